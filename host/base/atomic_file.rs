@@ -1,0 +1,95 @@
+//! Files that appear whole or not at all.
+
+use std::fs::{File, Permissions};
+use std::io;
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use rustix::fs::{AtFlags, CWD, Mode, OFlags};
+use tempfile::{Builder, TempPath};
+
+/// A file that is being written, and gets its name only when it is complete and on disk.
+///
+/// Until then it has no name at all where the file system allows that, so even a killed process
+/// leaves nothing behind.
+pub struct AtomicFile {
+    file: File,
+    temporary: Option<TempPath>,
+    path: PathBuf,
+}
+
+impl AtomicFile {
+    pub fn create(path: &Path) -> Result<Self> {
+        // Renaming over a link would replace the link, and not the file that it leads to.
+        let path = path.canonicalize().unwrap_or_else(|_| path.into());
+        ensure!(
+            !path.exists() || path.is_file(),
+            "cannot write {}: it is not a regular file",
+            path.display()
+        );
+        let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
+        let nameless = rustix::fs::open(folder_of(&path), flags, Mode::from(0o666)).map(File::from);
+        if let Some(file) = nameless.ok().filter(|file| descriptor_path(file).exists()) {
+            return Ok(Self { file, temporary: None, path });
+        }
+        let named =
+            builder().permissions(Permissions::from_mode(0o666)).tempfile_in(folder_of(&path));
+        let (file, temporary) =
+            named.with_context(|| format!("cannot write {}", path.display()))?.into_parts();
+        Ok(Self { file, temporary: Some(temporary), path })
+    }
+
+    pub fn as_file(&self) -> &File {
+        &self.file
+    }
+
+    /// Gives the file its name, in place of any file that has it.
+    pub fn replace(self) -> Result<()> {
+        self.publish(|temporary, path| Ok(temporary.persist(path)?))
+    }
+
+    /// Gives the file its name, unless another file has it by now.
+    pub fn create_new(self) -> Result<()> {
+        self.publish(|temporary, path| Ok(temporary.persist_noclobber(path)?))
+    }
+
+    fn publish(self, rename: impl FnOnce(TempPath, &Path) -> io::Result<()>) -> Result<()> {
+        let Self { file, temporary, path } = self;
+        let publish = || {
+            if let Ok(replaced) = path.metadata() {
+                file.set_permissions(replaced.permissions())?;
+            }
+            file.sync_all()?;
+            let link = |name: &Path| {
+                Ok(rustix::fs::linkat(
+                    CWD,
+                    descriptor_path(&file),
+                    CWD,
+                    name,
+                    AtFlags::SYMLINK_FOLLOW,
+                )?)
+            };
+            let named =
+                || builder().make_in(folder_of(&path), link).map(|named| named.into_temp_path());
+            rename(temporary.map_or_else(named, Ok)?, &path)?;
+            File::open(folder_of(&path))?.sync_all()
+        };
+        publish().with_context(|| format!("cannot write {}", path.display()))
+    }
+}
+
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn builder() -> Builder<'static, 'static> {
+    let mut builder = Builder::new();
+    builder.prefix(".pramble-");
+    builder
+}
+
+fn descriptor_path(file: &File) -> PathBuf {
+    format!("/proc/self/fd/{}", file.as_raw_fd()).into()
+}

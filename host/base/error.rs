@@ -1,0 +1,54 @@
+//! Errors are [`anyhow::Error`]s. Those that are not about bad input carry their kind.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+/// Whose fault an error is, which decides the command line's exit status.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A file is wrong, or could not be read or written.
+    Input,
+    /// An option or a parameter is wrong.
+    Usage,
+    /// The plugin trapped, panicked, gave up or broke the interface's rules.
+    Plugin,
+    /// A limit on time, memory or size was reached.
+    Limit,
+}
+
+impl ErrorKind {
+    /// The kind of an error that this crate returned.
+    pub fn of(error: &anyhow::Error) -> Self {
+        error.downcast_ref::<Failure>().map_or(Self::Input, |failure| failure.kind)
+    }
+
+    /// An error of this kind.
+    pub fn error(self, message: impl Into<String>) -> anyhow::Error {
+        Failure { kind: self, message: message.into() }.into()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Failure {
+    kind: ErrorKind,
+    message: String,
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Failure {}
+
+/// Like [`anyhow::bail`], with an [`ErrorKind`] first.
+macro_rules! fail {
+    ($kind:ident, $($message:tt)+) => {
+        return Err($crate::ErrorKind::$kind.error(format!($($message)+)))
+    };
+}
+
+pub(crate) use fail;

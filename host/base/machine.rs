@@ -1,0 +1,56 @@
+//! What this process may use of the machine.
+
+use std::fs::{self, File};
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use rustix::fs::MemfdFlags;
+
+use super::error::fail;
+
+/// Each thread's instance reserves 4 GiB of address space, of which a process has 128 TiB.
+const MAX_THREADS: usize = 1024;
+
+/// Room for the deepest Wasm stack with the host's frames on top, twice: batches nest in the driver.
+const STACK_BYTES: usize = 8 << 20;
+
+/// A pool of this many threads, or of one for each core.
+pub fn thread_pool(threads: Option<usize>) -> Result<ThreadPool> {
+    let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get());
+    let threads = threads.unwrap_or_else(|| cores().min(MAX_THREADS));
+    if !(1..=MAX_THREADS).contains(&threads) {
+        fail!(Usage, "--threads must be between 1 and {MAX_THREADS}, not {threads}");
+    }
+    let builder = ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES);
+    builder.build().with_context(|| format!("cannot start {threads} threads; lower --threads"))
+}
+
+/// The memory to use when the user names no budget: most of what the machine and its cgroup allow.
+pub fn default_memory() -> u64 {
+    let machine = rustix::system::sysinfo();
+    let installed = machine.totalram * u64::from(machine.mem_unit);
+    installed.min(cgroup_memory().unwrap_or(u64::MAX)) / 4 * 3
+}
+
+/// The tightest limit on this process's cgroup or its ancestors, in either version of cgroups.
+fn cgroup_memory() -> Option<u64> {
+    let groups = fs::read_to_string("/proc/self/cgroup").ok()?;
+    let limits = groups.lines().filter_map(|line| {
+        let (controllers, group) = line.split_once(':')?.1.split_once(":/")?;
+        let (root, file) = match controllers {
+            "" => ("/sys/fs/cgroup", "memory.max"),
+            "memory" => ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"),
+            _ => return None,
+        };
+        let limit = |group| fs::read_to_string(Path::new(root).join(group).join(file)).ok();
+        Path::new(group).ancestors().filter_map(|group| limit(group)?.trim().parse().ok()).min()
+    });
+    limits.min()
+}
+
+/// A file that lives in memory, so that it can be mapped in several places and processes.
+pub fn memory_file(name: &str) -> Result<File> {
+    let file = rustix::fs::memfd_create(name, MemfdFlags::CLOEXEC);
+    Ok(file.context("cannot create a file in memory")?.into())
+}

@@ -1,0 +1,9 @@
+//! What every layer uses: errors, progress, the machine, scratch space and a parallel pipeline.
+
+pub mod atomic_file;
+pub mod error;
+pub mod machine;
+pub mod pipeline;
+pub mod progress;
+pub mod spool;
+pub mod text;

@@ -1,0 +1,112 @@
+//! Holds intermediate arrays in memory while an allowance lasts, and then in one scratch file.
+
+use std::borrow::Cow;
+use std::fs::File;
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use anyhow::{Context, Result};
+use bytemuck::{Pod, cast_slice, cast_slice_mut, zeroed_vec};
+use rustix::fs::FallocateFlags;
+
+/// Arrays start at multiples of this in the file, so that freeing one frees whole disk blocks.
+const ALIGNMENT: u64 = 4096;
+
+/// An array that a [`Spool`] holds.
+pub enum Spooled<T> {
+    Memory(Vec<T>),
+    Disk { offset: u64, len: usize },
+}
+
+impl<T> Spooled<T> {
+    pub fn len(&self) -> usize {
+        match self {
+            Self::Memory(entries) => entries.len(),
+            Self::Disk { len, .. } => *len,
+        }
+    }
+}
+
+/// The scratch file has no name, so it goes away however the process ends.
+pub struct Spool {
+    allowance: AtomicU64,
+    folder: PathBuf,
+    file: OnceLock<std::io::Result<File>>,
+    end: AtomicU64,
+}
+
+impl Spool {
+    pub fn new(allowance: u64, folder: PathBuf) -> Self {
+        Self { allowance: allowance.into(), folder, file: OnceLock::new(), end: 0.into() }
+    }
+
+    pub fn put<T: Pod>(&self, mut entries: Vec<T>) -> Result<Spooled<T>> {
+        let bytes = size_of_val(&entries[..]) as u64;
+        if self.allowance.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(bytes)).is_ok() {
+            entries.shrink_to_fit();
+            return Ok(Spooled::Memory(entries));
+        }
+        let offset = self.end.fetch_add(bytes.next_multiple_of(ALIGNMENT), Relaxed);
+        self.file()?.write_all_at(cast_slice(&entries), offset).with_context(|| self.trouble())?;
+        Ok(Spooled::Disk { offset, len: entries.len() })
+    }
+
+    pub fn read<'a, T: Pod>(
+        &self,
+        array: &'a Spooled<T>,
+        range: Range<usize>,
+    ) -> Result<Cow<'a, [T]>> {
+        match array {
+            Spooled::Memory(entries) => Ok(entries[range].into()),
+            Spooled::Disk { offset, .. } => {
+                let mut entries = zeroed_vec(range.len());
+                let offset = offset + (range.start * size_of::<T>()) as u64;
+                let read = self.file()?.read_exact_at(cast_slice_mut(&mut entries), offset);
+                read.with_context(|| self.trouble())?;
+                Ok(entries.into())
+            }
+        }
+    }
+
+    pub fn read_all<'a, T: Pod>(&self, array: &'a Spooled<T>) -> Result<Cow<'a, [T]>> {
+        self.read(array, 0..array.len())
+    }
+
+    /// Reads a whole array, and frees its room.
+    pub fn take<T: Pod>(&self, mut array: Spooled<T>) -> Result<Vec<T>> {
+        let entries = match &mut array {
+            Spooled::Memory(entries) => {
+                self.allowance.fetch_add(size_of_val(&entries[..]) as u64, Relaxed);
+                return Ok(std::mem::take(entries));
+            }
+            disk => self.read_all(disk)?.into_owned(),
+        };
+        self.free(array);
+        Ok(entries)
+    }
+
+    pub fn free<T>(&self, array: Spooled<T>) {
+        let bytes = (array.len() * size_of::<T>()) as u64;
+        match (array, self.file.get()) {
+            (Spooled::Disk { offset, .. }, Some(Ok(file))) => {
+                // A file system that cannot punch holes keeps the blocks until the file closes.
+                let punch = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;
+                let _ =
+                    rustix::fs::fallocate(file, punch, offset, bytes.next_multiple_of(ALIGNMENT));
+            }
+            _ => drop(self.allowance.fetch_add(bytes, Relaxed)),
+        }
+    }
+
+    fn file(&self) -> Result<&File> {
+        let file = self.file.get_or_init(|| tempfile::tempfile_in(&self.folder));
+        file.as_ref().map_err(|error| anyhow::anyhow!("{}: {error}", self.trouble()))
+    }
+
+    fn trouble(&self) -> String {
+        format!("cannot use scratch space in {}", self.folder.display())
+    }
+}

@@ -1,0 +1,47 @@
+//! `pramble generate`
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+use indicatif::HumanCount;
+use pramble::{Generator, Observer, Topology};
+
+use crate::console::Console;
+
+#[derive(Args)]
+pub struct Arguments {
+    /// The kind of graph
+    #[arg(value_enum)]
+    topology: Topology,
+
+    /// Make about 2^N vertices
+    #[arg(long, value_name = "N")]
+    scale: u32,
+
+    /// The edges to draw for each vertex; a grid ignores it
+    #[arg(long, value_name = "N", default_value_t = 16)]
+    degree: u32,
+
+    /// Give edges whole weights from 1 to 255
+    #[arg(long)]
+    weighted: bool,
+
+    /// The same seed gives the same file
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+
+    /// The edge list to write
+    #[arg(short, long, value_name = "FILE")]
+    output: PathBuf,
+}
+
+pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
+    let Arguments { topology, scale, degree, weighted, seed, output } = arguments;
+    let mut generator = Generator::new(topology, scale);
+    (generator.degree, generator.weighted, generator.seed) = (degree, weighted, seed);
+    console.stage("generating", None);
+    let edges = generator.save(&output)?;
+    console.say(format_args!("wrote {} edges to {}", HumanCount(edges), output.display()));
+    Ok(())
+}

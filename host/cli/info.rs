@@ -1,0 +1,42 @@
+//! `pramble info`
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+use pramble::ReadOptions;
+
+use crate::console::Console;
+use crate::resources::Resources;
+
+#[derive(Args)]
+pub struct Arguments {
+    /// A store or any graph file; - is standard input
+    graph: PathBuf,
+
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+
+    #[command(flatten)]
+    resources: Resources,
+
+    #[command(flatten)]
+    input: ReadOptions,
+}
+
+pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
+    let graph = arguments.resources.runtime(console)?.open(&arguments.graph, &arguments.input)?;
+    console.clear();
+    let (info, mut stdout) = (serde_json::to_value(graph.info())?, std::io::stdout());
+    if arguments.json {
+        return Ok(writeln!(stdout, "{info:#}")?);
+    }
+    for (name, value) in
+        info.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null())
+    {
+        writeln!(stdout, "{:14}{value}", name.replace('_', " "))?;
+    }
+    Ok(())
+}

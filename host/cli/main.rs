@@ -1,0 +1,80 @@
+//! The `pramble` command. Each subcommand is a module, and a thin one over the library.
+
+mod console;
+mod generate;
+mod info;
+mod plugin;
+mod resources;
+mod run;
+
+use std::io;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{Parser, Subcommand};
+use pramble::ErrorKind;
+
+use console::Console;
+
+/// Runs graph algorithms, compiled to WebAssembly, in parallel and at native speed.
+#[derive(Parser)]
+#[command(version, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  pramble run pagerank edges.csv
+  pramble run bfs edges.txt -p source=42 --undirected -o depths.tsv
+  pramble plugin list
+
+Exit status: 0 done, 1 bad input or I/O, 2 usage, 3 the plugin failed, 4 a limit was reached.";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run an algorithm on a graph
+    Run(run::Arguments),
+    /// Describe a graph
+    Info(info::Arguments),
+    /// Write a synthetic graph
+    Generate(generate::Arguments),
+    /// List, inspect and build plugins
+    #[command(subcommand)]
+    Plugin(plugin::Command),
+    #[command(hide = true)]
+    Worker,
+}
+
+fn main() -> ExitCode {
+    let command = Cli::parse().command;
+    let console = Console::new();
+    let outcome = dispatch(command, &console);
+    console.clear();
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    // Whoever closed the pipe has read all they wanted.
+    if error
+        .downcast_ref::<io::Error>()
+        .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+    {
+        return ExitCode::SUCCESS;
+    }
+    console.say(format_args!("error: {error:#}"));
+    ExitCode::from(match ErrorKind::of(&error) {
+        ErrorKind::Usage => 2,
+        ErrorKind::Plugin => 3,
+        ErrorKind::Limit => 4,
+        _ => 1,
+    })
+}
+
+fn dispatch(command: Command, console: &Console) -> Result<()> {
+    match command {
+        Command::Run(arguments) => run::run(arguments, console),
+        Command::Info(arguments) => info::run(arguments, console),
+        Command::Generate(arguments) => generate::run(arguments, console),
+        Command::Plugin(command) => plugin::run(command, console),
+        Command::Worker => pramble::serve_worker(),
+    }
+}

@@ -1,0 +1,44 @@
+//! The options that say how much of the machine to use.
+
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use clap::Args;
+use pramble::Runtime;
+
+use crate::console::Console;
+
+#[derive(Args, Default)]
+pub struct Resources {
+    /// The number of threads [default: one for each core]
+    #[arg(long, value_name = "N")]
+    threads: Option<usize>,
+
+    /// The memory for reading the graph, such as 512M or 4GiB [default: 3/4 of the machine's]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    memory: Option<u64>,
+}
+
+impl Resources {
+    /// A runtime that runs plugins in worker processes of this program.
+    pub fn runtime(&self, console: &Console) -> Result<Runtime> {
+        let program =
+            std::env::current_exe().context("cannot find this program, to start a worker")?;
+        let mut runtime = Runtime::new().worker(program).observer(Arc::new(console.clone()));
+        if let Some(threads) = self.threads {
+            runtime = runtime.threads(threads);
+        }
+        if let Some(memory) = self.memory {
+            runtime = runtime.memory(memory);
+        }
+        Ok(runtime)
+    }
+}
+
+/// Every unit is a power of 1024, as in `ulimit` and `docker`.
+pub fn parse_size(text: &str) -> Result<u64, &'static str> {
+    parse_size::Config::new()
+        .with_binary()
+        .parse_size(text)
+        .map_err(|_| "give a size such as 512M or 4GiB")
+}

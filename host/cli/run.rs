@@ -1,0 +1,171 @@
+//! `pramble run`
+
+use std::io::{IsTerminal, Write};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use clap::{Args, ValueEnum};
+use pramble::{ErrorKind, Observer, Outcome, OutputFormat, ReadOptions, Runtime};
+
+use crate::console::{Console, describe};
+use crate::resources::{Resources, parse_size};
+
+/// The rows that a terminal shows.
+const TOP_ROWS: usize = 10;
+
+#[derive(Args)]
+pub struct Arguments {
+    /// A built-in's name, or the path of a .wasm component
+    algorithm: PathBuf,
+
+    /// A store or any graph file; - is standard input
+    graph: PathBuf,
+
+    /// Set a parameter; `pramble plugin inspect ALGORITHM` lists them
+    #[arg(short = 'p', long = "param", value_name = "NAME=VALUE", value_parser = parse_parameter)]
+    parameters: Vec<(String, String)>,
+
+    /// Write the result to a .tsv, .csv, .jsonl or .parquet file [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+
+    /// Write timings and the summary to a JSON file
+    #[arg(long, value_name = "FILE")]
+    stats: Option<PathBuf>,
+
+    /// Check a built-in's result against plain serial code
+    #[arg(long)]
+    verify: bool,
+
+    /// Stop the plugin after this long, such as 30s or 5m
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    timeout: Option<Duration>,
+
+    /// How to hold the graph
+    #[arg(long, value_enum, default_value_t)]
+    mode: Mode,
+
+    #[command(flatten)]
+    resources: Resources,
+
+    /// The least work in a batch, in arcs
+    #[arg(long, hide = true)]
+    batch_arcs: Option<u32>,
+
+    /// The bytes of edges that a plugin sees at once
+    #[arg(long, hide = true, value_parser = parse_size)]
+    edge_window: Option<u64>,
+
+    #[command(flatten)]
+    input: ReadOptions,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+enum Mode {
+    /// Let pramble choose
+    #[default]
+    Auto,
+    /// Map the whole graph
+    Memory,
+}
+
+pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
+    // Whatever can be refused is refused before the graph is read, which may take minutes.
+    arguments.output.as_deref().map(OutputFormat::of).transpose()?;
+    for path in [&arguments.output, &arguments.stats].into_iter().flatten() {
+        check_destination(path, &arguments)?;
+    }
+    let runtime = runtime(&arguments, console)?;
+    let plugin = runtime.load(&arguments.algorithm)?;
+    let parameters: Vec<_> =
+        arguments.parameters.iter().map(|(name, value)| (&**name, &**value)).collect();
+    let job = plugin.with(&parameters)?;
+    if arguments.verify && !plugin.can_be_verified() {
+        return Err(
+            ErrorKind::Usage.error("--verify checks only built-in algorithms; leave it out")
+        );
+    }
+
+    let graph = runtime.open(&arguments.graph, &arguments.input)?;
+    console.say(format_args!("graph: {}", describe(&graph.info())));
+    let outcome = runtime.run(&job, &graph)?;
+    let scalars: String =
+        outcome.summary().map(|(name, value)| format!("{name} {value}, ")).collect();
+    let stats = outcome.stats();
+    console.say(format_args!(
+        "{}: {scalars}loaded in {:.3} s, computed in {:.3} s",
+        plugin.name(),
+        stats.load_seconds,
+        stats.compute_seconds
+    ));
+    if arguments.verify {
+        console.stage("verifying", None);
+        outcome.verify()?;
+        console.say("verified against serial code");
+    }
+    console.clear();
+
+    if let Some(path) = &arguments.stats {
+        write_stats(&outcome, path).with_context(|| format!("cannot write {}", path.display()))?;
+    }
+    let mut stdout = std::io::stdout();
+    match &arguments.output {
+        Some(path) => outcome.save(path),
+        None if stdout.is_terminal() => Ok(stdout.write_all(outcome.preview(TOP_ROWS).as_bytes())?),
+        None => outcome.write(stdout, OutputFormat::Tsv).context("cannot write to standard output"),
+    }
+}
+
+fn runtime(arguments: &Arguments, console: &Console) -> Result<Runtime> {
+    let mut runtime = arguments.resources.runtime(console)?;
+    if let Some(timeout) = arguments.timeout {
+        runtime = runtime.timeout(timeout);
+    }
+    if let Some(arcs) = arguments.batch_arcs {
+        runtime = runtime.batch_arcs(arcs);
+    }
+    if let Some(bytes) = arguments.edge_window {
+        runtime = runtime.edge_window(bytes.try_into().unwrap_or(u32::MAX));
+    }
+    Ok(runtime)
+}
+
+fn check_destination(path: &Path, arguments: &Arguments) -> Result<()> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    ensure!(
+        folder.is_none_or(Path::is_dir),
+        "cannot write {}: its folder does not exist",
+        path.display()
+    );
+    let Ok(existing) = path.canonicalize() else { return Ok(()) };
+    let mut inputs =
+        [&arguments.graph, &arguments.algorithm].into_iter().chain(&arguments.input.vertices);
+    if inputs.any(|input| input.canonicalize().is_ok_and(|input| input == existing)) {
+        return Err(ErrorKind::Usage
+            .error(format!("{} is an input of this run; write to another file", path.display())));
+    }
+    Ok(())
+}
+
+fn write_stats(outcome: &Outcome, path: &Path) -> Result<()> {
+    let mut stats = serde_json::to_value(outcome.stats())?;
+    let summary =
+        outcome.summary().map(|(name, value)| Ok((name.to_owned(), serde_json::to_value(value)?)));
+    stats["summary"] = summary.collect::<Result<serde_json::Map<_, _>>>()?.into();
+    Ok(std::fs::write(path, format!("{stats:#}\n"))?)
+}
+
+fn parse_parameter(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE")?;
+    Ok((name.into(), value.into()))
+}
+
+/// A bare number is seconds.
+fn parse_duration(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let duration = seconds.or_else(|| humantime::parse_duration(text).ok());
+    duration
+        .filter(|duration| !duration.is_zero())
+        .ok_or("give a positive duration such as 30s, 5m or 1h")
+}

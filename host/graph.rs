@@ -1,0 +1,140 @@
+//! A graph as the library's users hold it, and the views that plugins need of it.
+
+use std::fs::File;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail};
+use serde::Serialize;
+
+use crate::base::machine::memory_file;
+use crate::base::spool::Spool;
+use crate::read::{self, Parsed};
+use crate::sandbox::bindings::manifest::{Description, Weights};
+use crate::store::{Layout, Merge, Store, Trust};
+use crate::{Observer, ReadOptions};
+
+/// What reading a graph may use, besides the current rayon pool.
+#[derive(Clone, Copy)]
+pub struct Resources<'a> {
+    pub memory: u64,
+    pub observer: &'a dyn Observer,
+}
+
+impl Resources<'_> {
+    /// A nameless file for a store of about `bytes`: in memory if there is room, else on disk.
+    fn temporary_store(self, bytes: u64) -> Result<File> {
+        if bytes <= self.memory / 4 {
+            return memory_file("pramble-graph");
+        }
+        let folder = std::env::temp_dir();
+        tempfile::tempfile_in(&folder)
+            .with_context(|| format!("cannot write in {}; set TMPDIR", folder.display()))
+    }
+}
+
+/// An immutable graph; see [`Runtime::open`](crate::Runtime::open).
+pub struct Graph {
+    store: Store,
+    pub(crate) load: Duration,
+    /// The size of the files that it was parsed from.
+    pub(crate) bytes_parsed: u64,
+}
+
+/// What a graph is, as `pramble info` reports it.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Info {
+    /// The number of vertices.
+    pub vertices: u64,
+    /// The number of distinct edges, an undirected one counted once.
+    pub edges: u64,
+    /// Whether edges have a direction.
+    pub directed: bool,
+    /// Whether the input gave weights.
+    pub weighted: bool,
+    /// The edges that join a vertex to itself.
+    pub self_loops: u64,
+    /// The edges of the input that repeated an earlier one, and were merged into it.
+    pub merged_edges: u64,
+    /// The most edges that leave one vertex.
+    pub max_degree: u64,
+    /// The least weight.
+    pub min_weight: Option<f64>,
+    /// The greatest weight.
+    pub max_weight: Option<f64>,
+}
+
+impl Graph {
+    pub(crate) fn open(path: &Path, options: &ReadOptions, resources: Resources) -> Result<Self> {
+        let started = Instant::now();
+        if let Some(store) = read::open_store(path, options)? {
+            return Ok(Self { store, load: started.elapsed(), bytes_parsed: 0 });
+        }
+        let name = read::name_of(path);
+        let parsed = Parsed::read(
+            &[path],
+            options,
+            resources.memory,
+            std::env::temp_dir(),
+            resources.observer,
+        )?;
+        let (file, bytes_parsed) =
+            (resources.temporary_store(parsed.store_bytes())?, parsed.bytes_read);
+        parsed.write(Layout::default(), &file).with_context(|| format!("cannot load {name}"))?;
+        Ok(Self {
+            store: Store::open(file, &name, Trust::Fresh)?,
+            load: started.elapsed(),
+            bytes_parsed,
+        })
+    }
+
+    /// The graph's size and kind.
+    pub fn info(&self) -> Info {
+        let catalog = self.store.catalog();
+        let shard = &catalog.out_shard;
+        Info {
+            vertices: catalog.vertices.into(),
+            edges: catalog.edges(),
+            directed: catalog.is_directed(),
+            weighted: shard.weights.is_some(),
+            self_loops: shard.self_loops,
+            merged_edges: catalog.merged_edges,
+            max_degree: shard.max_degree.into(),
+            min_weight: shard.weights.map(|weights| weights.min),
+            max_weight: shard.weights.map(|weights| weights.max),
+        }
+    }
+
+    pub(crate) fn store(&self) -> &Store {
+        &self.store
+    }
+
+    /// Refuses a graph that a plugin cannot take, and derives its view if this store is not it.
+    pub(crate) fn view(&self, plugin: &Description, resources: Resources) -> Result<Option<Store>> {
+        let (name, catalog) = (self.store.container().name(), self.store.catalog());
+        let least_weight = catalog.out_shard.weights.map(|weights| weights.min);
+        if let (Weights::NonNegative, Some(weight @ ..0.0)) = (plugin.view.weights, least_weight) {
+            bail!(
+                "`{}` takes no negative weights, but {name} has an edge of weight {weight}",
+                plugin.name
+            );
+        }
+        if !plugin.view.undirected || !catalog.is_directed() {
+            return Ok(None);
+        }
+        let merge = match (plugin.view.weights, least_weight) {
+            (Weights::Directions, _) => Merge::Directions,
+            (Weights::Ignored, _) | (_, None) => Merge::Unweighted,
+            (Weights::Any | Weights::NonNegative, Some(_)) => Merge::LeastWeight,
+        };
+        resources.observer.stage("joining directions", None);
+        let file = resources.temporary_store(catalog.out_shard.arcs.saturating_mul(24))?;
+        self.store.write_undirected(
+            merge,
+            &file,
+            &Spool::new(resources.memory / 8, std::env::temp_dir()),
+        )?;
+        Store::open(file, name, Trust::Fresh).map(Some)
+    }
+}

@@ -1,0 +1,144 @@
+//! The first pass of the external sort: deals arcs into buckets of consecutive sources.
+//!
+//! The edges are cut into runs, and each run is spooled with its arcs grouped by bucket. A bucket
+//! is then one slice of every run, so any number of buckets needs one file and no buffers.
+
+use std::ops::Range;
+
+use anyhow::Result;
+use rayon::prelude::*;
+
+use super::Piece;
+use super::arcs::{Arc, counting_sort};
+use crate::Observer;
+use crate::base::spool::{Spool, Spooled};
+
+/// Ranges of vertices whose arcs are sorted together.
+pub struct Buckets {
+    /// The first vertex of each bucket, and then the number of vertices.
+    starts: Vec<u32>,
+    of_vertex: Vec<u16>,
+}
+
+impl Buckets {
+    /// Cuts vertices with this many edge `ends` into buckets of about `capacity` arcs.
+    pub fn cut(ends: Vec<u32>, capacity: u64) -> Self {
+        let mut starts = vec![0];
+        let mut filled = 0;
+        let of_vertex = (0..).zip(&ends).map(|(vertex, &ends)| {
+            // A vertex takes room even if it has no edge.
+            let room = u64::from(ends) + 1;
+            if filled > 0 && filled + room > capacity {
+                starts.push(vertex);
+                filled = 0;
+            }
+            filled += room;
+            (starts.len() - 1) as u16
+        });
+        let of_vertex = of_vertex.collect();
+        starts.push(ends.len() as u32);
+        Self { starts, of_vertex }
+    }
+
+    pub fn len(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    pub fn vertices(&self, bucket: usize) -> Range<u32> {
+        self.starts[bucket]..self.starts[bucket + 1]
+    }
+}
+
+struct Run<A> {
+    arcs: Spooled<A>,
+    bucket_ends: Vec<u32>,
+}
+
+impl<A> Run<A> {
+    fn slice(&self, bucket: usize) -> Range<usize> {
+        let start = bucket.checked_sub(1).map_or(0, |previous| self.bucket_ends[previous]);
+        start as usize..self.bucket_ends[bucket] as usize
+    }
+}
+
+/// The arcs of one shard, in the order of the input.
+pub struct Runs<A>(Vec<Run<A>>);
+
+impl<A: Arc> Runs<A> {
+    pub fn gather(&self, bucket: usize, spool: &Spool) -> Result<Vec<A>> {
+        let mut arcs = Vec::with_capacity(self.0.iter().map(|run| run.slice(bucket).len()).sum());
+        for run in &self.0 {
+            arcs.extend_from_slice(&spool.read(&run.arcs, run.slice(bucket))?);
+        }
+        Ok(arcs)
+    }
+
+    pub fn free(self, spool: &Spool) {
+        self.0.into_iter().for_each(|run| spool.free(run.arcs));
+    }
+}
+
+pub struct Dealer<'a> {
+    pub spool: &'a Spool,
+    pub buckets: &'a Buckets,
+    pub vertex_of: Vec<u32>,
+    pub directed: bool,
+}
+
+impl Dealer<'_> {
+    /// The runs of the out-edges and of the in-edges. An undirected graph has only the first.
+    pub fn deal<A: Arc>(
+        self,
+        pieces: Vec<Piece>,
+        run_edges: u64,
+        observer: &dyn Observer,
+    ) -> Result<[Runs<A>; 2]> {
+        let mut groups: Vec<(u64, Vec<Piece>)> = Vec::new();
+        for piece in pieces {
+            match groups.last_mut() {
+                Some((edges, group)) if *edges + piece.edges() <= run_edges => {
+                    *edges += piece.edges();
+                    group.push(piece);
+                }
+                _ => groups.push((piece.edges(), vec![piece])),
+            }
+        }
+        let runs = groups.into_par_iter().map(|(edges, group)| {
+            let mut arcs = self.arcs_of::<A>(group, edges as usize)?;
+            let outgoing = self.run(&arcs)?;
+            let incoming = self.directed.then(|| {
+                arcs.iter_mut().for_each(|arc| *arc = arc.reversed());
+                self.run(&arcs)
+            });
+            observer.advance(edges);
+            Ok((outgoing, incoming.transpose()?))
+        });
+        let (outgoing, incoming): (Vec<_>, Vec<_>) = runs.collect::<Result<_>>()?;
+        Ok([Runs(outgoing), Runs(incoming.into_iter().flatten().collect())])
+    }
+
+    fn arcs_of<A: Arc>(&self, group: Vec<Piece>, edges: usize) -> Result<Vec<A>> {
+        let mut arcs = Vec::with_capacity(if self.directed { edges } else { 2 * edges });
+        for piece in group {
+            let weights = piece.weights(self.spool)?;
+            piece.weights.into_iter().for_each(|(_, bytes)| self.spool.free(bytes));
+            self.spool.free(piece.declared);
+            for (edge, keys) in self.spool.take(piece.ends)?.into_iter().enumerate() {
+                let [source, target] = keys.map(|key| self.vertex_of[key as usize]);
+                let arc = A::new(source, target, weights.get(edge).copied().unwrap_or(1.0));
+                arcs.push(arc);
+                if !self.directed && keys[0] != keys[1] {
+                    arcs.push(arc.reversed());
+                }
+            }
+        }
+        Ok(arcs)
+    }
+
+    fn run<A: Arc>(&self, arcs: &[A]) -> Result<Run<A>> {
+        let mut grouped = bytemuck::zeroed_vec(arcs.len());
+        let bucket = |arc: A| usize::from(self.buckets.of_vertex[arc.source() as usize]);
+        let bucket_ends = counting_sort(arcs, &mut grouped, self.buckets.len(), bucket);
+        Ok(Run { arcs: self.spool.put(grouped)?, bucket_ends })
+    }
+}

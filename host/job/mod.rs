@@ -1,0 +1,13 @@
+//! Loads plugins and runs jobs, in this process or in a worker process.
+
+mod arguments;
+mod execute;
+mod plugin;
+mod protocol;
+mod runtime;
+mod worker;
+
+pub use arguments::Job;
+pub use plugin::Plugin;
+pub use runtime::Runtime;
+pub use worker::serve_worker;

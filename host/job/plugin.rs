@@ -1,0 +1,126 @@
+//! A plugin that has described itself, and where plugins come from.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::io::Read;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+
+use crate::base::error::fail;
+use crate::base::text::{printable, size};
+use crate::builtin::{self, Builtin};
+use crate::sandbox::MAX_COMPONENT_BYTES;
+use crate::sandbox::bindings::manifest::{
+    Description, Fallback, Parameter, ParameterKind, Rows, Weights,
+};
+
+/// An algorithm that is ready to run; see [`Runtime::load`](crate::Runtime::load).
+///
+/// It displays as its manual: parameters, view and result columns.
+pub struct Plugin {
+    pub(crate) wasm: Cow<'static, [u8]>,
+    pub(crate) description: Description,
+    pub(crate) builtin: Option<&'static Builtin>,
+}
+
+impl Plugin {
+    /// The names that [`Runtime::load`](crate::Runtime::load) knows.
+    pub fn available() -> impl Iterator<Item = &'static str> {
+        builtin::ALL.iter().map(|builtin| builtin.name)
+    }
+
+    /// The name that the plugin gives itself.
+    pub fn name(&self) -> &str {
+        &self.description.name
+    }
+
+    /// One line that says what it computes.
+    pub fn about(&self) -> &str {
+        &self.description.about
+    }
+
+    /// Whether [`Outcome::verify`](crate::Outcome::verify) can check its results.
+    pub fn can_be_verified(&self) -> bool {
+        self.builtin.is_some()
+    }
+}
+
+/// The component that `algorithm` names, and the built-in that it is, if any.
+pub(super) fn find(algorithm: &Path) -> Result<(Cow<'static, [u8]>, Option<&'static Builtin>)> {
+    if let Some(builtin) = builtin::ALL.iter().find(|builtin| algorithm == Path::new(builtin.name))
+    {
+        return Ok((builtin.wasm.into(), Some(builtin)));
+    }
+    let name = printable(&algorithm.to_string_lossy());
+    if !name.contains('/') && !name.ends_with(".wasm") {
+        let known = Vec::from_iter(Plugin::available()).join(", ");
+        fail!(
+            Usage,
+            "there is no algorithm `{name}`; give one of {known}, or the path of a .wasm component"
+        );
+    }
+    let mut wasm = Vec::new();
+    let read = std::fs::File::open(algorithm)
+        .and_then(|file| file.take(MAX_COMPONENT_BYTES + 1).read_to_end(&mut wasm));
+    if read.with_context(|| format!("cannot read {name}"))? as u64 > MAX_COMPONENT_BYTES {
+        fail!(
+            Limit,
+            "{name} is larger than the limit of {} for a plugin",
+            size(MAX_COMPONENT_BYTES)
+        );
+    }
+    Ok((wasm.into(), None))
+}
+
+impl fmt::Display for Plugin {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let Description { name, about, parameters, status, view, columns, rows, .. } =
+            &self.description;
+        writeln!(out, "{name}: {about}\n")?;
+        writeln!(out, "Parameters:{}", if parameters.is_empty() { " none" } else { "" })?;
+        for Parameter { name, help, kind, fallback } in parameters {
+            let fallback = match fallback {
+                Fallback::Required => "required".into(),
+                Fallback::Absent => "optional".into(),
+                Fallback::Literal(text) => format!("default {text}"),
+                Fallback::FirstVertex => "default: the least id".into(),
+            };
+            writeln!(out, "  -p {name}=…  ({kind}; {fallback})\n        {help}")?;
+        }
+
+        let edges = match (view.undirected, view.in_edges) {
+            (true, _) => "undirected",
+            (false, true) => "out-edges and in-edges",
+            (false, false) => "out-edges",
+        };
+        let weights = match view.weights {
+            Weights::Ignored => "weights ignored",
+            Weights::Any => "weights",
+            Weights::NonNegative => "weights that are not negative",
+            Weights::Directions => "counting the directions of each edge",
+        };
+        let id = matches!(rows, Rows::PerVertex(_)).then_some("id");
+        let columns: Vec<_> =
+            id.into_iter().chain(columns.iter().map(|column| &*column.name)).collect();
+        let status: Vec<_> = status.iter().map(|status| &*status.name).collect();
+        writeln!(out, "\nView:    {edges}, {weights}")?;
+        writeln!(out, "Status:  {}", status.join(", "))?;
+        write!(out, "Columns: {}", columns.join(", "))
+    }
+}
+
+impl fmt::Display for ParameterKind {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match *self {
+            Self::Boolean => write!(out, "true or false"),
+            Self::Integer((i64::MIN, i64::MAX)) => write!(out, "a whole number"),
+            Self::Integer((least, most)) => write!(out, "a whole number from {least} to {most}"),
+            Self::Real((f64::MIN_POSITIVE, f64::MAX)) => write!(out, "a positive number"),
+            Self::Real((least, most)) => write!(out, "a number from {least:?} to {most:?}"),
+            Self::Text => write!(out, "text"),
+            Self::Vertex => write!(out, "a vertex id"),
+            Self::File => write!(out, "the path of a text file"),
+        }
+    }
+}

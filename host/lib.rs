@@ -1,0 +1,46 @@
+//! pramble runs graph algorithms, compiled to WebAssembly components, in parallel and at native
+//! speed. This library does what the `pramble` command does.
+//!
+//! ```
+//! use pramble::{ReadOptions, Runtime};
+//!
+//! let runtime = Runtime::new();
+//! let plugin = runtime.load("bfs")?;
+//! let job = plugin.with(&[("source", "Lisbon")])?;
+//! let graph = runtime.open("examples/flights.txt", &ReadOptions::default())?;
+//!
+//! let outcome = runtime.run(&job, &graph)?;
+//! outcome.verify()?;
+//! for row in outcome.rows() {
+//!     println!("{} is {} flights away", row[0], row[1]);
+//! }
+//! # anyhow::Ok(())
+//! ```
+//!
+//! Errors are [`anyhow::Error`]s, and [`ErrorKind::of`] says whose fault one is. To write an
+//! algorithm, see the `pramble-sdk` crate.
+
+mod base;
+mod builtin;
+mod fixpoint;
+mod generate;
+mod graph;
+mod import;
+mod job;
+mod lockstep;
+mod output;
+mod read;
+mod sandbox;
+mod store;
+mod toolchain;
+mod verify;
+
+pub use base::error::ErrorKind;
+pub use base::progress::Observer;
+pub use generate::{Generator, Topology};
+pub use graph::{Graph, Info};
+pub use import::Duplicates;
+pub use job::{Job, Plugin, Runtime, serve_worker};
+pub use output::{Outcome, OutputFormat, Stats, Value};
+pub use read::{DecimalMark, Format, ReadOptions};
+pub use toolchain::build_plugin;

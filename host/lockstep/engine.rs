@@ -1,0 +1,267 @@
+//! Plans and runs one lockstep after another.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use anyhow::Result;
+
+use super::arena::Arena;
+use super::batches::{Cutter, VERTEX_COST, whole};
+use super::frontier::Frontier;
+use super::graph::{GraphWindows, NO_LISTS, Side, Slot, Space};
+use super::status::{Numbers, StatusArray};
+use super::{Crew, Tuning};
+use crate::Observer;
+use crate::base::error::fail;
+use crate::sandbox::Sharing;
+use crate::sandbox::bindings::lockstep::{Direction, Operator};
+use crate::sandbox::bindings::manifest::{Status, View};
+use crate::sandbox::bindings::windows::{
+    Array, Batch, Fragment, Members, Partial, Pass, Selection,
+};
+use crate::store::Store;
+
+/// An edge map pulls when its frontier touches more than one arc in this many (Ligra's rule).
+const PULL_ARC_FRACTION: u64 = 20;
+
+/// It keeps pulling while the frontier has more than one vertex in this many (Beamer's rule).
+const PULL_VERTEX_FRACTION: u32 = 18;
+
+/// A step, with its frontiers resolved.
+pub(super) struct Request<'a> {
+    pub operator: Operator,
+    pub direction: Direction,
+    pub among: Option<&'a mut Frontier>,
+    pub selected: Option<&'a mut Frontier>,
+    pub kernel: &'a [u8],
+}
+
+/// Who ran a step's batches, or is to.
+pub(super) enum Progress {
+    Done(Vec<Partial>),
+    Inline(Pass, Batch),
+}
+
+/// The vertices that a step visits.
+#[derive(Clone, Copy)]
+enum Visit<'a> {
+    All,
+    Masked(u32, &'a [u64]),
+    Listed(u32, &'a [u32]),
+}
+
+/// The state of a job that the driver's locksteps work on.
+pub struct Engine {
+    crew: Crew,
+    graph: GraphWindows,
+    arena: Arena,
+    status: Vec<StatusArray>,
+    spare_frontiers: Vec<Frontier>,
+    tuning: Tuning,
+    observer: Arc<dyn Observer>,
+    locksteps: u64,
+}
+
+impl Engine {
+    /// Maps `view` of `store` into the crew's instances.
+    pub fn new(
+        crew: Crew,
+        store: &Store,
+        view: View,
+        tuning: Tuning,
+        observer: Arc<dyn Observer>,
+    ) -> Result<Self> {
+        let mut space = Space::new(crew.base);
+        let graph = GraphWindows::new(store, view, tuning.edge_window, &mut space, &crew)?;
+        let (address, length) = space.rest();
+        let arena = Arena::new(address, length)?;
+        crew.map(arena.address, &arena.extent, Sharing::Shared)?;
+        Ok(Self {
+            crew,
+            graph,
+            arena,
+            status: Vec::new(),
+            spare_frontiers: Vec::new(),
+            tuning,
+            observer,
+            locksteps: 0,
+        })
+    }
+
+    pub fn fragment(&self) -> Fragment {
+        self.graph.fragment
+    }
+
+    pub fn locksteps(&self) -> u64 {
+        self.locksteps
+    }
+
+    pub fn allocate_status(&mut self, declared: &[Status]) -> Result<Vec<Array>> {
+        let vertices = self.fragment().vertices;
+        let arrays =
+            declared.iter().map(|status| StatusArray::new(status, vertices, &mut self.arena));
+        self.status = arrays.collect::<Result<_>>()?;
+        Ok(self.status.iter().map(StatusArray::windows).collect())
+    }
+
+    pub fn status_bytes(&self, status: u32) -> &[u8] {
+        self.status[status as usize].bytes()
+    }
+
+    pub(super) fn priorities(&self, status: usize) -> Result<Numbers<'_>> {
+        match self.status.get(status).and_then(StatusArray::numbers) {
+            Some(numbers) => Ok(numbers),
+            None => {
+                fail!(Plugin, "it has no numeric status array number {status} to order buckets by")
+            }
+        }
+    }
+
+    pub(super) fn empty_frontier(&mut self) -> Result<Frontier> {
+        let vertices = self.fragment().vertices;
+        self.spare_frontiers.pop().map_or_else(|| Frontier::new(vertices, &mut self.arena), Ok)
+    }
+
+    pub(super) fn recycle(&mut self, mut frontier: Frontier) {
+        frontier.clear();
+        self.spare_frontiers.push(frontier);
+    }
+
+    /// Runs a step up to its barrier, unless it is small enough for the driver.
+    pub(super) fn run(&self, request: Request) -> Result<Progress> {
+        let Request { operator, direction, mut among, selected, kernel } = request;
+        let vertices = self.fragment().vertices;
+        let mut side = match (operator, self.graph.side(direction)) {
+            (Operator::Vertices, _) => None,
+            (_, None) => fail!(Plugin, "it follows in-edges, but its view does not declare them"),
+            (_, side) => side,
+        };
+
+        let mut pull_from = 0;
+        let mut arcs = None;
+        if let (Operator::EdgeMap, Some(frontier), Some(forward)) =
+            (operator, among.as_deref_mut(), side)
+        {
+            let reverse = if direction == Direction::Outgoing {
+                Direction::Incoming
+            } else {
+                Direction::Outgoing
+            };
+            if let Some(backward) = self.graph.side(reverse)
+                && should_pull(frontier, forward, vertices, &mut arcs)?
+            {
+                (pull_from, side) = (frontier.bits().address, Some(backward));
+            }
+        }
+        let among = among.filter(|_| pull_from == 0);
+        let members = among.as_ref().map_or(vertices, |frontier| frontier.len());
+        let in_spans = side.is_some_and(|side| side.resident().is_none());
+        let visit = among.map_or(Ok(Visit::All), |frontier| Visit::of(frontier, in_spans))?;
+        let arcs = match (side, visit, arcs) {
+            (None, ..) => 0,
+            (Some(side), Visit::Listed(_, list), None) => arcs_of(list.iter().copied(), side),
+            (Some(_), Visit::Listed(..), Some(known)) => known,
+            (Some(side), ..) => side.arcs,
+        };
+
+        let pushes = matches!(operator, Operator::Edges | Operator::EdgeMap) && pull_from == 0;
+        let selection = selected.map_or(Selection { bits: 0, list: 0, length: 0 }, |frontier| {
+            frontier.pulled = pull_from != 0;
+            let sparse = matches!(visit, Visit::Listed(..));
+            frontier.open(sparse.then_some(if pushes { arcs } else { members.into() }))
+        });
+        let mut pass =
+            Pass { members: visit.members(), near: NO_LISTS, far: NO_LISTS, pull_from, selection };
+
+        let least_cost = u64::from(self.tuning.batch_arcs);
+        if !in_spans && arcs + VERTEX_COST * u64::from(members) <= 2 * least_cost {
+            pass.near = side.and_then(Side::resident).unwrap_or(NO_LISTS);
+            pass.far = pass.near;
+            let positions =
+                if let Visit::Listed(_, list) = visit { list.len() as u32 } else { vertices };
+            return Ok(Progress::Inline(pass, whole(0..positions)));
+        }
+
+        // Every span is cut before any runs, because running batches may write to the frontier.
+        let cutter =
+            Cutter { index: side.map(|side| &*side.index), splits_hubs: pushes, least_cost };
+        let Some(side) = side else {
+            return self
+                .crew
+                .run(kernel, &pass, &visit.cut(cutter, 0..vertices))
+                .map(Progress::Done);
+        };
+        let plans: Vec<_> = side.spans().map(|span| visit.cut(cutter, span)).collect();
+        let far_spans = if operator == Operator::TwoHops { plans.len() } else { 1 };
+        let mut partials = Vec::new();
+        for (span, batches) in plans.iter().enumerate().filter(|(_, batches)| !batches.is_empty()) {
+            pass.near = self.graph.lists(side, span, Slot::Near, &self.crew)?;
+            for far in 0..far_spans {
+                if operator == Operator::TwoHops {
+                    pass.far = self.graph.lists(side, far, Slot::Far, &self.crew)?;
+                }
+                partials.extend(self.crew.run(kernel, &pass, batches)?);
+            }
+        }
+        Ok(Progress::Done(partials))
+    }
+
+    /// Ends a step: its writes to snapshot arrays become visible.
+    pub(super) fn barrier(&mut self) {
+        self.status.iter_mut().for_each(StatusArray::commit);
+        self.locksteps += 1;
+        self.observer.advance(1);
+    }
+}
+
+/// Leaves the frontier's arcs in `arcs` if it had to count them.
+fn should_pull(
+    frontier: &mut Frontier,
+    forward: &Side,
+    vertices: u32,
+    arcs: &mut Option<u64>,
+) -> Result<bool> {
+    if frontier.pulled && frontier.len() > vertices / PULL_VERTEX_FRACTION {
+        return Ok(true);
+    }
+    let touched = *arcs.insert(arcs_of(frontier.members()?, forward));
+    Ok(touched + u64::from(frontier.len())
+        > (forward.arcs + u64::from(vertices)) / PULL_ARC_FRACTION)
+}
+
+fn arcs_of(members: impl Iterator<Item = u32>, side: &Side) -> u64 {
+    let index = &*side.index;
+    members
+        .map(|vertex| u64::from(index[vertex as usize + 1].wrapping_sub(index[vertex as usize])))
+        .sum()
+}
+
+impl<'a> Visit<'a> {
+    fn of(frontier: &'a mut Frontier, must_ascend: bool) -> Result<Self> {
+        if !frontier.is_sparse() {
+            return Ok(Self::Masked(frontier.bits().address, frontier.bits()));
+        }
+        frontier.list(must_ascend).map(|(address, list)| Self::Listed(address, list))
+    }
+
+    fn members(self) -> Members {
+        match self {
+            Self::All => Members::All,
+            Self::Masked(address, _) => Members::Masked(address),
+            Self::Listed(address, _) => Members::Listed(address),
+        }
+    }
+
+    /// Batches for the members among `vertices`. A list ascends unless those are all vertices.
+    fn cut(self, cutter: Cutter, vertices: Range<u32>) -> Vec<Batch> {
+        match self {
+            Self::All => cutter.cut_range(vertices, |_| true),
+            Self::Masked(_, bits) => cutter
+                .cut_range(vertices, |vertex| bits[vertex as usize / 64] >> (vertex % 64) & 1 != 0),
+            Self::Listed(_, list) => {
+                let position = |bound| list.partition_point(|&vertex| vertex < bound) as u32;
+                cutter.cut_list(list, position(vertices.start)..position(vertices.end))
+            }
+        }
+    }
+}

@@ -1,0 +1,181 @@
+//! The `lockstep` interface: checks what a plugin asks for, and keeps what its handles stand for.
+
+use anyhow::Result;
+use slab::Slab;
+use wasmtime::component::Resource;
+
+use super::Engine;
+use super::buckets::Buckets;
+use super::engine::{Progress, Request};
+use super::frontier::{Frontier, check_vertices};
+use crate::ErrorKind;
+use crate::base::error::fail;
+use crate::sandbox::bindings::lockstep::{self, Dispatch, Outcome, Step};
+use crate::sandbox::bindings::windows::Partial;
+
+const MAX_KERNEL_BYTES: usize = 4096;
+
+/// Each may hold two entries for every vertex.
+const MAX_BUCKET_QUEUES: usize = 16;
+
+/// What an instance may ask of the host. Only the driver has an engine.
+#[derive(Default)]
+pub struct Role(Option<Driver>);
+
+struct Driver {
+    engine: Engine,
+    frontiers: Slab<Frontier>,
+    queues: Slab<Buckets>,
+    /// The step that the driver is running inline.
+    inline: Option<Unfinished>,
+}
+
+struct Unfinished {
+    selected: Option<Frontier>,
+    reduces: bool,
+}
+
+impl Role {
+    pub fn driver(engine: Engine) -> Self {
+        Self(Some(Driver { engine, frontiers: Slab::new(), queues: Slab::new(), inline: None }))
+    }
+
+    pub fn engine(&mut self) -> Result<&mut Engine> {
+        Ok(&mut self.idle_driver()?.engine)
+    }
+
+    fn idle_driver(&mut self) -> Result<&mut Driver> {
+        match &mut self.0 {
+            Some(driver) if driver.inline.is_none() => Ok(driver),
+            _ => fail!(
+                Plugin,
+                "it used a lockstep, a frontier or buckets outside of the driver's sequential code"
+            ),
+        }
+    }
+}
+
+impl Driver {
+    fn hand_over(&mut self, frontier: Frontier) -> Resource<lockstep::Frontier> {
+        Resource::new_own(self.frontiers.insert(frontier) as u32)
+    }
+
+    fn finish(&mut self, step: Unfinished, partials: Vec<Partial>) -> Result<Outcome> {
+        self.engine.barrier();
+        let selected =
+            step.selected.map(|mut frontier| frontier.close().map(|()| self.hand_over(frontier)));
+        Ok(Outcome {
+            partials: if step.reduces { partials } else { Vec::new() },
+            selected: selected.transpose()?,
+        })
+    }
+}
+
+/// wasmtime has checked the handle; this is for a slab that disagrees with it.
+fn entry<'a, T, R: 'static>(slab: &'a mut Slab<T>, handle: &Resource<R>) -> Result<&'a mut T> {
+    slab.get_mut(handle.rep() as usize)
+        .ok_or_else(|| ErrorKind::Plugin.error("it used a handle that is gone"))
+}
+
+impl lockstep::Host for Role {
+    fn run(&mut self, step: Step) -> Result<Dispatch> {
+        let driver = self.idle_driver()?;
+        if step.kernel.len() > MAX_KERNEL_BYTES {
+            fail!(
+                Plugin,
+                "a closure captures {} bytes, but at most {MAX_KERNEL_BYTES} can travel",
+                step.kernel.len()
+            );
+        }
+        let mut selected = step.selects.then(|| driver.engine.empty_frontier()).transpose()?;
+        let progress = driver.engine.run(Request {
+            operator: step.operator,
+            direction: step.direction,
+            among: step.among.map(|handle| entry(&mut driver.frontiers, &handle)).transpose()?,
+            selected: selected.as_mut(),
+            kernel: &step.kernel,
+        })?;
+        let unfinished = Unfinished { selected, reduces: step.reduces };
+        match progress {
+            Progress::Done(partials) => driver.finish(unfinished, partials).map(Dispatch::Done),
+            Progress::Inline(pass, batch) => {
+                driver.inline = Some(unfinished);
+                Ok(Dispatch::Inline((pass, batch)))
+            }
+        }
+    }
+
+    fn finish(&mut self, partial: Partial) -> Result<Outcome> {
+        let step = self.0.as_mut().and_then(|driver| driver.inline.take());
+        let Some(step) = step else {
+            fail!(Plugin, "it finished a lockstep that it was not running")
+        };
+        self.idle_driver()?.finish(step, vec![partial])
+    }
+}
+
+impl lockstep::HostFrontier for Role {
+    fn new(&mut self, members: Vec<u32>) -> Result<Resource<lockstep::Frontier>> {
+        let driver = self.idle_driver()?;
+        check_vertices(&members, driver.engine.fragment().vertices)?;
+        let mut frontier = driver.engine.empty_frontier()?;
+        frontier.extend(members);
+        Ok(driver.hand_over(frontier))
+    }
+
+    fn size(&mut self, handle: Resource<lockstep::Frontier>) -> Result<u32> {
+        Ok(entry(&mut self.idle_driver()?.frontiers, &handle)?.len())
+    }
+
+    fn members(&mut self, handle: Resource<lockstep::Frontier>) -> Result<Vec<u32>> {
+        Ok(entry(&mut self.idle_driver()?.frontiers, &handle)?.members()?.collect())
+    }
+
+    fn drop(&mut self, handle: Resource<lockstep::Frontier>) -> Result<()> {
+        let driver = self.idle_driver()?;
+        if let Some(frontier) = driver.frontiers.try_remove(handle.rep() as usize) {
+            driver.engine.recycle(frontier);
+        }
+        Ok(())
+    }
+}
+
+impl lockstep::HostBuckets for Role {
+    fn new(&mut self, status: u32, width: f64) -> Result<Resource<lockstep::Buckets>> {
+        let driver = self.idle_driver()?;
+        driver.engine.priorities(status as usize)?;
+        if !(width > 0.0 && width.is_finite()) {
+            fail!(Plugin, "the width of its buckets must be positive and finite, not {width}");
+        } else if driver.queues.len() == MAX_BUCKET_QUEUES {
+            fail!(Limit, "it holds more than the limit of {MAX_BUCKET_QUEUES} bucket queues");
+        }
+        let buckets = Buckets::new(status as usize, width, driver.engine.fragment().vertices);
+        Ok(Resource::new_own(driver.queues.insert(buckets) as u32))
+    }
+
+    fn insert(
+        &mut self,
+        handle: Resource<lockstep::Buckets>,
+        vertices: Resource<lockstep::Frontier>,
+    ) -> Result<()> {
+        let Driver { engine, frontiers, queues, .. } = self.idle_driver()?;
+        let buckets = entry(queues, &handle)?;
+        buckets.insert(entry(frontiers, &vertices)?.members()?, engine.priorities(buckets.status)?);
+        Ok(())
+    }
+
+    fn pop(
+        &mut self,
+        handle: Resource<lockstep::Buckets>,
+    ) -> Result<Option<Resource<lockstep::Frontier>>> {
+        let driver = self.idle_driver()?;
+        let buckets = entry(&mut driver.queues, &handle)?;
+        let members = buckets.pop(driver.engine.priorities(buckets.status)?);
+        members.map(|members| lockstep::HostFrontier::new(self, members)).transpose()
+    }
+
+    fn drop(&mut self, handle: Resource<lockstep::Buckets>) -> Result<()> {
+        self.idle_driver()?.queues.try_remove(handle.rep() as usize);
+        Ok(())
+    }
+}

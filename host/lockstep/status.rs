@@ -1,0 +1,123 @@
+//! Status arrays, and the commit that gives snapshot arrays their semantics.
+
+use anyhow::Result;
+use bytemuck::{cast_slice, cast_slice_mut};
+use rayon::prelude::*;
+
+use super::arena::{Arena, Shared};
+use crate::sandbox::bindings::manifest::{Element, Semantics, Status};
+use crate::sandbox::bindings::windows::Array;
+
+/// Entries that share a dirty flag, as the interface fixes it.
+const ENTRIES_PER_FLAG: usize = 512;
+
+/// Dirty flags that a thread commits at a time. No more than this many are not worth sharing out.
+const FLAGS_PER_TASK: usize = 64;
+
+pub struct StatusArray {
+    element: Element,
+    front: Shared<u8>,
+    pending: Option<Pending>,
+}
+
+/// The writes to a snapshot array since the last barrier.
+struct Pending {
+    back: Shared<u8>,
+    dirty: Shared<u8>,
+}
+
+impl StatusArray {
+    pub fn new(status: &Status, vertices: u32, arena: &mut Arena) -> Result<Self> {
+        let (width, what) = (status.element.width(), format!("the status array `{}`", status.name));
+        let mut filled = || {
+            let mut entries = arena.allocate(vertices as usize * width, &what)?;
+            if status.initial != 0 {
+                entries.par_chunks_mut(1 << 20).for_each(|chunk| match width {
+                    4 => cast_slice_mut(chunk).fill(status.initial as u32),
+                    _ => cast_slice_mut(chunk).fill(status.initial),
+                });
+            }
+            anyhow::Ok(entries)
+        };
+        let front = filled()?;
+        let pending = match status.semantics {
+            Semantics::Atomic => None,
+            Semantics::Snapshot => {
+                let flags = (vertices as usize).div_ceil(ENTRIES_PER_FLAG);
+                Some(Pending { back: filled()?, dirty: arena.allocate(flags, &what)? })
+            }
+        };
+        Ok(Self { element: status.element, front, pending })
+    }
+
+    pub fn windows(&self) -> Array {
+        let front = self.front.address;
+        match &self.pending {
+            Some(Pending { back, dirty }) => {
+                Array { front, back: back.address, dirty: dirty.address }
+            }
+            None => Array { front, back: front, dirty: 0 },
+        }
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.front
+    }
+
+    /// Makes the writes of a lockstep visible, in time that follows how much was written.
+    pub fn commit(&mut self) {
+        let Some(Pending { back, dirty }) = &mut self.pending else { return };
+        let bytes_per_flag = ENTRIES_PER_FLAG * self.element.width();
+        let copy = |((dirty, front), back): ((&mut [u8], &mut [u8]), &[u8])| {
+            let parts = front.chunks_mut(bytes_per_flag).zip(back.chunks(bytes_per_flag));
+            for (flag, (front, back)) in dirty.iter_mut().zip(parts).filter(|(flag, _)| **flag != 0)
+            {
+                front.copy_from_slice(back);
+                *flag = 0;
+            }
+        };
+        match dirty.iter().filter(|&&flag| flag != 0).count() {
+            0 => {}
+            1..=FLAGS_PER_TASK => copy(((dirty, &mut self.front), back)),
+            _ => (dirty.par_chunks_mut(FLAGS_PER_TASK))
+                .zip(self.front.par_chunks_mut(FLAGS_PER_TASK * bytes_per_flag))
+                .zip(back.par_chunks(FLAGS_PER_TASK * bytes_per_flag))
+                .for_each(copy),
+        }
+    }
+
+    /// The entries as numbers, if they are.
+    pub fn numbers(&self) -> Option<Numbers<'_>> {
+        Some(match self.element {
+            Element::Uint32 => Numbers::U32(cast_slice(&self.front)),
+            Element::Uint64 => Numbers::U64(cast_slice(&self.front)),
+            Element::Int64 => Numbers::I64(cast_slice(&self.front)),
+            Element::Float32 => Numbers::F32(cast_slice(&self.front)),
+            Element::Float64 => Numbers::F64(cast_slice(&self.front)),
+            Element::Vertex | Element::Id => return None,
+        })
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Numbers<'a> {
+    U32(&'a [u32]),
+    U64(&'a [u64]),
+    I64(&'a [i64]),
+    F32(&'a [f32]),
+    F64(&'a [f64]),
+}
+
+impl Numbers<'_> {
+    #[inline]
+    pub fn get(self, vertex: u32) -> f64 {
+        let vertex = vertex as usize;
+        match self {
+            Self::U32(entries) => entries[vertex].into(),
+            Self::U64(entries) => entries[vertex] as f64,
+            Self::I64(entries) => entries[vertex] as f64,
+            Self::F32(entries) => entries[vertex].into(),
+            Self::F64(entries) => entries[vertex],
+        }
+    }
+}

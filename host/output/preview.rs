@@ -1,0 +1,68 @@
+//! The short table of top rows that a terminal shows.
+
+use std::fmt::Write;
+
+use super::Value;
+use super::table::Table;
+use crate::base::text::printable;
+use crate::sandbox::bindings::manifest::Meaning;
+
+/// The `count` most interesting rows by the first numeric column, or else the first rows.
+pub fn preview(table: &Table, count: usize) -> String {
+    let mut rows: Vec<usize> = (0..table.len()).collect();
+    let ranked = table.columns.iter().position(|column| column.meaning != Meaning::Label);
+    let mut heading = "first".to_owned();
+    if let Some(column) = ranked {
+        let largest_first = table.columns[column].meaning == Meaning::Score;
+        let key = |row: usize| {
+            let number = table.value(row, column).as_f64().unwrap_or(0.0);
+            if largest_first { -number } else { number }
+        };
+        let order =
+            |left: &usize, right: &usize| key(*left).total_cmp(&key(*right)).then(left.cmp(right));
+        if count < rows.len() {
+            rows.select_nth_unstable_by(count, order);
+        }
+        rows.truncate(count);
+        rows.sort_unstable_by(order);
+        heading = format!(
+            "{} {}",
+            if largest_first { "largest" } else { "smallest" },
+            table.columns[column].name
+        );
+    }
+    rows.truncate(count);
+
+    let header = table.columns.iter().map(|column| column.name.clone()).collect();
+    let cells = rows.iter().map(|&row| {
+        (0..table.columns.len()).map(|column| brief(table.value(row, column))).collect()
+    });
+    let lines: Vec<Vec<String>> = std::iter::once(header).chain(cells).collect();
+    let width =
+        |column: usize| lines.iter().map(|line| line[column].chars().count()).max().unwrap_or(0);
+    let mut text = String::new();
+    for line in &lines {
+        let padded =
+            line.iter().enumerate().map(|(column, cell)| format!("{cell:0$}", width(column)));
+        let _ = writeln!(text, "{}", padded.collect::<Vec<_>>().join("  ").trim_end());
+    }
+    if rows.len() < table.len() {
+        let _ = writeln!(
+            text,
+            "({} of {} rows, {heading}; -o FILE saves them all)",
+            rows.len(),
+            table.len()
+        );
+    }
+    text
+}
+
+/// Six significant digits are plenty to read.
+fn brief(value: Value) -> String {
+    match value {
+        Value::Real(real) if real.abs() < 1e6 => {
+            Value::Real(format!("{real:.5e}").parse().unwrap_or(real)).to_string()
+        }
+        other => printable(&other.to_string()),
+    }
+}

@@ -1,0 +1,142 @@
+//! What the user can say about a graph file.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+
+use crate::Duplicates;
+
+/// The formats of graph files.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[non_exhaustive]
+pub enum Format {
+    /// An edge a row, with any delimiter: SNAP, GAP, CSV, TSV and Graphalytics files.
+    #[value(aliases = ["edgelist", "edges", "snap", "gap", "graphalytics"])]
+    EdgeList,
+    /// An edge list with commas or semicolons.
+    Csv,
+    /// An edge list with tabs.
+    Tsv,
+    /// `vertex neighbour neighbour ...` a line.
+    Adjacency,
+    /// Apache Parquet, with an edge a row.
+    Parquet,
+    /// KONECT's `out.*` files.
+    Konect,
+    /// Matrix Market coordinates.
+    #[value(alias = "mtx")]
+    MatrixMarket,
+    /// DIMACS shortest-path, flow and colouring problems.
+    Dimacs,
+    /// METIS and Chaco.
+    Metis,
+    /// Ligra's AdjacencyGraph and WeightedAdjacencyGraph.
+    Ligra,
+    /// Pairs of little-endian u32.
+    Binary,
+    /// Pairs of little-endian u32, each followed by an f32 weight.
+    BinaryWeighted,
+    /// Pairs of little-endian u64.
+    Binary64,
+    /// GraphML.
+    Graphml,
+    /// Graph Modelling Language.
+    Gml,
+    /// Pajek's `.net` files.
+    Pajek,
+}
+
+/// The character between the whole part of a number and its fraction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum DecimalMark {
+    /// 1,234.5
+    #[value(alias = ".")]
+    Point,
+    /// 1.234,5
+    #[value(alias = ",")]
+    Comma,
+}
+
+/// How to read a graph file. The defaults work everything out from the file.
+#[derive(Clone, Debug, Default, PartialEq, Args)]
+#[command(next_help_heading = "Input options", about = None, long_about = None)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// The file's format [default: recognised by its content and name]
+    #[arg(long, value_enum, hide_possible_values = true, long_help = format_help())]
+    pub format: Option<Format>,
+
+    /// Make every edge join both ways
+    #[arg(long)]
+    pub undirected: bool,
+
+    /// A file of vertices, `id [label]` a line, for those that no edge names
+    #[arg(long, value_name = "FILE")]
+    pub vertices: Option<PathBuf>,
+
+    /// The weight that parallel edges merge into
+    #[arg(long, value_enum, value_name = "RULE", default_value_t)]
+    pub duplicates: Duplicates,
+
+    /// The column of sources, by name or by number from 1
+    #[arg(long, value_name = "COLUMN")]
+    pub source_column: Option<String>,
+
+    /// The column of targets
+    #[arg(long, value_name = "COLUMN")]
+    pub target_column: Option<String>,
+
+    /// The column of weights, or their attribute in GraphML and GML
+    #[arg(long, value_name = "COLUMN")]
+    pub weight_column: Option<String>,
+
+    /// Ignore weights
+    #[arg(long, conflicts_with = "weight_column")]
+    pub unweighted: bool,
+
+    /// Whether the first row of an edge list names its columns: yes or no
+    #[arg(long, value_name = "YES|NO", value_parser = clap::builder::BoolishValueParser::new(), hide_possible_values = true)]
+    pub header: Option<bool>,
+
+    /// What separates columns: a character, `tab`, or `space` for any run of blanks
+    #[arg(long, value_name = "CHARACTER", value_parser = parse_delimiter)]
+    pub delimiter: Option<u8>,
+
+    /// The decimal mark of weights
+    #[arg(long, value_enum, value_name = "MARK")]
+    pub decimal: Option<DecimalMark>,
+
+    /// The characters that start a comment line, or `none` [default: #%]
+    #[arg(long, value_name = "CHARACTERS")]
+    pub comments: Option<String>,
+
+    /// Skip this many lines at the start of each file
+    #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
+    pub skip_lines: u64,
+
+    /// The text's encoding, such as windows-1251 or shift_jis [default: UTF-8, or UTF-16 if marked]
+    #[arg(long, value_name = "NAME")]
+    pub encoding: Option<String>,
+
+    /// Accept a file with other numbers of entries than its header promises
+    #[arg(long)]
+    pub ignore_counts: bool,
+}
+
+fn format_help() -> String {
+    let names = Format::value_variants().iter().filter_map(Format::to_possible_value);
+    let names: Vec<_> = names.map(|value| value.get_name().to_owned()).collect();
+    format!(
+        "The file's format [default: recognised by its content and name]\n\nOne of: {}",
+        names.join(", ")
+    )
+}
+
+fn parse_delimiter(text: &str) -> Result<u8, &'static str> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" | b"\t" => Ok(b'\t'),
+        b"space" | b" " => Ok(b' '),
+        &[mark] if mark.is_ascii_punctuation() && mark != b'"' => Ok(mark),
+        _ => Err("give one punctuation mark, `tab` or `space`"),
+    }
+}

@@ -1,0 +1,98 @@
+//! Reads a list of vertices: an id a line, perhaps with a label.
+
+use anyhow::{Result, anyhow, ensure};
+use memchr::memchr;
+
+use super::header::{mostly, names};
+use super::record::{BLANKS, Record, Unclosed, count_lines, whole_rows};
+use super::sample::{Comments, Row, Sample, Start, UNCLOSED};
+use crate::read::collect::{Collector, Found, Orientation};
+use crate::read::columns::simplify;
+use crate::read::text::Text;
+use crate::read::{Format, ReadOptions};
+use crate::store::is_integer;
+
+const ID_NAMES: [&str; 6] = ["id", "node", "nodeid", "vertex", "vertexid", "name"];
+const LABEL_NAMES: [&str; 2] = ["label", "name"];
+
+/// Stands for the delimiter of a file in which the whole line is the id.
+const NO_DELIMITER: u8 = 0;
+
+pub fn read_vertices(mut text: Text, collector: &Collector) -> Result<Found> {
+    // The other options describe the edges' file.
+    let options =
+        ReadOptions { comments: collector.options.comments.clone(), ..ReadOptions::default() };
+    let sample = Sample::take(&mut text, Format::Csv, 1, &options)?;
+    let first_cells = || sample.certain_rows().map(|row| row.record.get(0));
+    let integer_ids = mostly(first_cells(), is_integer);
+    let header = sample.certain_rows().next().filter(|first| is_header(first, &sample, collector));
+    let find = |wanted: &[&str], except| {
+        let names = names(&header?.record);
+        wanted.iter().find_map(|wanted| {
+            (0..names.len())
+                .find(|&column| Some(column) != except && simplify(&names[column]) == *wanted)
+        })
+    };
+    let id_column = find(&ID_NAMES, None).unwrap_or(0);
+    let label_column = find(&LABEL_NAMES, Some(id_column)).unwrap_or(usize::from(id_column == 0));
+    text.skip_lines(header.map_or(0, |header| header.line - text.line))?;
+
+    // `New York` is one id, unless the edges show that `New` is.
+    let splits = sample.usual_width() > 1
+        && (sample.delimiter != BLANKS
+            || header.is_some()
+            || integer_ids
+            || mostly(first_cells(), |id| collector.importer.keys.contains(id)));
+    let delimiter = if splits {
+        sample.delimiter
+    } else if integer_ids {
+        BLANKS
+    } else {
+        NO_DELIMITER
+    };
+    let comments = Comments::new(&options);
+    let chunks =
+        text.chunks_cut_by(collector.importer.chunk_bytes(), |text| whole_rows(text, delimiter));
+    let pieces = collector.parse(chunks.map(|chunk| Ok((chunk?, ()))), |cursor, (), batch| {
+        let mut record = Record::default();
+        while let Some(line_end) = memchr(b'\n', cursor.rest) {
+            let mut length = line_end + 1;
+            let start = comments.classify(cursor.rest);
+            if start == Start::Content || start == Start::Doubtful && !integer_ids {
+                length =
+                    record.parse(cursor.rest, delimiter).map_err(|Unclosed| anyhow!(UNCLOSED))?;
+                let (id, width) = (record.get(id_column), record.width(delimiter));
+                ensure!(
+                    !id.is_empty() || width == 0,
+                    "the id is missing; complete or remove the row"
+                );
+                let last = if delimiter == BLANKS && header.is_none() {
+                    width
+                } else {
+                    width.min(label_column + 1)
+                };
+                let label = Vec::from_iter((label_column..last).map(|column| record.get(column)))
+                    .join(&b' ');
+                if width > 0 {
+                    let key = collector.key(id)?;
+                    batch.declared.push(key);
+                    collector.importer.label(key, &collector.text(&label)?)?;
+                }
+            }
+            let (row, rest) = cursor.rest.split_at(length);
+            (cursor.rest, cursor.line) = (rest, cursor.line + count_lines(row));
+        }
+        Ok(())
+    })?;
+    Ok(Found { orientation: Orientation::Undirected, pieces })
+}
+
+/// The first row is a header if it is named like one or is text above integers, unless an edge
+/// has that very id.
+fn is_header(first: &Row, sample: &Sample, collector: &Collector) -> bool {
+    let cell = first.record.get(0);
+    let mut below = sample.certain_rows().skip(1).peekable();
+    let above_integers = below.peek().is_some() && below.all(|row| is_integer(row.record.get(0)));
+    let named = names(&first.record).iter().any(|name| ID_NAMES.contains(&&*simplify(name)));
+    !is_integer(cell) && (named || above_integers) && !collector.importer.keys.contains(cell)
+}

@@ -1,0 +1,75 @@
+//! Compiles a component to native code, through a cache on disk.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::{Result, bail};
+use wasmparser::{Operator, Parser, Payload};
+use wasmtime::component::Component;
+use wasmtime::{Cache, CacheConfig, Config, Engine};
+
+use super::memory::Creator;
+
+/// Compile time grows with size, and the built-in plugins take under a thousandth of this.
+pub const MAX_COMPONENT_BYTES: u64 = 128 << 20;
+
+/// A component as native code.
+pub struct Compiled {
+    pub(super) engine: Engine,
+    pub(super) component: Component,
+}
+
+impl Compiled {
+    /// Only `interruptible` code can be stopped by [`Self::interrupter`]. It checks an epoch in
+    /// every loop, which makes edge loops several times slower.
+    pub fn new(wasm: &[u8], cache: Option<&Path>, interruptible: bool) -> Result<Self> {
+        if Parser::is_core_wasm(wasm) {
+            bail!(
+                "it is a core Wasm module, not a component; build it with `pramble plugin build`"
+            );
+        } else if !Parser::is_component(wasm) {
+            bail!("it is not a WebAssembly component; build one with `pramble plugin build`");
+        }
+        let mut config = Config::new();
+        config
+            .with_host_memory(Arc::new(Creator))
+            .memory_init_cow(false)
+            .memory_reservation(1 << 32)
+            .memory_may_move(false)
+            .wasm_memory64(false)
+            .wasm_threads(true)
+            .epoch_interruption(interruptible)
+            // A cache that cannot be opened only costs time.
+            .cache(cache.and_then(|folder| {
+                Cache::new(CacheConfig::new().with_directory(folder).clone()).ok()
+            }));
+        let engine = Engine::new(&config)?;
+        let component = Component::from_binary(&engine, wasm)?;
+        Ok(Self { engine, component })
+    }
+
+    /// A function that makes every instance of interruptible code trap.
+    pub fn interrupter(&self) -> impl FnOnce() + Send + use<> {
+        let engine = self.engine.clone();
+        move || engine.increment_epoch()
+    }
+}
+
+/// Whether the code has an atomic addition, disjunction or compare-exchange.
+pub fn has_atomics(wasm: &[u8]) -> bool {
+    Parser::new(0).parse_all(wasm).map_while(Result::ok).any(|payload| {
+        let Payload::CodeSectionEntry(function) = payload else { return false };
+        let operators = function.get_operators_reader().into_iter().flatten();
+        operators.map_while(Result::ok).any(|operator| {
+            matches!(
+                operator,
+                Operator::I32AtomicRmwAdd { .. }
+                    | Operator::I64AtomicRmwAdd { .. }
+                    | Operator::I32AtomicRmwOr { .. }
+                    | Operator::I64AtomicRmwOr { .. }
+                    | Operator::I32AtomicRmwCmpxchg { .. }
+                    | Operator::I64AtomicRmwCmpxchg { .. }
+            )
+        })
+    })
+}

@@ -1,0 +1,86 @@
+//! Checks what a plugin says of itself, before anything relies on it.
+
+use std::collections::HashSet;
+
+use anyhow::Result;
+
+use super::Report;
+use super::bindings::manifest::{Description, Element, Fallback, Rows, Weights};
+use crate::base::error::fail;
+use crate::base::text::quoted;
+
+/// The longest name, and the most entries in any list.
+const MAX: usize = 64;
+
+impl Element {
+    /// The bytes in an entry.
+    pub fn width(self) -> usize {
+        match self {
+            Self::Uint32 | Self::Float32 | Self::Vertex | Self::Id => 4,
+            Self::Uint64 | Self::Int64 | Self::Float64 => 8,
+        }
+    }
+}
+
+/// Refuses a description that contradicts itself, and makes its text safe to print.
+pub fn check(mut description: Description) -> Result<Description> {
+    check_names("plugin", [description.name.as_str()])?;
+    check_names("parameter", description.parameters.iter().map(|parameter| &*parameter.name))?;
+    check_names("status array", description.status.iter().map(|status| &*status.name))?;
+    let per_vertex = matches!(description.rows, Rows::PerVertex(_));
+    let columns = description.columns.iter().map(|column| &*column.name);
+    check_names("column", per_vertex.then_some("id").into_iter().chain(columns))?;
+
+    match &description.rows {
+        Rows::PerVertex(sources) => {
+            let held = sources.iter().map(|&source| {
+                description.status.get(source as usize).map(|status| status.element)
+            });
+            if !held.eq(description.columns.iter().map(|column| Some(column.element))) {
+                fail!(Plugin, "its columns do not match the status arrays that they come from");
+            }
+        }
+        Rows::Emitted if description.columns.is_empty() => {
+            fail!(Plugin, "its emitted result has no columns")
+        }
+        Rows::Emitted => {}
+    }
+    if description.view.weights == Weights::Directions && !description.view.undirected {
+        fail!(Plugin, "it asks to count directions in a view that is not undirected");
+    }
+
+    description.about = Report::message(&description.about);
+    for parameter in &mut description.parameters {
+        parameter.help = Report::message(&parameter.help);
+        if let Fallback::Literal(text) = &parameter.fallback
+            && Report::message(text) != *text
+        {
+            fail!(
+                Plugin,
+                "the default of `{}` is too long or has control characters",
+                parameter.name
+            );
+        }
+    }
+    Ok(description)
+}
+
+/// Names reach headers, JSON keys and terminals, so they are plain words, and all different.
+pub fn check_names<'a>(what: &str, names: impl IntoIterator<Item = &'a str>) -> Result<()> {
+    let mut seen = HashSet::new();
+    for name in names {
+        let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+        if !plain || !(1..=MAX).contains(&name.len()) || name.starts_with('-') {
+            fail!(
+                Plugin,
+                "the {what} name {} is not 1 to {MAX} letters, digits, `_` or inner `-`",
+                quoted(name)
+            );
+        } else if !seen.insert(name) {
+            fail!(Plugin, "the {what} name `{name}` is used twice");
+        } else if seen.len() > MAX {
+            fail!(Plugin, "it has more than {MAX} of a kind: {what}");
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,13 @@
+//! The Wasm sandbox: compiles components, and runs instances whose memory has windows in it.
+
+pub mod bindings;
+mod compile;
+pub mod description;
+mod instance;
+mod memory;
+mod report;
+
+pub use compile::{Compiled, MAX_COMPONENT_BYTES, has_atomics};
+pub use instance::{Instance, Linked};
+pub use memory::{HUGE_PAGE, Memory, Sharing, WINDOW_BYTES};
+pub use report::Report;

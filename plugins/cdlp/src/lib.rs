@@ -1,0 +1,87 @@
+//! Community detection by label propagation, as LDBC Graphalytics defines it.
+//!
+//! Labels start as the ids. In each synchronous iteration a vertex takes the most frequent label
+//! among its in- and out-neighbours, and the least such label on a tie. A neighbour joined both
+//! ways votes twice; a self loop does not vote (after Raghavan, Albert and Kumara, 2007).
+//!
+//! A vertex can change only if a neighbour just did, so once few change, only their neighbours
+//! count again.
+
+use std::cell::RefCell;
+
+use pramble_sdk::{
+    Algorithm, Frontier, Graph, Id, Neighbors, Plugin, Result, Snapshot, Summary, Vertex,
+};
+
+/// Finding the neighbours of the changed vertices pays when fewer than one in this many changed.
+const FEW_CHANGES: u32 = 8;
+
+thread_local! {
+    static BALLOT_BOX: RefCell<Vec<(Id, u32)>> = const { RefCell::new(Vec::new()) };
+}
+
+/// The winning label among the neighbours of `v`, counted in a hash table that fits them.
+fn elect(v: Vertex, neighbors: Neighbors, label: Snapshot<Id>, table: &mut Vec<(Id, u32)>) -> Id {
+    let slots = (2 * neighbors.len()).next_power_of_two().max(2);
+    table.clear();
+    table.resize(slots, (Id::NONE, 0));
+    let (mut winner, mut most) = (label.get(v), 0);
+    for (u, directions) in neighbors.weighted().filter(|&(u, _)| u != v) {
+        let vote = label.get(u);
+        let mut slot = (vote.rank().wrapping_mul(0x9e37_79b9) >> (32 - slots.ilog2())) as usize;
+        while table[slot].0 != vote && table[slot].0 != Id::NONE {
+            slot = (slot + 1) & (slots - 1);
+        }
+        let votes = table[slot].1 + directions as u32;
+        table[slot] = (vote, votes);
+        if votes > most || (votes == most && vote < winner) {
+            (winner, most) = (vote, votes);
+        }
+    }
+    winner
+}
+
+struct Cdlp {
+    iterations: u32,
+    label: Snapshot<Id>,
+    completed: u32,
+}
+
+impl Algorithm for Cdlp {
+    fn declare(plugin: &mut Plugin) -> Self {
+        plugin.name("cdlp", "Communities, by label propagation").undirected_counting_directions();
+        let iterations =
+            plugin.number("iterations", 10, 0..=u32::MAX, "How often labels propagate");
+        let label = plugin.snapshot("community", Id::NONE);
+        plugin.column(label);
+        Self { iterations, label, completed: 0 }
+    }
+
+    fn peval(&mut self, graph: Graph) -> Result {
+        let label = self.label;
+        graph.vertices().for_each(move |v| label.set(v, graph.id(v)));
+        let mut unsettled: Option<Frontier> = None;
+        while self.completed < self.iterations {
+            self.completed += 1;
+            let voters = unsettled.as_ref().map_or(graph.vertices(), Frontier::vertices);
+            let changed = voters.out_lists().filter(move |v, neighbors| {
+                let winner = BALLOT_BOX.with_borrow_mut(|table| elect(v, neighbors, label, table));
+                label.set(v, winner);
+                winner != label.get(v)
+            });
+            if changed.is_empty() {
+                break;
+            }
+            let few = changed.len() < graph.vertex_count() / FEW_CHANGES;
+            unsettled = few.then(|| changed.vertices().out_edges().select_targets(|_| true));
+        }
+        Ok(())
+    }
+
+    fn assemble(&mut self, _: Graph, summary: &mut Summary) -> Result {
+        summary.add("iterations", self.completed);
+        Ok(())
+    }
+}
+
+pramble_sdk::export!(Cdlp);

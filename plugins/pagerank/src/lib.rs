@@ -1,0 +1,94 @@
+//! PageRank, as LDBC Graphalytics defines it. Ranks start at 1/n, and each iteration computes
+//!
+//! ```text
+//! rank'(v) = (1 - d) / n + d * (dangling / n + sum of rank(u) / out-degree(u) over edges u -> v)
+//! ```
+//!
+//! where `dangling` is the rank of the vertices without out-edges, so ranks always add up to 1.
+//! Each vertex pulls from its in-edges, which needs no atomic operation.
+
+use pramble_sdk::{Algorithm, Atomic, Graph, Plugin, Result, Summary};
+
+struct PageRank {
+    damping: f64,
+    iterations: Option<u32>,
+    tolerance: f64,
+    rank: Atomic<f64>,
+    share: Atomic<f64>,
+    completed: u32,
+}
+
+impl PageRank {
+    /// Runs one iteration, and returns the total change of the ranks.
+    fn iterate(&self, graph: Graph) -> f64 {
+        let Self { damping, rank, share, .. } = *self;
+        let dangling = graph.vertices().sum(move |v| match graph.out_degree(v) {
+            0 => rank.get(v),
+            degree => {
+                share.set(v, rank.get(v) / f64::from(degree));
+                0.0
+            }
+        });
+        let base = (1.0 - damping + damping * dangling) / f64::from(graph.vertex_count());
+        graph.vertices().in_lists().sum(move |v, sources| {
+            let next = base + damping * sources.sum(|u| share.get(u));
+            let change = (next - rank.get(v)).abs();
+            rank.set(v, next);
+            change
+        })
+    }
+
+    /// The change after k iterations is at most 2 * damping^(k-1), so only rounding can keep it
+    /// above the tolerance for longer than this.
+    fn iterations_to_converge(&self) -> Result<u32> {
+        if self.damping == 1.0 {
+            return Err("ranks need not converge at damping=1; set `iterations`".into());
+        }
+        Ok(((self.tolerance / 2.0).log(self.damping) + 2.0) as u32)
+    }
+}
+
+impl Algorithm for PageRank {
+    fn declare(plugin: &mut Plugin) -> Self {
+        plugin.name("pagerank", "The PageRank of every vertex").in_edges();
+        let rank = plugin.atomic("rank", 0.0);
+        plugin.column(rank);
+        Self {
+            damping: plugin.number("damping", 0.85, 0.0..=1.0, "The chance of following an edge"),
+            iterations: plugin.optional_number(
+                "iterations",
+                0..=u32::MAX,
+                "Run exactly this many iterations, instead of running to the tolerance",
+            ),
+            tolerance: plugin.number(
+                "tolerance",
+                1e-6,
+                1e-16..=1.0,
+                "Stop when an iteration changes the ranks by less than this in total",
+            ),
+            rank,
+            share: plugin.atomic("share", 0.0),
+            completed: 0,
+        }
+    }
+
+    fn peval(&mut self, graph: Graph) -> Result {
+        let (rank, uniform) = (self.rank, 1.0 / f64::from(graph.vertex_count()));
+        graph.vertices().for_each(move |v| rank.set(v, uniform));
+        let limit = self.iterations.map_or_else(|| self.iterations_to_converge(), Ok)?;
+        while self.completed < limit {
+            self.completed += 1;
+            if self.iterate(graph) < self.tolerance && self.iterations.is_none() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn assemble(&mut self, _: Graph, summary: &mut Summary) -> Result {
+        summary.add("iterations", self.completed);
+        Ok(())
+    }
+}
+
+pramble_sdk::export!(PageRank);

@@ -1,0 +1,123 @@
+//! The graph, its vertices and the user's ids.
+
+use crate::bindings::pramble::plugin::windows::{Fragment, WeightType};
+use crate::window::Window;
+use crate::{Frontier, Vertices};
+
+/// A vertex of the graph. Results show the user's id in its place.
+///
+/// Vertices are ordered as the host numbers them, with well-connected ones first. That order is
+/// good for speed, but an answer should not depend on it: break ties on [`Id`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[repr(transparent)]
+pub struct Vertex(pub(crate) u32);
+
+impl Vertex {
+    /// A number below [`Graph::vertex_count`], for indexing scratch space.
+    #[inline(always)]
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// The user's id of a vertex. It compares as the ids do, and results show it as the user wrote it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[repr(transparent)]
+pub struct Id(pub(crate) u32);
+
+impl Id {
+    /// Follows every id, and is an empty cell in a result.
+    pub const NONE: Self = Self(u32::MAX);
+
+    /// The number of smaller ids in the graph.
+    #[inline(always)]
+    pub fn rank(self) -> u32 {
+        self.0
+    }
+}
+
+/// The graph in the view that the plugin declared. It is cheap to copy into closures.
+#[derive(Clone, Copy)]
+pub struct Graph(pub(crate) Fragment);
+
+impl Graph {
+    /// The number of vertices.
+    #[inline(always)]
+    pub fn vertex_count(self) -> u32 {
+        self.0.vertices
+    }
+
+    /// The sum of the out-degrees, in which an undirected edge counts from both ends.
+    #[inline(always)]
+    pub fn arc_count(self) -> u64 {
+        self.0.arcs
+    }
+
+    /// Whether a vertex's in-edges can differ from its out-edges.
+    #[inline(always)]
+    pub fn is_directed(self) -> bool {
+        self.0.directed
+    }
+
+    /// The mean weight of the arcs.
+    #[inline(always)]
+    pub fn mean_weight(self) -> f64 {
+        self.0.mean_weight
+    }
+
+    #[inline(always)]
+    pub(crate) fn weight_type(self) -> WeightType {
+        self.0.weight_type
+    }
+
+    /// The vertex with this [index](Vertex::index).
+    ///
+    /// # Panics
+    /// If there are not that many vertices.
+    #[inline(always)]
+    #[track_caller]
+    pub fn vertex(self, index: u32) -> Vertex {
+        let count = self.0.vertices;
+        assert!(index < count, "there is no vertex {index} in a graph of {count} vertices");
+        Vertex(index)
+    }
+
+    /// The user's id of `vertex`.
+    #[inline(always)]
+    pub fn id(self, vertex: Vertex) -> Id {
+        Window::at(self.0.ids).read(vertex.0)
+    }
+
+    /// The number of edges that leave `vertex`.
+    #[inline(always)]
+    pub fn out_degree(self, vertex: Vertex) -> u32 {
+        degree(self.0.out_index, vertex)
+    }
+
+    /// The number of edges that enter `vertex`.
+    ///
+    /// # Panics
+    /// On a directed graph, unless the plugin declared [`in_edges`](crate::Plugin::in_edges).
+    #[inline(always)]
+    #[track_caller]
+    pub fn in_degree(self, vertex: Vertex) -> u32 {
+        assert!(self.0.in_index != 0, "in_degree needs `plugin.in_edges()` in `declare`");
+        degree(self.0.in_index, vertex)
+    }
+
+    /// All vertices, to run a lockstep over.
+    pub fn vertices(self) -> Vertices<'static> {
+        Vertices { graph: self, among: None }
+    }
+
+    /// A frontier of these vertices.
+    pub fn frontier(self, members: impl IntoIterator<Item = Vertex>) -> Frontier {
+        Frontier::of(self, members)
+    }
+}
+
+#[inline(always)]
+fn degree(index: u32, vertex: Vertex) -> u32 {
+    let index = Window::<u32>::at(index);
+    index.read(vertex.0 + 1).wrapping_sub(index.read(vertex.0))
+}

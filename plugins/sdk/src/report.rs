@@ -1,0 +1,60 @@
+//! What a plugin tells the user besides its status arrays.
+
+use std::marker::PhantomData;
+
+use crate::bindings::pramble::plugin::manifest::Value;
+use crate::bindings::pramble::plugin::report;
+use crate::{Element, Vertex};
+
+/// Shows a line to the user, on standard error.
+pub fn log(message: impl AsRef<str>) {
+    report::log(message.as_ref());
+}
+
+/// A value that the summary can hold.
+pub trait Scalar {
+    #[doc(hidden)]
+    fn into_value(self) -> Value;
+}
+
+macro_rules! scalars {
+    ($($type:ty => |$value:ident| $convert:expr),+ $(,)?) => {$(
+        impl Scalar for $type {
+            fn into_value(self) -> Value {
+                let $value = self;
+                $convert
+            }
+        }
+    )+};
+}
+
+scalars! {
+    bool => |value| Value::Boolean(value),
+    u32 => |value| Value::Integer(value.into()),
+    i64 => |value| Value::Integer(value),
+    u64 => |value| i64::try_from(value).map_or(Value::Real(value as f64), Value::Integer),
+    f64 => |value| Value::Real(value),
+    &str => |value| Value::Text(value.into()),
+    Vertex => |value| Value::Vertex(value.0),
+}
+
+/// The named scalars that the user sees after the run and in `--stats`.
+pub struct Summary(pub(crate) Vec<(String, Value)>);
+
+impl Summary {
+    /// Adds a scalar.
+    pub fn add(&mut self, name: &str, value: impl Scalar) {
+        self.0.push((name.into(), value.into_value()));
+    }
+}
+
+/// A result whose rows are edges; see [`Plugin::edge_result`](crate::Plugin::edge_result).
+#[derive(Clone, Copy)]
+pub struct EdgeResult<T>(pub(crate) PhantomData<T>);
+
+impl<T: Element> EdgeResult<T> {
+    /// Adds a row, from sequential code or from a lockstep.
+    pub fn emit(self, source: Vertex, target: Vertex, value: T) {
+        report::emit(&[source.0.into(), target.0.into(), value.to_bits()]);
+    }
+}

@@ -1,0 +1,100 @@
+//! Builds the frontier that a lockstep returns.
+
+use std::mem::MaybeUninit;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::Vertex;
+use crate::bindings::pramble::plugin::windows::{Batch, Members, Pass};
+use crate::kernel::fold_members;
+use crate::window::Window;
+
+/// Vertices that a batch gathers before it claims room in the shared list.
+const CHUNK: usize = 512;
+
+/// A batch's handle on the selection. As in Sage's edgeMapChunked, vertices collect in a small
+/// private chunk, so memory follows the size of the output and not the number of edges visited.
+pub(crate) struct Selector {
+    bits: Window<u64>,
+    list: Window<Vertex>,
+    length: Window<u32>,
+    filled: usize,
+    chunk: [MaybeUninit<Vertex>; CHUNK],
+}
+
+impl Selector {
+    /// Lends a selector to `body`.
+    #[inline(always)]
+    pub fn with(pass: &Pass, body: impl FnOnce(&mut Self)) {
+        let mut selector = Self {
+            bits: Window::at(pass.selection.bits),
+            list: Window::at(pass.selection.list),
+            length: Window::at(pass.selection.length),
+            filled: 0,
+            chunk: [MaybeUninit::uninit(); CHUNK],
+        };
+        body(&mut selector);
+        selector.flush();
+    }
+
+    #[inline(always)]
+    pub fn insert(&mut self, vertex: Vertex) {
+        let (word, bit) = (vertex.0 / 64, 1 << (vertex.0 % 64));
+        // Setting a bit that was clear and not knowing of it would list the vertex twice.
+        let mut old = self.bits.load(word);
+        while old & bit == 0 {
+            match self.bits.atomic64(word).compare_exchange(old, old | bit, Relaxed, Relaxed) {
+                Ok(_) => return self.append(vertex),
+                Err(current) => old = current,
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn append(&mut self, vertex: Vertex) {
+        if self.list.is_present() {
+            self.chunk[self.filled % CHUNK].write(vertex);
+            self.filled += 1;
+            if self.filled == CHUNK {
+                self.flush();
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn flush(&mut self) {
+        if self.filled > 0 {
+            let first = self.length.atomic32(0).fetch_add(self.filled as u32, Relaxed);
+            for (place, vertex) in (first..).zip(&self.chunk[..self.filled]) {
+                // SAFETY: `append` wrote the first `filled` entries.
+                self.list.store(place, unsafe { vertex.assume_init() });
+            }
+            self.filled = 0;
+        }
+    }
+}
+
+/// Selects those vertices of a batch that `keep` accepts.
+#[inline(always)]
+pub(crate) fn select_members(pass: &Pass, batch: Batch, keep: impl Fn(Vertex) -> bool) {
+    if let Members::Listed(_) = pass.members {
+        return Selector::with(pass, |selector| {
+            fold_members(pass, batch, (), |(), vertex| {
+                if keep(vertex) {
+                    selector.insert(vertex);
+                }
+            });
+        });
+    }
+    // The members come in order, so one atomic operation serves 64 of them.
+    let bitmap = Window::<u64>::at(pass.selection.bits);
+    for word in batch.first / 64..batch.end.div_ceil(64) {
+        let first = batch.first.max(word * 64);
+        let end = batch.end.min((word * 64).saturating_add(64));
+        let bits = fold_members(pass, Batch { first, end, ..batch }, 0, |bits, vertex| {
+            bits | u64::from(keep(vertex)) << (vertex.0 % 64)
+        });
+        if bits != 0 {
+            bitmap.atomic64(word).fetch_or(bits, Relaxed);
+        }
+    }
+}

@@ -1,0 +1,191 @@
+//! Arrays with an entry for each vertex, in both PRAM semantics.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::bindings::pramble::plugin::windows::Array;
+use crate::element::Sealed;
+use crate::window::Window;
+use crate::{Element, Number, Vertex, kernel};
+
+/// Entries that share a dirty flag, as the interface fixes it.
+const ENTRIES_PER_FLAG: u32 = 512;
+
+/// Either kind of status array.
+pub trait Status: Copy {
+    /// The type of the entries.
+    type Element: Element;
+
+    /// The array's position among those that the plugin declared.
+    #[doc(hidden)]
+    fn number(self) -> u32;
+}
+
+/// A status array whose writes are visible at once.
+///
+/// [`get`](Self::get) and [`set`](Self::set) cost what they cost on a plain array, so this is also
+/// the right choice when each vertex writes only its own entry.
+#[derive(Clone, Copy)]
+pub struct Atomic<T> {
+    entries: Window<T>,
+    number: u32,
+}
+
+impl<T: Element> Atomic<T> {
+    pub(crate) fn new(number: u32, address: u32) -> Self {
+        Self { entries: Window::at(address), number }
+    }
+
+    /// The entry of `vertex`.
+    #[inline(always)]
+    pub fn get(self, vertex: Vertex) -> T {
+        self.entries.load(vertex.0)
+    }
+
+    /// Overwrites the entry of `vertex`.
+    #[inline(always)]
+    pub fn set(self, vertex: Vertex, value: T) {
+        self.entries.store(vertex.0, value);
+    }
+
+    /// Writes `new` if the entry is `expected`, bit for bit, and says whether it did.
+    #[inline(always)]
+    pub fn compare_and_set(self, vertex: Vertex, expected: T, new: T) -> bool {
+        let (expected, new) = (expected.to_bits(), new.to_bits());
+        if size_of::<T>() == 4 {
+            let entry = self.entries.atomic32(vertex.0);
+            entry.compare_exchange(expected as u32, new as u32, Relaxed, Relaxed).is_ok()
+        } else {
+            let entry = self.entries.atomic64(vertex.0);
+            entry.compare_exchange(expected, new, Relaxed, Relaxed).is_ok()
+        }
+    }
+
+    /// Replaces the entry with what `change` makes of it, unless that is `None`, and returns the
+    /// value that it replaced. `change` runs again if another thread got there first.
+    #[inline(always)]
+    pub fn update(self, vertex: Vertex, change: impl Fn(T) -> Option<T>) -> Option<T> {
+        loop {
+            let old = self.get(vertex);
+            if self.compare_and_set(vertex, old, change(old)?) {
+                return Some(old);
+            }
+        }
+    }
+
+    /// Lowers the entry to `value`, and says whether that changed it.
+    #[inline(always)]
+    pub fn min(self, vertex: Vertex, value: T) -> bool {
+        self.update(vertex, |old| (value < old).then_some(value)).is_some()
+    }
+
+    /// Raises the entry to `value`, and says whether that changed it.
+    #[inline(always)]
+    pub fn max(self, vertex: Vertex, value: T) -> bool {
+        self.update(vertex, |old| (value > old).then_some(value)).is_some()
+    }
+}
+
+impl<T: Number> Atomic<T> {
+    /// Adds to the entry, and returns what it was before.
+    #[inline(always)]
+    pub fn add(self, vertex: Vertex, amount: T) -> T {
+        if !T::INTEGER {
+            let old = self.update(vertex, |old| Some(old.plus(amount)));
+            return old.expect("the update never declines");
+        }
+        let old = if size_of::<T>() == 4 {
+            self.entries.atomic32(vertex.0).fetch_add(amount.to_bits() as u32, Relaxed).into()
+        } else {
+            self.entries.atomic64(vertex.0).fetch_add(amount.to_bits(), Relaxed)
+        };
+        T::from_bits(old, Sealed)
+    }
+}
+
+impl<T: Element> Status for Atomic<T> {
+    type Element = T;
+
+    fn number(self) -> u32 {
+        self.number
+    }
+}
+
+/// A status array whose writes become visible at the barrier, so that all reads of a lockstep
+/// precede its writes. Outside a lockstep, a write is visible at once.
+#[derive(Clone, Copy)]
+pub struct Snapshot<T> {
+    front: Window<T>,
+    back: Atomic<T>,
+    dirty: Window<u8>,
+}
+
+impl<T: Element> Snapshot<T> {
+    pub(crate) fn new(number: u32, array: Array) -> Self {
+        Self {
+            front: Window::at(array.front),
+            back: Atomic::new(number, array.back),
+            dirty: Window::at(array.dirty),
+        }
+    }
+
+    /// The entry of `vertex` as it was when this lockstep began.
+    #[inline(always)]
+    pub fn get(self, vertex: Vertex) -> T {
+        self.front.read(vertex.0)
+    }
+
+    /// Overwrites the entry. Of several writes in one lockstep, any one wins.
+    #[inline(always)]
+    pub fn set(self, vertex: Vertex, value: T) {
+        self.back.set(vertex, value);
+        self.publish(vertex);
+    }
+
+    /// Lowers the pending entry to `value`, and says whether that changed it.
+    #[inline(always)]
+    pub fn min(self, vertex: Vertex, value: T) -> bool {
+        self.publish_if(vertex, self.back.min(vertex, value))
+    }
+
+    /// Raises the pending entry to `value`, and says whether that changed it.
+    #[inline(always)]
+    pub fn max(self, vertex: Vertex, value: T) -> bool {
+        self.publish_if(vertex, self.back.max(vertex, value))
+    }
+
+    #[inline(always)]
+    fn publish_if(self, vertex: Vertex, changed: bool) -> bool {
+        if changed {
+            self.publish(vertex);
+        }
+        changed
+    }
+
+    #[inline(always)]
+    fn publish(self, vertex: Vertex) {
+        let flag = vertex.0 / ENTRIES_PER_FLAG;
+        if !kernel::in_batch() {
+            self.front.store(vertex.0, self.back.get(vertex));
+        } else if self.dirty.load(flag) == 0 {
+            // Testing first keeps the flags' cache lines shared between threads.
+            self.dirty.store(flag, 1);
+        }
+    }
+}
+
+impl<T: Number> Snapshot<T> {
+    /// Adds to the pending entry.
+    #[inline(always)]
+    pub fn add(self, vertex: Vertex, amount: T) {
+        self.back.add(vertex, amount);
+        self.publish(vertex);
+    }
+}
+
+impl<T: Element> Status for Snapshot<T> {
+    type Element = T;
+
+    fn number(self) -> u32 {
+        self.back.number
+    }
+}
