@@ -4,14 +4,16 @@ use std::fs::File;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use serde::Serialize;
 
+use crate::base::atomic_file::{AtomicFile, folder_of};
+use crate::base::error::fail;
 use crate::base::machine::memory_file;
 use crate::base::spool::Spool;
 use crate::read::{self, Parsed};
 use crate::sandbox::bindings::manifest::{Description, Weights};
-use crate::store::{Layout, Merge, Store, Trust};
+use crate::store::{Compression, Layout, Merge, Store, Trust};
 use crate::{Observer, ReadOptions};
 
 /// What reading a graph may use, besides the current rayon pool.
@@ -31,6 +33,24 @@ impl Resources<'_> {
         tempfile::tempfile_in(&folder)
             .with_context(|| format!("cannot write in {}; set TMPDIR", folder.display()))
     }
+}
+
+/// How to write a store; see [`Runtime::import`](crate::Runtime::import).
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(about = None, long_about = None)]
+#[non_exhaustive]
+pub struct StoreOptions {
+    /// Replace the store if it exists
+    #[arg(long)]
+    pub force: bool,
+
+    /// How to keep the edges [default: none if the graph fits in half of the memory, else delta]
+    #[arg(long, value_enum)]
+    pub compression: Option<Compression>,
+
+    /// The arcs in a block, the unit in which edges are mapped
+    #[arg(long, hide = true)]
+    pub block_arcs: Option<u32>,
 }
 
 /// An immutable graph; see [`Runtime::open`](crate::Runtime::open).
@@ -53,6 +73,8 @@ pub struct Info {
     pub directed: bool,
     /// Whether the input gave weights.
     pub weighted: bool,
+    /// Whether some vertices have labels.
+    pub labelled: bool,
     /// The edges that join a vertex to itself.
     pub self_loops: u64,
     /// The edges of the input that repeated an earlier one, and were merged into it.
@@ -89,6 +111,51 @@ impl Graph {
         })
     }
 
+    pub(crate) fn import(
+        paths: &[&Path],
+        options: &ReadOptions,
+        output: &Path,
+        store: &StoreOptions,
+        resources: Resources,
+    ) -> Result<Self> {
+        let (started, name) = (Instant::now(), read::name_of(output));
+        if let Ok(existing) = output.canonicalize() {
+            let mut inputs = paths.iter().copied().chain(options.vertices.as_deref());
+            if inputs.any(|input| input.canonicalize().is_ok_and(|input| input == existing)) {
+                fail!(Usage, "{name} is an input of this import; write to another file");
+            }
+            ensure!(store.force, "{name} already exists; pass --force to replace it");
+        }
+        let file = AtomicFile::create(output)?;
+        // The store's folder has room for the graph, which the temporary folder may not.
+        let parsed = Parsed::read(
+            paths,
+            options,
+            resources.memory,
+            folder_of(output).into(),
+            resources.observer,
+        )?;
+        let roomy = parsed.store_bytes() <= resources.memory / 2;
+        let compression =
+            store.compression.unwrap_or(if roomy { Compression::None } else { Compression::Delta });
+        let layout = Layout {
+            compression,
+            block_arcs: store.block_arcs.unwrap_or(Layout::default().block_arcs),
+        };
+        file.write_behind(|file| parsed.write(layout, file))
+            .with_context(|| format!("cannot import into {name}"))?;
+
+        resources.observer.stage("saving", None);
+        let written = Store::open(file.as_file().try_clone()?, &name, Trust::Verify)?;
+        if store.force { file.replace() } else { file.create_new() }?;
+        Ok(Self { store: written, load: started.elapsed(), bytes_parsed: 0 })
+    }
+
+    /// Checks every byte of a store against its checksums. A run checks only what it reads.
+    pub fn check(&self) -> Result<()> {
+        self.store.container().verify()
+    }
+
     /// The graph's size and kind.
     pub fn info(&self) -> Info {
         let catalog = self.store.catalog();
@@ -98,6 +165,7 @@ impl Graph {
             edges: catalog.edges(),
             directed: catalog.is_directed(),
             weighted: shard.weights.is_some(),
+            labelled: catalog.labels.is_some(),
             self_loops: shard.self_loops,
             merged_edges: catalog.merged_edges,
             max_degree: shard.max_degree.into(),

@@ -5,10 +5,14 @@ use std::io;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use rustix::fs::{AtFlags, CWD, Mode, OFlags};
 use tempfile::{Builder, TempPath};
+
+const FLUSH_INTERVAL: Duration = Duration::from_millis(100);
 
 /// A file that is being written, and gets its name only when it is complete and on disk.
 ///
@@ -43,6 +47,23 @@ impl AtomicFile {
 
     pub fn as_file(&self) -> &File {
         &self.file
+    }
+
+    /// Runs `write` while another thread keeps the disk busy, so that little is left to wait for
+    /// when the file is published.
+    pub fn write_behind(&self, write: impl FnOnce(&File) -> Result<()>) -> Result<()> {
+        let (writing, finished) = mpsc::channel::<()>();
+        std::thread::scope(|scope| {
+            let flusher = scope.spawn(move || {
+                while finished.recv_timeout(FLUSH_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+                    self.file.sync_data().context("cannot write to the disk")?;
+                }
+                Ok(())
+            });
+            let written = write(&self.file);
+            drop(writing);
+            written.and(flusher.join().expect("flushing does not panic"))
+        })
     }
 
     /// Gives the file its name, in place of any file that has it.

@@ -5,5 +5,6 @@ pub mod error;
 pub mod machine;
 pub mod pipeline;
 pub mod progress;
+pub mod shared_file;
 pub mod spool;
 pub mod text;

@@ -75,6 +75,25 @@ impl Spool {
         self.read(array, 0..array.len())
     }
 
+    /// Changes an array in its place.
+    pub fn update<T: Pod>(
+        &self,
+        array: &mut Spooled<T>,
+        change: impl FnOnce(&mut [T]),
+    ) -> Result<()> {
+        match *array {
+            Spooled::Memory(ref mut entries) => change(entries),
+            Spooled::Disk { offset, .. } => {
+                let mut entries = self.read_all(array)?.into_owned();
+                change(&mut entries);
+                self.file()?
+                    .write_all_at(cast_slice(&entries), offset)
+                    .with_context(|| self.trouble())?;
+            }
+        }
+        Ok(())
+    }
+
     /// Reads a whole array, and frees its room.
     pub fn take<T: Pod>(&self, mut array: Spooled<T>) -> Result<Vec<T>> {
         let entries = match &mut array {

@@ -19,6 +19,10 @@ pub struct Arguments {
     #[arg(long)]
     json: bool,
 
+    /// Check every byte of a store against its checksums
+    #[arg(long)]
+    check: bool,
+
     #[command(flatten)]
     resources: Resources,
 
@@ -28,6 +32,9 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     let graph = arguments.resources.runtime(console)?.open(&arguments.graph, &arguments.input)?;
+    if arguments.check {
+        graph.check()?;
+    }
     console.clear();
     let (info, mut stdout) = (serde_json::to_value(graph.info())?, std::io::stdout());
     if arguments.json {

@@ -2,6 +2,7 @@
 
 mod console;
 mod generate;
+mod import;
 mod info;
 mod plugin;
 mod resources;
@@ -28,6 +29,7 @@ const EXAMPLES: &str = "\
 Examples:
   pramble run pagerank edges.csv
   pramble run bfs edges.txt -p source=42 --undirected -o depths.tsv
+  pramble import part-*.csv.gz -o graph.pramble --memory 512M
   pramble plugin list
 
 Exit status: 0 done, 1 bad input or I/O, 2 usage, 3 the plugin failed, 4 a limit was reached.";
@@ -36,6 +38,8 @@ Exit status: 0 done, 1 bad input or I/O, 2 usage, 3 the plugin failed, 4 a limit
 enum Command {
     /// Run an algorithm on a graph
     Run(run::Arguments),
+    /// Convert graph files into a store, which opens at once
+    Import(import::Arguments),
     /// Describe a graph
     Info(info::Arguments),
     /// Write a synthetic graph
@@ -72,6 +76,7 @@ fn main() -> ExitCode {
 fn dispatch(command: Command, console: &Console) -> Result<()> {
     match command {
         Command::Run(arguments) => run::run(arguments, console),
+        Command::Import(arguments) => import::run(arguments, console),
         Command::Info(arguments) => info::run(arguments, console),
         Command::Generate(arguments) => generate::run(arguments, console),
         Command::Plugin(command) => plugin::run(command, console),

@@ -30,6 +30,10 @@ pub struct Arguments {
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
 
+    /// Add the vertices' labels as a last column
+    #[arg(long)]
+    labels: bool,
+
     /// Write timings and the summary to a JSON file
     #[arg(long, value_name = "FILE")]
     stats: Option<PathBuf>,
@@ -89,7 +93,10 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
 
     let graph = runtime.open(&arguments.graph, &arguments.input)?;
     console.say(format_args!("graph: {}", describe(&graph.info())));
-    let outcome = runtime.run(&job, &graph)?;
+    let mut outcome = runtime.run(&job, &graph)?;
+    if arguments.labels {
+        outcome.add_labels()?;
+    }
     let scalars: String =
         outcome.summary().map(|(name, value)| format!("{name} {value}, ")).collect();
     let stats = outcome.stats();

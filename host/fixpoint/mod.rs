@@ -34,6 +34,8 @@ pub struct RawResult {
     pub summary: Vec<(String, Value)>,
     pub rounds: u64,
     pub locksteps: u64,
+    /// Of a store on disk.
+    pub bytes_read: u64,
     /// From the allocation of status to the end of Assemble.
     pub compute: Duration,
     /// The time before that, for instances and windows.
@@ -81,7 +83,8 @@ pub fn run(
 
     let locksteps = driver.lockstep().engine()?.locksteps();
     let columns = columns(description, &mut driver, &report)?;
-    Ok(RawResult { columns, summary, rounds, locksteps, compute, setup })
+    let bytes_read = graph.container().bytes_read();
+    Ok(RawResult { columns, summary, rounds, locksteps, bytes_read, compute, setup })
 }
 
 fn answer<T>(call: Result<Result<T, String>>) -> Result<T> {

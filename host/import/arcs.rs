@@ -19,9 +19,27 @@ pub trait Arc: Pod + Send + Sync {
 #[repr(C)]
 pub struct PlainArc(u32, u32);
 
+/// Packed, so that an f32 weight makes it 12 bytes and any weight leaves no padding.
 #[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-pub struct WeightedArc(PlainArc, f64);
+#[repr(C, packed)]
+pub struct WeightedArc<W>(PlainArc, W);
+
+/// A type that weights are sorted in.
+pub trait Weight: Pod + Send + Sync + Into<f64> {
+    fn of(weight: f64) -> Self;
+}
+
+impl Weight for f32 {
+    fn of(weight: f64) -> Self {
+        weight as f32
+    }
+}
+
+impl Weight for f64 {
+    fn of(weight: f64) -> Self {
+        weight
+    }
+}
 
 impl Arc for PlainArc {
     const WEIGHTED: bool = false;
@@ -43,11 +61,11 @@ impl Arc for PlainArc {
     }
 }
 
-impl Arc for WeightedArc {
+impl<W: Weight> Arc for WeightedArc<W> {
     const WEIGHTED: bool = true;
 
     fn new(source: u32, target: u32, weight: f64) -> Self {
-        Self(PlainArc(source, target), weight)
+        Self(PlainArc(source, target), W::of(weight))
     }
 
     fn source(self) -> u32 {
@@ -59,7 +77,7 @@ impl Arc for WeightedArc {
     }
 
     fn weight(self) -> f64 {
-        self.1
+        self.1.into()
     }
 }
 

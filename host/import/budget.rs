@@ -60,6 +60,11 @@ impl Budget {
         self.usable / 32
     }
 
+    /// How many threads can each have a count for every one of `keys`.
+    pub fn count_arrays(self, keys: usize) -> usize {
+        (self.usable / 4 / (4 * keys as u64).max(1)).clamp(1, self.threads) as usize
+    }
+
     /// Refuses vertices that do not fit beside `id_bytes` of dictionary.
     pub fn check_vertices(self, vertices: u64, id_bytes: u64) -> Result<()> {
         let needed = vertices * BYTES_PER_VERTEX + id_bytes;

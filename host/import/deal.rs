@@ -44,6 +44,10 @@ impl Buckets {
         self.starts.len() - 1
     }
 
+    fn of(&self, arc: impl Arc) -> usize {
+        self.of_vertex[arc.source() as usize].into()
+    }
+
     pub fn vertices(&self, bucket: usize) -> Range<u32> {
         self.starts[bucket]..self.starts[bucket + 1]
     }
@@ -54,7 +58,13 @@ struct Run<A> {
     bucket_ends: Vec<u32>,
 }
 
-impl<A> Run<A> {
+impl<A: Arc> Run<A> {
+    fn new(arcs: &[A], buckets: &Buckets, spool: &Spool) -> Result<Self> {
+        let mut grouped = bytemuck::zeroed_vec(arcs.len());
+        let bucket_ends = counting_sort(arcs, &mut grouped, buckets.len(), |arc| buckets.of(arc));
+        Ok(Self { arcs: spool.put(grouped)?, bucket_ends })
+    }
+
     fn slice(&self, bucket: usize) -> Range<usize> {
         let start = bucket.checked_sub(1).map_or(0, |previous| self.bucket_ends[previous]);
         start as usize..self.bucket_ends[bucket] as usize
@@ -73,8 +83,14 @@ impl<A: Arc> Runs<A> {
         Ok(arcs)
     }
 
-    pub fn free(self, spool: &Spool) {
-        self.0.into_iter().for_each(|run| spool.free(run.arcs));
+    /// Turns the runs of the out-edges into those of the in-edges, in the room that they have.
+    pub fn reverse(&mut self, buckets: &Buckets, spool: &Spool) -> Result<()> {
+        self.0.par_iter_mut().try_for_each(|Run { arcs, bucket_ends }| {
+            spool.update(arcs, |arcs| {
+                let reversed: Vec<A> = arcs.iter().map(|arc| arc.reversed()).collect();
+                *bucket_ends = counting_sort(&reversed, arcs, buckets.len(), |arc| buckets.of(arc));
+            })
+        })
     }
 }
 
@@ -86,13 +102,13 @@ pub struct Dealer<'a> {
 }
 
 impl Dealer<'_> {
-    /// The runs of the out-edges and of the in-edges. An undirected graph has only the first.
+    /// The runs of the out-edges.
     pub fn deal<A: Arc>(
         self,
         pieces: Vec<Piece>,
         run_edges: u64,
         observer: &dyn Observer,
-    ) -> Result<[Runs<A>; 2]> {
+    ) -> Result<Runs<A>> {
         let mut groups: Vec<(u64, Vec<Piece>)> = Vec::new();
         for piece in pieces {
             match groups.last_mut() {
@@ -104,17 +120,10 @@ impl Dealer<'_> {
             }
         }
         let runs = groups.into_par_iter().map(|(edges, group)| {
-            let mut arcs = self.arcs_of::<A>(group, edges as usize)?;
-            let outgoing = self.run(&arcs)?;
-            let incoming = self.directed.then(|| {
-                arcs.iter_mut().for_each(|arc| *arc = arc.reversed());
-                self.run(&arcs)
-            });
             observer.advance(edges);
-            Ok((outgoing, incoming.transpose()?))
+            Run::new(&self.arcs_of::<A>(group, edges as usize)?, self.buckets, self.spool)
         });
-        let (outgoing, incoming): (Vec<_>, Vec<_>) = runs.collect::<Result<_>>()?;
-        Ok([Runs(outgoing), Runs(incoming.into_iter().flatten().collect())])
+        runs.collect::<Result<_>>().map(Runs)
     }
 
     fn arcs_of<A: Arc>(&self, group: Vec<Piece>, edges: usize) -> Result<Vec<A>> {
@@ -123,22 +132,21 @@ impl Dealer<'_> {
             let weights = piece.weights(self.spool)?;
             piece.weights.into_iter().for_each(|(_, bytes)| self.spool.free(bytes));
             self.spool.free(piece.declared);
-            for (edge, keys) in self.spool.take(piece.ends)?.into_iter().enumerate() {
-                let [source, target] = keys.map(|key| self.vertex_of[key as usize]);
-                let arc = A::new(source, target, weights.get(edge).copied().unwrap_or(1.0));
+            let mut ends = self.spool.take(piece.ends)?;
+            // A loop of its own keeps many of these cache misses in flight at once.
+            ends.as_flattened_mut().iter_mut().for_each(|end| *end = self.vertex_of[*end as usize]);
+            let edges = ends.iter().enumerate().map(|(edge, &[source, target])| {
+                A::new(source, target, weights.get(edge).copied().unwrap_or(1.0))
+            });
+            if self.directed {
+                arcs.extend(edges);
+                continue;
+            }
+            for arc in edges {
                 arcs.push(arc);
-                if !self.directed && keys[0] != keys[1] {
-                    arcs.push(arc.reversed());
-                }
+                arcs.extend((arc.source() != arc.target()).then(|| arc.reversed()));
             }
         }
         Ok(arcs)
-    }
-
-    fn run<A: Arc>(&self, arcs: &[A]) -> Result<Run<A>> {
-        let mut grouped = bytemuck::zeroed_vec(arcs.len());
-        let bucket = |arc: A| usize::from(self.buckets.of_vertex[arc.source() as usize]);
-        let bucket_ends = counting_sort(arcs, &mut grouped, self.buckets.len(), bucket);
-        Ok(Run { arcs: self.spool.put(grouped)?, bucket_ends })
     }
 }

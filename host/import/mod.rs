@@ -15,7 +15,6 @@ mod sort;
 use std::fs::File;
 use std::path::PathBuf;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use anyhow::Result;
 use rayon::prelude::*;
@@ -151,35 +150,44 @@ impl<'a> Importer<'a> {
         let numbering =
             Numbering::new(keys, labels.into_inner().unwrap(), counts, budget, &mut writer)?;
         let stage = Stage { spool: &spool, observer, budget, shape };
-        let catalog =
-            if pieces.iter().any(Piece::is_weighted) || shape.duplicates == Duplicates::Sum {
-                stage.write_shards::<WeightedArc>(pieces, numbering, &mut writer)?
-            } else {
-                stage.write_shards::<PlainArc>(pieces, numbering, &mut writer)?
-            };
+        let weight_types = || pieces.iter().filter_map(|piece| Some(piece.weights.as_ref()?.0));
+        let catalog = if weight_types()
+            .any(|weight_type| matches!(weight_type, WeightType::U32 | WeightType::F64))
+        {
+            stage.write_shards::<WeightedArc<f64>>(pieces, numbering, &mut writer)?
+        } else if weight_types().next().is_some() || shape.duplicates == Duplicates::Sum {
+            stage.write_shards::<WeightedArc<f32>>(pieces, numbering, &mut writer)?
+        } else {
+            stage.write_shards::<PlainArc>(pieces, numbering, &mut writer)?
+        };
         writer.finish(&catalog)
     }
 
     /// For each key: zero if it is no vertex, and otherwise one more than the edge ends there.
     fn count_ends(&self, pieces: &[Piece]) -> Result<Vec<u32>> {
         self.observer.stage("counting", Some(pieces.iter().map(Piece::edges).sum()));
-        let counts: Vec<AtomicU32> = bytemuck::zeroed_vec(self.keys.end());
-        pieces.par_iter().try_for_each(|piece| {
-            for &key in &*self.spool.read_all(&piece.declared)? {
-                counts[key as usize].fetch_max(1, Relaxed);
-            }
-            for &key in self.spool.read_all(&piece.ends)?.as_flattened() {
-                let count = &counts[key as usize];
-                match count.load(Relaxed) {
-                    0 => drop(count.fetch_update(Relaxed, Relaxed, |count| Some(count.max(1) + 1))),
-                    1..0x8000_0000 => drop(count.fetch_add(1, Relaxed)),
-                    _ => {}
+        // Plain additions to arrays of their own are several times faster than atomic ones.
+        let arrays = self.budget.count_arrays(self.keys.end());
+        let shares = pieces.par_chunks(pieces.len().div_ceil(arrays).max(1)).map(|share| {
+            let mut counts = vec![0u32; self.keys.end()];
+            for piece in share {
+                for &key in &*self.spool.read_all(&piece.declared)? {
+                    counts[key as usize] = counts[key as usize].max(1);
                 }
+                for &key in self.spool.read_all(&piece.ends)?.as_flattened() {
+                    counts[key as usize] = counts[key as usize].max(1).saturating_add(1);
+                }
+                self.observer.advance(piece.edges());
             }
-            self.observer.advance(piece.edges());
-            anyhow::Ok(())
-        })?;
-        Ok(counts.into_iter().map(AtomicU32::into_inner).collect())
+            Ok(counts)
+        });
+        let total = shares.try_reduce_with(|mut total, share| {
+            for (total, count) in total.iter_mut().zip(share).filter(|&(_, count)| count > 0) {
+                *total = (*total).max(1).saturating_add(count - 1);
+            }
+            Ok(total)
+        });
+        total.unwrap_or(Ok(vec![0; self.keys.end()]))
     }
 }
 
@@ -215,11 +223,11 @@ impl Stage<'_> {
             vertex_of,
             directed: self.shape.directed,
         };
-        let [outgoing, incoming] = dealer.deal::<A>(pieces, sizes.run_edges, self.observer)?;
+        let mut runs = dealer.deal::<A>(pieces, sizes.run_edges, self.observer)?;
 
         self.observer.stage("sorting", Some(2 * edges));
-        let mut write = |runs: deal::Runs<A>| {
-            let shard = writer.shard(0..buckets.len(), |bucket| {
+        let mut write = |runs: &deal::Runs<A>| {
+            writer.shard(0..buckets.len(), |bucket| {
                 let arcs = runs.gather(bucket, self.spool)?;
                 self.observer.advance(arcs.len() as u64);
                 Ok(sort::into_lists(
@@ -228,12 +236,14 @@ impl Stage<'_> {
                     vertices,
                     self.shape.duplicates,
                 ))
-            });
-            runs.free(self.spool);
-            shard
+            })
         };
-        let out_shard = write(outgoing)?;
-        let in_shard = self.shape.directed.then(|| write(incoming)).transpose()?;
+        let out_shard = write(&runs)?;
+        let in_shard = self
+            .shape
+            .directed
+            .then(|| runs.reverse(&buckets, self.spool).and_then(|()| write(&runs)))
+            .transpose()?;
         let merged_edges = edges - out_shard.edges(self.shape.directed);
         Ok(Catalog {
             vertices,

@@ -16,7 +16,7 @@ use crate::graph::Resources;
 use crate::lockstep::Tuning;
 use crate::sandbox::description;
 use crate::store::Store;
-use crate::{Graph, Observer, Outcome, ReadOptions};
+use crate::{Graph, Observer, Outcome, ReadOptions, StoreOptions};
 
 /// Reads graphs, loads plugins and runs jobs. The [crate's documentation](crate) has an example.
 #[derive(Clone)]
@@ -96,6 +96,18 @@ impl Runtime {
     pub fn open(&self, path: impl AsRef<Path>, options: &ReadOptions) -> Result<Graph> {
         let path = path.as_ref();
         self.with_resources(|resources| Graph::open(path, options, resources))
+    }
+
+    /// Reads graph files as one graph, and writes it as the store `output`.
+    pub fn import(
+        &self,
+        paths: &[impl AsRef<Path>],
+        options: &ReadOptions,
+        output: impl AsRef<Path>,
+        store: &StoreOptions,
+    ) -> Result<Graph> {
+        let (paths, output) = (Vec::from_iter(paths.iter().map(AsRef::as_ref)), output.as_ref());
+        self.with_resources(|resources| Graph::import(&paths, options, output, store, resources))
     }
 
     /// Loads a built-in by its name, or a `.wasm` component by its path.

@@ -1,18 +1,16 @@
 //! The memory that the host and all instances share, and the arrays carved out of it.
 
 use std::marker::PhantomData;
-use std::ops::{Deref, DerefMut, Range};
+use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use bytemuck::Pod;
 use memmap2::MmapRaw;
-use rayon::prelude::*;
 
 use crate::base::error::fail;
-use crate::base::machine::memory_file;
+use crate::base::shared_file::{self, HUGE_PAGE};
 use crate::base::text::size;
-use crate::sandbox::HUGE_PAGE;
 use crate::store::Extent;
 
 const HUGE: usize = HUGE_PAGE as usize;
@@ -35,10 +33,9 @@ pub struct Arena {
 
 impl Arena {
     pub fn new(address: u32, length: u32) -> Result<Self> {
-        let file = memory_file("pramble-status")?;
-        file.set_len(length.into()).context("cannot size the status file; raise `ulimit -f`")?;
-        let map = MmapRaw::map_raw(&file).context("cannot map the status file")?.into();
-        let extent = Extent { file: file.into(), offset: 0, length: length.into() };
+        let (file, map) = shared_file::create("pramble-status", length.into())?;
+        let (extent, map) =
+            (Extent { file, offset: 0, length: length.into() }, Arc::new(map.into()));
         Ok(Self { extent, address, map, used: 0, in_huge_pages: 0 })
     }
 
@@ -56,27 +53,11 @@ impl Arena {
         self.used = end;
         let wanted = end.next_multiple_of(HUGE).min(self.map.len() / HUGE * HUGE);
         if end > SMALL_ARENA && wanted > self.in_huge_pages {
-            self.use_huge_pages(self.in_huge_pages..wanted);
+            shared_file::use_huge_pages(self.map.as_mut_ptr(), self.in_huge_pages..wanted);
             self.in_huge_pages = wanted;
         }
         let address = self.address + offset as u32;
         Ok(Shared { map: self.map.clone(), offset, len, address, entry: PhantomData })
-    }
-
-    /// Status is read at random, by every instance through its own page tables, so huge pages save
-    /// most faults and TLB misses. Few kernels give them to shared memory unless asked in this way
-    /// (Linux 6.1); where that fails, ordinary pages serve.
-    fn use_huge_pages(&self, range: Range<usize>) {
-        const MADV_COLLAPSE: libc::c_int = 25;
-        (range.start / HUGE..range.end / HUGE).into_par_iter().for_each(|page| {
-            let start = self.map.as_mut_ptr().wrapping_add(page * HUGE).cast();
-            // SAFETY: the page is inside the mapping, and neither advice changes its contents.
-            // The kernel collapses only a range that has some page present.
-            unsafe {
-                libc::madvise(start, 1, libc::MADV_POPULATE_WRITE);
-                libc::madvise(start, HUGE, MADV_COLLAPSE);
-            }
-        });
     }
 }
 

@@ -6,11 +6,12 @@ use anyhow::Result;
 
 use super::Crew;
 use crate::base::error::fail;
+use crate::base::shared_file::HUGE_PAGE;
 use crate::base::text::size;
 use crate::sandbox::bindings::lockstep::Direction;
 use crate::sandbox::bindings::manifest::{View, Weights};
 use crate::sandbox::bindings::windows::{self, Fragment, Lists};
-use crate::sandbox::{HUGE_PAGE, Sharing, WINDOW_BYTES};
+use crate::sandbox::{Sharing, WINDOW_BYTES};
 use crate::store::{Array, Block, Extent, Shard, Store, WeightType};
 
 const HUGE: u64 = HUGE_PAGE as u64;

@@ -1,6 +1,7 @@
 //! Results: checked, put in the order of the user's ids, and written out.
 
 mod outcome;
+mod parquet;
 mod preview;
 mod table;
 mod text;

@@ -7,8 +7,8 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use serde::Serialize;
 
-use super::table::Table;
-use super::{Value, preview, text};
+use super::table::{Table, names_vertices};
+use super::{Value, parquet, preview, text};
 use crate::base::atomic_file::AtomicFile;
 use crate::base::error::fail;
 use crate::fixpoint::RawResult;
@@ -26,6 +26,8 @@ pub enum OutputFormat {
     Csv,
     /// A JSON object a line.
     JsonLines,
+    /// Apache Parquet.
+    Parquet,
 }
 
 impl OutputFormat {
@@ -36,9 +38,10 @@ impl OutputFormat {
             Some("tsv") => Self::Tsv,
             Some("csv") => Self::Csv,
             Some("jsonl") => Self::JsonLines,
+            Some("parquet") => Self::Parquet,
             _ => fail!(
                 Usage,
-                "cannot tell the format of {}; end it in .tsv, .csv or .jsonl",
+                "cannot tell the format of {}; end it in .tsv, .csv, .jsonl or .parquet",
                 path.display()
             ),
         })
@@ -79,7 +82,10 @@ impl<'a> Outcome<'a> {
         raw: RawResult,
         preparation: Duration,
     ) -> Result<Self> {
-        let RawResult { columns, mut summary, rounds, locksteps, compute, setup } = raw;
+        let RawResult { columns, mut summary, rounds, locksteps, bytes_read, compute, setup } = raw;
+        let table = Table::new(&plugin.description, columns, graph.store())?;
+        // A derived view was made of what this process read.
+        let bytes_read = bytes_read.max(graph.store().container().bytes_read());
         description::check_names("summary", summary.iter().map(|(name, _)| &**name))?;
         for (_, value) in &mut summary {
             if let manifest::Value::Text(text) = value {
@@ -91,10 +97,14 @@ impl<'a> Outcome<'a> {
             compute_seconds: compute.as_secs_f64(),
             rounds,
             locksteps,
-            bytes_read: graph.bytes_parsed,
+            bytes_read: graph.bytes_parsed.saturating_add(bytes_read),
         };
-        let table = Table::new(&plugin.description, columns, graph.store())?;
         Ok(Self { plugin, graph, arguments, table, summary, stats })
+    }
+
+    /// Adds the vertices' labels as a last column, to a result that has a row for each vertex.
+    pub fn add_labels(&mut self) -> Result<()> {
+        self.table.add_labels(self.graph.store())
     }
 
     /// The names of the columns. A result with a row for each vertex starts with `id`.
@@ -142,6 +152,7 @@ impl<'a> Outcome<'a> {
             OutputFormat::Tsv => text::write_delimited(&self.table, b'\t', out),
             OutputFormat::Csv => text::write_delimited(&self.table, b',', out),
             OutputFormat::JsonLines => text::write_json_lines(&self.table, out),
+            OutputFormat::Parquet => parquet::write(&self.table, out),
         }
     }
 
@@ -167,7 +178,7 @@ impl<'a> Outcome<'a> {
                 manifest::Value::Vertex(vertex) => Some((name, self.table.rank_of(vertex)?.into())),
                 _ => None,
             });
-        let number = |row| match super::table::names_vertices(&self.table.columns[1]) {
+        let number = |row| match names_vertices(&self.table.columns[1]) {
             true => self.table.rank(row, 1).map(f64::from),
             false => self.table.value(row, 1).as_f64(),
         };
@@ -179,7 +190,7 @@ impl<'a> Outcome<'a> {
         let Err(verify::Mismatch { vertex, expected }) = (builtin.checker)(&case) else {
             return Ok(());
         };
-        let expected = match super::table::names_vertices(&self.table.columns[1]) {
+        let expected = match names_vertices(&self.table.columns[1]) {
             true => self.table.id(expected as u32),
             false => Value::Real(expected),
         };

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use bytemuck::pod_read_unaligned as read;
 use rayon::prelude::*;
 use serde_bytes::ByteBuf;
@@ -10,7 +10,7 @@ use serde_bytes::ByteBuf;
 use super::Value;
 use crate::base::error::fail;
 use crate::sandbox::bindings::manifest::{Column, Description, Element, Meaning, Rows};
-use crate::store::{Ids, Store};
+use crate::store::{Ids, Store, TextColumn};
 
 /// In a column of vertices or ids, this stands for none.
 const NONE: u32 = u32::MAX;
@@ -24,6 +24,8 @@ pub struct Table<'a> {
     /// The raw row behind each row.
     order: Vec<u32>,
     per_vertex: bool,
+    /// The last column, if the user asked for it.
+    labels: Option<TextColumn<'a>>,
 }
 
 impl<'a> Table<'a> {
@@ -67,6 +69,7 @@ impl<'a> Table<'a> {
             cells,
             order: vertices_by_id,
             per_vertex,
+            labels: None,
         };
         if !per_vertex {
             let mut order: Vec<u32> = (0..rows as u32).collect();
@@ -81,7 +84,37 @@ impl<'a> Table<'a> {
         self.order.len()
     }
 
+    pub fn add_labels(&mut self, graph: &'a Store) -> Result<()> {
+        if !self.per_vertex || self.columns.iter().any(|column| column.name == "label") {
+            fail!(
+                Usage,
+                "labels go only with a result that has a row for each vertex and no column `label`"
+            );
+        }
+        let name = graph.container().name();
+        self.labels = Some(
+            graph
+                .labels()?
+                .with_context(|| format!("{name} has no labels; give them with --vertices"))?,
+        );
+        self.columns.push(Column {
+            name: "label".into(),
+            element: Element::Id,
+            meaning: Meaning::Label,
+        });
+        Ok(())
+    }
+
+    pub fn is_labels(&self, column: usize) -> bool {
+        self.labels.is_some() && column + 1 == self.columns.len()
+    }
+
     pub fn value(&self, row: usize, column: usize) -> Value<'a> {
+        if let Some(labels) = self.labels.filter(|_| self.is_labels(column)) {
+            return Some(labels.get(row))
+                .filter(|label| !label.is_empty())
+                .map_or(Value::Missing, Value::Text);
+        }
         if names_vertices(&self.columns[column]) {
             return self.rank(row, column).map_or(Value::Missing, |rank| self.id(rank));
         }

@@ -121,11 +121,11 @@ impl<'a> Parsed<'a> {
         })
     }
 
-    /// More than the store will take.
+    /// What the edges take in a plain store, if none repeats and every weight is an f64.
     pub fn store_bytes(&self) -> u64 {
         self.pieces
             .iter()
-            .map(|piece| piece.edges() * if piece.is_weighted() { 24 } else { 12 })
+            .map(|piece| piece.edges() * if piece.is_weighted() { 24 } else { 8 })
             .sum()
     }
 

@@ -7,10 +7,11 @@ use wasmtime::component::{HasSelf, Linker};
 use wasmtime::{ResourceLimiter, Store, Trap, WasmBacktrace};
 
 use super::bindings::{Exports, ExportsPre, lockstep, report};
-use super::memory::{self, HUGE_PAGE, Memory, WINDOW_BYTES};
+use super::memory::{self, Memory, WINDOW_BYTES};
 use super::{Compiled, Report};
 use crate::ErrorKind;
 use crate::base::error::{Failure, fail};
+use crate::base::shared_file::HUGE_PAGE;
 
 const WASM_PAGE: u32 = 1 << 16;
 const MAX_TABLE_ENTRIES: usize = 1 << 20;

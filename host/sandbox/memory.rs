@@ -9,13 +9,11 @@ use anyhow::{Context, Result, ensure};
 use rustix::mm::{self, Advice, MapFlags, MprotectFlags, ProtFlags};
 use wasmtime::{LinearMemory, MemoryCreator, MemoryType};
 
+use crate::base::shared_file::HUGE_PAGE;
 use crate::store::Extent;
 
 /// What an instance gives up for windows. The rest of its 4 GiB is for its stack and heap.
 pub const WINDOW_BYTES: u32 = 7 << 29;
-
-/// Memory starts on such a boundary, so that the kernel can map windows with huge pages.
-pub const HUGE_PAGE: u32 = 2 << 20;
 
 /// Whether an instance's writes to a window reach the file.
 #[derive(Clone, Copy, PartialEq)]
@@ -30,7 +28,7 @@ pub enum Sharing {
 pub struct Memory {
     reservation: NonNull<u8>,
     reserved: usize,
-    /// How far into the reservation the memory starts.
+    /// How far into the reservation the memory starts: on a huge page, so windows can use those.
     lead: usize,
     capacity: usize,
     size: AtomicUsize,

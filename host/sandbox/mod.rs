@@ -9,5 +9,5 @@ mod report;
 
 pub use compile::{Compiled, MAX_COMPONENT_BYTES, has_atomics};
 pub use instance::{Instance, Linked};
-pub use memory::{HUGE_PAGE, Memory, Sharing, WINDOW_BYTES};
+pub use memory::{Memory, Sharing, WINDOW_BYTES};
 pub use report::Report;

@@ -125,6 +125,21 @@ impl Container {
         self.bytes(self.catalog)
     }
 
+    /// Checks every byte against its checksum.
+    pub fn verify(&self) -> Result<()> {
+        self.bytes(Section { offset: 0, length: self.catalog.offset + self.catalog.length })
+            .map(drop)
+    }
+
+    /// The bytes that have been read from disk so far.
+    pub fn bytes_read(&self) -> u64 {
+        let pages = self
+            .verified
+            .iter()
+            .filter(|verified| self.trust == Trust::Verify && verified.load(Relaxed));
+        (pages.count() * PAGE_BYTES).min(self.map.len()) as u64
+    }
+
     /// The error for a store that is not as it was written.
     pub fn damaged(&self, how: impl Display) -> Error {
         damaged(&self.name, how)

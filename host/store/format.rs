@@ -43,6 +43,13 @@ pub struct Section {
     pub length: u64,
 }
 
+impl Section {
+    /// `length` bytes, from `start` bytes into this section.
+    pub fn part(self, start: u64, length: u64) -> Self {
+        Self { offset: self.offset.saturating_add(start), length }
+    }
+}
+
 /// What the graph is, and where its sections are.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Catalog {
@@ -96,7 +103,10 @@ pub struct ShardEntry {
     pub max_degree: u32,
     pub blocks: Section,
     pub index: Section,
+    /// u32s, or else delta-encoded lists.
     pub targets: Section,
+    /// Present when the lists are delta-encoded: like the index, but counting bytes of `targets`.
+    pub positions: Option<Section>,
     pub weights: Option<WeightsEntry>,
 }
 
@@ -118,10 +128,12 @@ pub struct WeightsEntry {
 
 /// Where a run of consecutive lists starts. One more after the last marks the end.
 ///
-/// The index holds only the low 32 bits of arc numbers; the blocks supply the rest.
+/// The index holds only the low 32 bits of arc numbers and positions; the blocks supply the rest.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Block {
     pub first_vertex: u64,
     pub first_arc: u64,
+    /// Within the section of targets.
+    pub first_byte: u64,
 }

@@ -4,6 +4,7 @@
 //! file is a store in memory.
 
 mod container;
+mod delta;
 mod format;
 mod ids;
 mod shard;
@@ -21,7 +22,7 @@ pub use ids::{Ids, TextColumn, compare_integers, is_integer, parse_integer};
 pub use shard::Shard;
 pub use undirected::Merge;
 pub use weights::{WeightType, Weights};
-pub use writer::{Layout, Lists, StoreWriter};
+pub use writer::{Compression, Layout, Lists, StoreWriter};
 
 /// An open store.
 pub struct Store {

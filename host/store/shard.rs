@@ -1,9 +1,15 @@
 //! Reads the edge lists of one direction.
 
 use anyhow::{Result, ensure};
+use rayon::prelude::*;
 
+use super::delta::{Codec, PADDING};
 use super::format::{Block, Section, ShardEntry, WeightsEntry};
 use super::{Array, Container, Extent, Lists};
+use crate::base::shared_file;
+
+/// A frame of 128 consecutive targets takes one byte.
+const MOST_ARCS_PER_BYTE: u64 = 128;
 
 /// The out-edges or the in-edges of a store.
 #[derive(Clone, Copy)]
@@ -32,7 +38,9 @@ impl<'a> Shard<'a> {
 
     /// Checksums catch accidents; this keeps a crafted file from sending the host out of bounds.
     fn is_consistent(&self, vertices: u32) -> bool {
-        let end = Block { first_vertex: vertices.into(), first_arc: self.entry.arcs };
+        let padding = if self.entry.positions.is_some() { PADDING as u64 } else { 0 };
+        let first_byte = self.entry.targets.length.saturating_sub(padding);
+        let end = Block { first_vertex: vertices.into(), first_arc: self.entry.arcs, first_byte };
         let fits =
             |section: Section, width| self.entry.arcs.checked_mul(width) == Some(section.length);
         let block_agrees = |[block, next]: &[Block; 2]| {
@@ -41,12 +49,18 @@ impl<'a> Shard<'a> {
                 let degrees =
                     index.array_windows().map(|[first, end]| u64::from(end.wrapping_sub(*first)));
                 index.first() == Some(&(block.first_arc as u32))
+                    && block.first_byte <= next.first_byte
+                    && next.first_arc.wrapping_sub(block.first_arc) <= u32::MAX.into()
                     && next.first_arc.checked_sub(block.first_arc) == Some(degrees.sum())
             })
         };
         self.blocks.first() == Some(&Block::default())
             && self.blocks.last() == Some(&end)
-            && fits(self.entry.targets, 4)
+            && if padding > 0 {
+                self.entry.arcs / MOST_ARCS_PER_BYTE <= first_byte
+            } else {
+                fits(self.entry.targets, 4)
+            }
             && self
                 .entry
                 .weights
@@ -66,9 +80,56 @@ impl<'a> Shard<'a> {
         self.container.extent(self.entry.index)
     }
 
-    /// The target of every arc, as u32s.
+    /// The target of every arc, as u32s: in the store itself, or else decoded into memory.
     pub fn targets_extent(&self) -> Result<Extent> {
-        self.container.extent(self.entry.targets)
+        if self.entry.positions.is_none() {
+            return self.container.extent(self.entry.targets);
+        }
+        let length = 4 * self.entry.arcs;
+        let (file, mut map) = shared_file::create("pramble-edges", length)?;
+        shared_file::use_huge_pages(map.as_mut_ptr(), 0..map.len());
+        let mut rest: &mut [u32] = bytemuck::cast_slice_mut(&mut map);
+        let blocks = self.blocks.array_windows().map(|[block, next]| {
+            let targets = rest
+                .split_off_mut(..(next.first_arc - block.first_arc) as usize)
+                .unwrap_or_default();
+            (block.first_vertex as u32, next.first_vertex as u32, targets)
+        });
+        Vec::from_iter(blocks)
+            .into_par_iter()
+            .try_for_each(|(first, end, targets)| self.read_targets(first, end, targets))?;
+        Ok(Extent { file, offset: 0, length })
+    }
+
+    /// Fills `targets` with those of the vertices from `first` up to `end`.
+    fn read_targets(&self, first: u32, end: u32, mut targets: &mut [u32]) -> Result<()> {
+        let malformed = || self.container.damaged("its edge lists are malformed");
+        let Some(positions) = self.entry.positions else {
+            let section =
+                self.entry.targets.part(4 * self.first_arc(first), 4 * targets.len() as u64);
+            targets.copy_from_slice(self.container.array(section, targets.len() as u64)?);
+            return Ok(());
+        };
+        let position = |vertex: u32| {
+            let (low, block) = (
+                self.container.array::<u32>(positions.part(4 * u64::from(vertex), 4), 1)?[0],
+                self.block_of(vertex),
+            );
+            anyhow::Ok(block.first_byte + u64::from(low.wrapping_sub(block.first_byte as u32)))
+        };
+        let start = position(first)?;
+        let length = position(end)?.checked_sub(start).ok_or_else(malformed)?;
+        let (codec, mut bytes) = (
+            Codec::new(),
+            self.container.bytes(self.entry.targets.part(start, length + PADDING as u64))?,
+        );
+        for vertex in first..end {
+            let list =
+                targets.split_off_mut(..self.degree(vertex) as usize).ok_or_else(malformed)?;
+            bytes = codec.decode(vertex, bytes, list).ok_or_else(malformed)?;
+        }
+        ensure!(bytes.len() == PADDING, malformed());
+        Ok(())
     }
 
     pub fn weights_extent(&self, weights: &WeightsEntry) -> Result<Extent> {
@@ -77,32 +138,34 @@ impl<'a> Shard<'a> {
 
     /// A copy of the lists of the vertices from `first` up to `end`.
     pub fn read(&self, first: u32, end: u32) -> Result<Lists> {
-        let arcs = self.first_arc(first)..self.first_arc(end);
-        let part = |section: Section, width: u64| Section {
-            offset: section.offset.saturating_add(arcs.start * width),
-            length: (arcs.end - arcs.start) * width,
-        };
-        let targets: &[u32] =
-            self.container.array(part(self.entry.targets, 4), arcs.end - arcs.start)?;
+        let (first_arc, arcs) =
+            (self.first_arc(first), self.first_arc(end) - self.first_arc(first));
+        let mut targets = vec![0; arcs as usize];
+        self.read_targets(first, end, &mut targets)?;
         let in_range =
             targets.iter().max().is_none_or(|&most| (most as usize) < self.index.len() - 1);
         ensure!(in_range, self.container.damaged("an edge leads to no vertex"));
         let weights = self.entry.weights.map(|WeightsEntry { weight_type, values, .. }| {
-            let bytes = self.container.bytes(part(values, weight_type.width()));
+            let bytes = self
+                .container
+                .bytes(values.part(first_arc * weight_type.width(), arcs * weight_type.width()));
             bytes.map(|bytes| weight_type.decode(bytes))
         });
         Ok(Lists {
             first_vertex: first,
             degrees: (first..end).map(|vertex| self.degree(vertex)).collect(),
-            targets: targets.to_vec(),
+            targets,
             weights: weights.transpose()?,
         })
     }
 
+    fn block_of(&self, vertex: u32) -> Block {
+        self.blocks[self.blocks.partition_point(|block| block.first_vertex <= vertex.into()) - 1]
+    }
+
     /// The full number of the first arc of `vertex`, which may be one past the last vertex.
     fn first_arc(&self, vertex: u32) -> u64 {
-        let following = self.blocks.partition_point(|block| block.first_vertex <= vertex.into());
-        let block = self.blocks[following - 1];
+        let block = self.block_of(vertex);
         block.first_arc
             + u64::from(self.index[vertex as usize].wrapping_sub(block.first_arc as u32))
     }

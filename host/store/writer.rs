@@ -5,22 +5,35 @@ use std::fs::File;
 use anyhow::{Result, ensure};
 
 use super::container::ContainerWriter;
+use super::delta::{Codec, PADDING};
 use super::format::{Block, Catalog, IdsEntry, Section, ShardEntry, TextEntry, WeightsEntry};
 use super::weights::narrowest;
 use super::{WeightType, Weights};
 use crate::base::pipeline;
 use crate::base::spool::{Spool, Spooled};
 
+/// How a store keeps its edges.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Compression {
+    /// Four bytes an arc, which map into a plugin with no decoding.
+    #[value(alias = "plain")]
+    None,
+    /// Bit-packed gaps: often under half the size, and decoded when a run starts.
+    Delta,
+}
+
 /// The choices that the format leaves to the writer.
 #[derive(Clone, Copy)]
 pub struct Layout {
+    pub compression: Compression,
     /// A block ends before the list that would take it past this many arcs.
     pub block_arcs: u32,
 }
 
 impl Default for Layout {
     fn default() -> Self {
-        Self { block_arcs: 1 << 18 }
+        Self { compression: Compression::None, block_arcs: 1 << 18 }
     }
 }
 
@@ -44,6 +57,17 @@ impl Lists {
 
     pub fn weight(&self, arc: usize) -> f64 {
         self.weights.as_ref().map_or(1.0, |weights| weights[arc])
+    }
+
+    /// The length of each list in the delta encoding, and their bytes.
+    fn encode(&self) -> (Vec<u64>, Vec<u8>) {
+        let (codec, mut bytes) = (Codec::new(), Vec::with_capacity(2 * self.targets.len()));
+        let lengths = self.ranges().map(|(vertex, arcs)| {
+            let start = bytes.len();
+            codec.encode(vertex, &self.targets[arcs], &mut bytes);
+            (bytes.len() - start) as u64
+        });
+        (lengths.collect(), bytes)
     }
 
     fn self_loops(&self) -> u64 {
@@ -110,20 +134,31 @@ impl<'a> StoreWriter<'a> {
         let mut index = IndexBuilder::new(self.layout.block_arcs);
         let mut weights = Vec::new();
         let mut self_loops = 0;
-        let spool = self.spool;
+        let (spool, compressed) = (self.spool, self.layout.compression == Compression::Delta);
         let prepare = |part| {
             let mut lists = produce(part)?;
             let part_weights =
                 lists.weights.take().map(|weights| SpooledWeights::new(&weights, spool));
-            Ok((lists.self_loops(), part_weights.transpose()?, lists))
+            Ok((
+                lists.self_loops(),
+                part_weights.transpose()?,
+                compressed.then(|| lists.encode()),
+                lists,
+            ))
         };
         let targets = self.container.section(|writer| {
-            pipeline::ordered(parts.map(Ok), prepare, |(loops, part_weights, lists)| {
+            pipeline::ordered(parts.map(Ok), prepare, |(loops, part_weights, encoded, lists)| {
                 self_loops += loops;
                 weights.extend(part_weights);
-                lists.degrees.iter().for_each(|&degree| index.push(degree));
-                writer.write(&lists.targets)
-            })
+                for (at, &degree) in lists.degrees.iter().enumerate() {
+                    index.push(degree, encoded.as_ref().map(|(lengths, _)| lengths[at]));
+                }
+                match encoded {
+                    Some((_, bytes)) => writer.write(&bytes),
+                    None => writer.write(&lists.targets),
+                }
+            })?;
+            writer.write(&[0u8; PADDING][..if compressed { PADDING } else { 0 }])
         })?;
         index.close();
         Ok(ShardEntry {
@@ -134,6 +169,7 @@ impl<'a> StoreWriter<'a> {
             weights: self.weights(weights)?,
             blocks: self.container.array(&index.blocks)?,
             index: self.container.array(&index.first_arcs)?,
+            positions: compressed.then(|| self.container.array(&index.first_bytes)).transpose()?,
         })
     }
 
@@ -201,6 +237,7 @@ struct IndexBuilder {
     block_arcs: u64,
     blocks: Vec<Block>,
     first_arcs: Vec<u32>,
+    first_bytes: Vec<u32>,
     end: Block,
     max_degree: u32,
 }
@@ -212,12 +249,13 @@ impl IndexBuilder {
             block_arcs: block_arcs.into(),
             blocks: vec![end],
             first_arcs: vec![0],
+            first_bytes: vec![0],
             end,
             max_degree: 0,
         }
     }
 
-    fn push(&mut self, degree: u32) {
+    fn push(&mut self, degree: u32, encoded_bytes: Option<u64>) {
         let filled = self.end.first_arc - self.blocks[self.blocks.len() - 1].first_arc;
         if filled > 0 && filled + u64::from(degree) > self.block_arcs {
             self.blocks.push(self.end);
@@ -225,6 +263,8 @@ impl IndexBuilder {
         self.end.first_vertex += 1;
         self.end.first_arc += u64::from(degree);
         self.first_arcs.push(self.end.first_arc as u32);
+        self.end.first_byte += encoded_bytes.unwrap_or(4 * u64::from(degree));
+        self.first_bytes.extend(encoded_bytes.map(|_| self.end.first_byte as u32));
         self.max_degree = self.max_degree.max(degree);
     }
 

@@ -1,0 +1,42 @@
+//! Files in memory, which the host writes through one mapping and instances see through others.
+
+use std::fs::File;
+use std::ops::Range;
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use memmap2::MmapMut;
+use rayon::prelude::*;
+
+use super::machine::memory_file;
+
+/// The size of a huge page.
+pub const HUGE_PAGE: u32 = 2 << 20;
+
+/// Makes a zeroed file of `length` bytes, which takes memory only where it is touched, and maps it.
+pub fn create(name: &str, length: u64) -> Result<(Arc<File>, MmapMut)> {
+    let file = memory_file(name)?;
+    file.set_len(length).context("cannot size a file in memory; raise `ulimit -f`")?;
+    // SAFETY: the file has no name, so only those whom the caller hands it to can change it.
+    let map = unsafe { MmapMut::map_mut(&file) }.context("cannot map a file in memory")?;
+    Ok((file.into(), map))
+}
+
+/// Backs the huge pages that lie wholly in `range` of a mapping that [`create`] made.
+///
+/// Every instance has its own page tables, so huge pages save most faults and TLB misses. Few
+/// kernels give them to shared memory unless asked in this way (Linux 6.1); where that fails,
+/// ordinary pages serve.
+pub fn use_huge_pages(start: *mut u8, range: Range<usize>) {
+    const MADV_COLLAPSE: libc::c_int = 25;
+    let (huge, start) = (HUGE_PAGE as usize, start.addr());
+    (range.start.div_ceil(huge)..range.end / huge).into_par_iter().for_each(|page| {
+        let page = std::ptr::without_provenance_mut(start + page * huge);
+        // SAFETY: neither advice changes the contents of memory, whatever the address. The kernel
+        // collapses only a range that has some page present.
+        unsafe {
+            libc::madvise(page, 1, libc::MADV_POPULATE_WRITE);
+            libc::madvise(page, huge, MADV_COLLAPSE);
+        }
+    });
+}
