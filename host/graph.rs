@@ -151,9 +151,9 @@ impl Graph {
         Ok(Self { store: written, load: started.elapsed(), bytes_parsed: 0 })
     }
 
-    /// Checks every byte of a store against its checksums. A run checks only what it reads.
+    /// Checks the checksums and the structure of a whole store. A run checks only what it reads.
     pub fn check(&self) -> Result<()> {
-        self.store.container().verify()
+        self.store.check()
     }
 
     /// The graph's size and kind.

@@ -19,7 +19,7 @@ pub struct Arguments {
     #[arg(long)]
     json: bool,
 
-    /// Check every byte of a store against its checksums
+    /// Read the whole of a store, to check its checksums and structure
     #[arg(long)]
     check: bool,
 

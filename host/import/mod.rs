@@ -147,8 +147,14 @@ impl<'a> Importer<'a> {
         let counts = self.count_ends(&pieces)?;
         let Self { keys, observer, labels, budget, spool } = self;
         let mut writer = StoreWriter::new(file, shape.layout, &spool)?;
-        let numbering =
-            Numbering::new(keys, labels.into_inner().unwrap(), counts, budget, &mut writer)?;
+        let numbering = Numbering::new(
+            keys,
+            labels.into_inner().unwrap(),
+            counts,
+            budget,
+            observer,
+            &mut writer,
+        )?;
         let stage = Stage { spool: &spool, observer, budget, shape };
         let weight_types = || pieces.iter().filter_map(|piece| Some(piece.weights.as_ref()?.0));
         let catalog = if weight_types()

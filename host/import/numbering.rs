@@ -7,9 +7,13 @@ use anyhow::Result;
 use rayon::prelude::*;
 
 use super::{Budget, Key, Keys, Labels};
+use crate::Observer;
+use crate::base::text::quoted;
 use crate::store::{
     IdsEntry, Section, StoreWriter, TextEntry, compare_integers, is_integer, parse_integer,
 };
+
+const MAX_STRAYS: usize = 4;
 
 /// The final numbers of the vertices, whose ids are now in the store.
 pub struct Numbering {
@@ -29,19 +33,23 @@ impl Numbering {
         mut labels: Labels,
         mut counts: Vec<u32>,
         budget: Budget,
+        observer: &dyn Observer,
         writer: &mut StoreWriter,
     ) -> Result<Self> {
         let dictionary = keys.into_dictionary();
         let direct = dictionary.direct.clone().filter(|&key| counts[key as usize] > 0);
         let hashed = || dictionary.hashed().filter(|&(_, key)| counts[key as usize] > 0);
-        budget
-            .check_vertices((direct.clone().count() + hashed().count()) as u64, dictionary.bytes)?;
+        let vertices = direct.clone().count() + hashed().count();
+        budget.check_vertices(vertices as u64, dictionary.bytes)?;
 
         let integers: Option<Vec<_>> =
             hashed().map(|(id, key)| Some((parse_integer(id)?, key))).collect();
         let (ids, keys_by_id) = match integers {
             Some(integers) => write_integers(direct, integers, writer)?,
-            None => write_text(direct, hashed().collect(), writer)?,
+            None => {
+                note_strays(hashed().map(|(id, _)| id), vertices, observer);
+                write_text(direct, hashed().collect(), writer)?
+            }
         };
         let labels_entry = labels.of(&keys_by_id)?.map(|labels| writer.text(labels)).transpose()?;
         drop((dictionary, labels));
@@ -57,6 +65,19 @@ impl Numbering {
         drop(keys_by_id);
         let ends = order.iter().map(|&(fewest, _)| !fewest - 1).collect();
         Ok(Self { vertex_of: counts, ends, ids, labels: labels_entry, ranks })
+    }
+}
+
+/// A few words among integers are more often a footer or a missing value than vertices.
+fn note_strays<'a>(ids: impl Iterator<Item = &'a [u8]>, vertices: usize, observer: &dyn Observer) {
+    let strays: Vec<_> = ids.filter(|id| !is_integer(id)).take(MAX_STRAYS + 1).collect();
+    if (1..=MAX_STRAYS).contains(&strays.len()) && 2 * strays.len() < vertices {
+        let mut strays: Vec<_> = strays.into_iter().map(quoted).collect();
+        strays.sort();
+        observer.note(&format!(
+            "all ids are integers but for {}; remove the rows that are no edges",
+            strays.join(", ")
+        ));
     }
 }
 

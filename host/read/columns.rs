@@ -214,8 +214,8 @@ impl Roles {
 /// The row number that pandas or a database puts first, or a weight that precedes the ends.
 fn is_bookkeeping(names: &[String], column: usize) -> bool {
     let name = simplify(&names[column]);
-    names.len() > 2
-        && (name == "weight" || column == 0 && ["", "unnamed", "index", "edgeid"].contains(&&*name))
+    name == "weight"
+        || names.len() > 2 && column == 0 && ["", "unnamed", "index", "edgeid"].contains(&&*name)
 }
 
 fn could_weigh(name: &str) -> bool {

@@ -106,6 +106,10 @@ pub struct ReadOptions {
     #[arg(long, value_enum, value_name = "MARK")]
     pub decimal: Option<DecimalMark>,
 
+    /// Keep ids such as 1.0 and 1,234 as text, even if all ids are whole numbers
+    #[arg(long)]
+    pub verbatim_ids: bool,
+
     /// The characters that start a comment line, or `none` [default: #%]
     #[arg(long, value_name = "CHARACTERS")]
     pub comments: Option<String>,

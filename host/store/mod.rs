@@ -97,6 +97,22 @@ impl Store {
         Ok(self.ranks()?.iter().position(|&other| other == rank).map(|vertex| vertex as u32))
     }
 
+    /// Reads everything, and fails at the first fault.
+    pub fn check(&self) -> Result<()> {
+        self.container.verify()?;
+        self.ids().and(self.labels()).and(self.vertices_by_id())?;
+        for shard in [self.out_shard()?, self.in_shard()?] {
+            for [block, next] in shard.blocks.array_windows() {
+                let lists = shard.read(block.first_vertex as u32, next.first_vertex as u32)?;
+                let ascending = lists
+                    .ranges()
+                    .all(|(_, arcs)| lists.targets[arcs].is_sorted_by(|left, right| left < right));
+                ensure!(ascending, self.container.damaged("an edge list is out of order"));
+            }
+        }
+        Ok(())
+    }
+
     pub fn out_shard(&self) -> Result<Shard<'_>> {
         Shard::open(&self.container, &self.catalog.out_shard, self.vertices())
     }

@@ -1,19 +1,21 @@
 //! Reads the rows of an edge list, in parallel.
 
+use std::sync::Once;
+
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use memchr::{memchr, memmem};
 
 use super::header::{Parts, mostly, names};
+use super::ids;
 use super::record::{BLANKS, Record, Unclosed, count_lines, whole_rows};
 use super::sample::{Comments, Sample, Start, UNCLOSED};
 use crate::base::text::quoted;
 use crate::import::{EdgeBatch, Key};
 use crate::read::collect::{Collector, Found, Orientation};
-use crate::read::columns::Roles;
+use crate::read::columns::{Roles, named_ends};
 use crate::read::numbers::{WeightReader, whole};
 use crate::read::text::{Cursor, Text, locate, words};
 use crate::read::{DecimalMark, Format};
-use crate::store::is_integer;
 
 pub fn read_edges(mut text: Text, format: Format, collector: &Collector) -> Result<Found> {
     let promised = promised_edges(text.peek(0)?);
@@ -57,6 +59,8 @@ struct RowReader<'a> {
     columns: usize,
     weights: WeightReader,
     integer_ids: bool,
+    undresses_ids: bool,
+    undressing_noted: Once,
 }
 
 impl<'a> RowReader<'a> {
@@ -77,8 +81,11 @@ impl<'a> RowReader<'a> {
         let content: Vec<_> = (0..columns).map(|column| parts.content(column)).collect();
         let roles = Roles::choose(names.as_deref(), &content, collector)?;
 
+        let ids = parts.cells(roles.source).chain(parts.cells(roles.target));
+        let undresses_ids = !options.verbatim_ids && ids::are_whole(ids.clone());
         let weights = roles.weight.into_iter().flat_map(|column| parts.cells(column));
-        let customary = (delimiter == b';' && weights.clone().any(|cell| cell.contains(&b',')))
+        let numbers = weights.chain(ids.clone().filter(|_| undresses_ids));
+        let customary = (delimiter == b';' && numbers.clone().any(|cell| cell.contains(&b',')))
             .then_some(DecimalMark::Comma);
         Ok(Self {
             collector,
@@ -88,11 +95,11 @@ impl<'a> RowReader<'a> {
             roles,
             columns,
             weights: WeightReader(
-                options.decimal.or_else(|| WeightReader::proven_by(weights)).or(customary),
+                options.decimal.or_else(|| WeightReader::proven_by(numbers)).or(customary),
             ),
-            integer_ids: [roles.source, roles.target]
-                .iter()
-                .all(|&column| mostly(parts.cells(column), is_integer)),
+            integer_ids: mostly(ids, ids::is_whole),
+            undresses_ids,
+            undressing_noted: Once::new(),
         })
     }
 
@@ -207,10 +214,7 @@ impl<'a> RowReader<'a> {
         let has_shape = record.parse(line, self.delimiter).is_ok()
             && (2..=self.columns).contains(&record.width(self.delimiter))
             && self.roles.weight.is_none_or(|column| WeightReader::is_number(record.get(column)));
-        if self.integer_ids
-            || !has_shape
-            || crate::read::columns::named_ends(&names(record)).is_some()
-        {
+        if self.integer_ids || !has_shape || named_ends(&names(record)).is_some() {
             return Ok(false);
         }
         ensure!(
@@ -228,14 +232,17 @@ impl<'a> RowReader<'a> {
             !id.is_empty(),
             "the {role} is missing; complete or remove the row, set --delimiter or --skip-lines, or pass `--format adjacency` for lists of neighbours"
         );
-        // A spreadsheet shows 1234 as 1,234 or 1234.0, and rounds long ids to 1.23E+15.
-        let reformatted = id.iter().any(|byte| b".,".contains(byte)) && WeightReader::is_number(id);
-        let rounded = reformatted && (id.windows(2).any(|pair| pair.eq_ignore_ascii_case(b"e+")));
-        ensure!(
-            !(rounded || reformatted && self.integer_ids),
-            "the {role} {} looks like a whole number that was reformatted; export the ids as text, or set --{role}-column",
-            quoted(id)
-        );
+        if self.undresses_ids
+            && let Some(integer) = ids::undress(id, self.weights.0)?
+        {
+            self.undressing_noted.call_once(|| {
+                self.collector.note(format_args!(
+                    "ids such as {} are read as integers; --verbatim-ids keeps them as text",
+                    quoted(id)
+                ))
+            });
+            return self.collector.importer.keys.of_integer(integer);
+        }
         self.collector.key(id)
     }
 }

@@ -51,7 +51,12 @@ impl<'a> Parts<'a> {
         let named = lead[..above_edges].iter().position(|row| row.width >= usual && is_named(row));
         let shapeless = |row: &&Row| {
             row.doubtful
-                || (row.width != usual || filled(row) < 2) && !is_integer(row.record.get(0))
+                || (row.width != usual || filled(row) < 2)
+                    && row
+                        .record
+                        .fields()
+                        .find(|field| !field.is_empty())
+                        .is_some_and(|first| !is_integer(first))
         };
         let mut start = named.unwrap_or_else(|| lead.iter().take_while(shapeless).count());
         // A header may name more columns than most rows fill.

@@ -5,6 +5,7 @@
 
 mod edges;
 mod header;
+mod ids;
 mod record;
 mod sample;
 mod vertices;

@@ -3,18 +3,22 @@
 use anyhow::{Result, bail};
 use memchr::memchr;
 
+use super::ids::is_whole;
 use super::record::{BLANKS, Record, Unclosed, count_lines};
 use crate::base::text::quoted;
 use crate::read::numbers::WeightReader;
 use crate::read::text::{Text, at_line};
 use crate::read::{Format, ReadOptions};
-use crate::store::is_integer;
 
 const SAMPLE_BYTES: usize = 1 << 16;
 const SAMPLE_ROWS: usize = 1000;
 
 /// In order of preference: each is less likely than the next to occur inside a value.
 const DELIMITERS: [u8; 5] = [b'\t', b';', b'|', b',', BLANKS];
+
+/// These start a row whose first cell is broken, which must not vanish as a comment.
+const SPREADSHEET_ERRORS: [&[u8]; 6] =
+    [b"#N/A", b"#REF!", b"#DIV/0!", b"#VALUE!", b"#NAME?", b"#NUM!"];
 
 pub const UNCLOSED: &str =
     "a quote opens here and is never closed; close it, or double it inside a quoted field";
@@ -51,6 +55,11 @@ impl<'a> Comments<'a> {
                 [b'#' | b'%']
                 | [b'#' | b'%', b' ' | b'\t' | b'\n' | b'#' | b'%' | b'-' | b'=' | b'!', ..],
             ) => Start::Comment,
+            // Markdown's fences, around a table that was pasted from a chat or a page.
+            (None, [b'`', b'`', b'`', ..]) => Start::Comment,
+            (None, cell) if SPREADSHEET_ERRORS.iter().any(|error| cell.starts_with(error)) => {
+                Start::Content
+            }
             (None, [b'#' | b'%', ..]) => Start::Doubtful,
             _ => Start::Content,
         }
@@ -66,7 +75,7 @@ pub struct Row {
 
 impl Row {
     pub fn integers(&self) -> usize {
-        self.record.fields().take(2).filter(|field| is_integer(field)).count()
+        self.record.fields().take(2).filter(|field| is_whole(field)).count()
     }
 }
 

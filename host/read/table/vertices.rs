@@ -38,7 +38,7 @@ pub fn read_vertices(mut text: Text, collector: &Collector) -> Result<Found> {
     text.skip_lines(header.map_or(0, |header| header.line - text.line))?;
 
     // `New York` is one id, unless the edges show that `New` is.
-    let splits = sample.usual_width() > 1
+    let splits = header.map_or(sample.usual_width(), |header| header.width) > 1
         && (sample.delimiter != BLANKS
             || header.is_some()
             || integer_ids

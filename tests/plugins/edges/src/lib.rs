@@ -1,0 +1,32 @@
+//! Lists every arc with its weight, which shows the tests exactly what graph was read.
+
+use pramble_sdk::{Algorithm, EdgeResult, Graph, Plugin, Result};
+
+struct Edges {
+    result: EdgeResult<f64>,
+    incoming: bool,
+}
+
+impl Algorithm for Edges {
+    fn declare(plugin: &mut Plugin) -> Self {
+        plugin.name("edges", "Every arc").in_edges().weights();
+        let incoming = plugin.flag("incoming", "Read the arcs from the in-lists");
+        Self { result: plugin.edge_result("weight"), incoming }
+    }
+
+    fn peval(&mut self, graph: Graph) -> Result {
+        let (result, vertices) = (self.result, graph.vertices());
+        if self.incoming {
+            vertices
+                .in_edges()
+                .for_each(move |edge| result.emit(edge.target, edge.source, edge.weight));
+        } else {
+            vertices
+                .out_edges()
+                .for_each(move |edge| result.emit(edge.source, edge.target, edge.weight));
+        }
+        Ok(())
+    }
+}
+
+pramble_sdk::export!(Edges);

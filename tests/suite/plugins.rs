@@ -1,0 +1,204 @@
+//! The plugin boundary: what the interface promises, and what happens when a plugin goes wrong.
+
+use std::path::Path;
+use std::time::Duration;
+
+use pramble::{ErrorKind, ReadOptions, Runtime};
+use serde_json::json;
+
+use crate::support::{ROOT, Scratch, build, plugin, values};
+
+/// Inline in the driver, and shared among threads.
+const SCHEDULES: [&str; 2] = ["--batch-arcs 1000000", "--threads 4 --batch-arcs 16"];
+
+const RING: usize = 40_000;
+
+/// The ring 0 -> 1 -> ... -> 0.
+fn ring() -> Scratch {
+    Scratch::with(
+        "ring",
+        String::from_iter((0..RING).map(|vertex| format!("{vertex} {}\n", (vertex + 1) % RING))),
+    )
+}
+
+#[test]
+fn a_plugin_built_outside_the_workspace_runs_by_its_path() {
+    let (scratch, example) =
+        (Scratch::with("path.txt", "a b\nb c\nd a\n"), Path::new(ROOT).join("examples/plain-bfs"));
+    let manifest = std::fs::read_to_string(example.join("Cargo.toml")).unwrap();
+    std::fs::create_dir(scratch.path("src")).unwrap();
+    scratch.write("Cargo.toml", manifest.replace("plain-bfs", "outside").replace("../..", ROOT));
+    scratch.write("Cargo.lock", std::fs::read(Path::new(ROOT).join("Cargo.lock")).unwrap());
+    scratch.write("src/lib.rs", std::fs::read(example.join("src/lib.rs")).unwrap());
+    build(&scratch.path(""), &scratch.path("outside.wasm")).succeeds();
+    assert_eq!(
+        scratch.run("run outside.wasm path.txt -p source=a").succeeds(),
+        "id\tdepth\na\t0\nb\t1\nc\t2\nd\tinf\n"
+    );
+    scratch.run("run outside.wasm path.txt --verify").fails(2, &["only built-in"]);
+}
+
+#[test]
+fn the_plain_examples_fit_in_40_lines() {
+    for name in ["plain-bfs", "plain-wcc", "plain-pagerank"] {
+        let source =
+            std::fs::read_to_string(Path::new(ROOT).join("examples").join(name).join("src/lib.rs"))
+                .unwrap();
+        assert!(source.lines().count() <= 40, "{name}");
+    }
+}
+
+#[test]
+fn all_reads_of_a_snapshot_precede_its_writes() {
+    let scratch = ring();
+    for schedule in SCHEDULES {
+        let rows =
+            values(&scratch.run(&format!("run @probe ring -p case=shift {schedule}")).succeeds());
+        assert!(
+            rows.iter()
+                .map(|row| row[1] as usize)
+                .eq((0..RING).map(|vertex| (vertex + RING - 1) % RING))
+        );
+    }
+}
+
+#[test]
+fn sequential_writes_to_a_snapshot_are_visible_at_once() {
+    let rows = values(&ring().run("run @probe ring -p case=sequential").succeeds());
+    assert!(rows.into_iter().eq((0..RING).map(|vertex| if vertex % 3 == 0 {
+        [7.0, 7.0]
+    } else {
+        [0.0, -1.0]
+    })));
+}
+
+#[test]
+fn no_atomic_addition_is_lost_and_no_edge_of_a_split_hub() {
+    const LEAVES: usize = 200_000;
+    let scratch =
+        Scratch::with("star", String::from_iter((1..=LEAVES).map(|leaf| format!("0 {leaf}\n"))));
+    let rows = values(
+        &scratch
+            .run("run @probe star --undirected -p case=count --threads 4 --stats stats")
+            .succeeds(),
+    );
+    assert_eq!(rows[0][0], LEAVES as f64);
+    assert!(rows[1..].iter().all(|row| row[0] == 1.0));
+    assert_eq!(scratch.json("stats")["summary"]["arcs"], 2 * LEAVES);
+}
+
+#[test]
+fn inc_eval_runs_until_the_plugin_settles_and_parameters_reach_it() {
+    let scratch = Scratch::with("graph", "x y\n");
+    scratch.write("pattern", "é\x1b");
+    let result = scratch
+        .run("run @probe graph -p rounds=4 -p file=pattern -p vertex=y --stats stats")
+        .succeeds();
+    assert_eq!(values(&result), [[3.0, -1.0]; 2]);
+    assert_eq!(scratch.json("stats")["rounds"], 4);
+    assert_eq!(
+        scratch.json("stats")["summary"],
+        json!({"arcs": 1, "file": "é\\u{1b}", "vertex": "y"})
+    );
+}
+
+#[test]
+fn a_log_reaches_the_user_without_its_escapes() {
+    assert!(
+        Scratch::with("graph", "1 2\n")
+            .run("run @probe graph -p case=log")
+            .stderr
+            .contains("hello \\u{1b}[2J")
+    );
+}
+
+#[test]
+fn each_failure_has_its_message_and_exit_status() {
+    let scratch = ring();
+    for (case, status, phrases) in [
+        ("error", 3, &["`probe` failed", "PEval", "no answer exists"][..]),
+        ("panic", 3, &["the driver gave up", "probe/src/lib.rs:"]),
+        ("panic-in-batch", 3, &["vertex five", "probe/src/lib.rs:"]),
+        ("trap", 3, &["`probe` failed", "unreachable"]),
+        ("recursion", 3, &["stack exhausted", "probe::recurse"]),
+        ("nested", 3, &["inside another"]),
+        ("frontier-in-batch", 3, &["outside of the driver"]),
+        ("undeclared", 3, &["in-edges"]),
+        ("heap", 4, &["heap", "limit"]),
+        ("flood", 4, &["logged", "limit"]),
+        ("spin --timeout 500ms", 4, &["time limit of 500ms"]),
+        ("spin-in-batch --timeout 500ms", 4, &["time limit of 500ms"]),
+    ] {
+        for schedule in SCHEDULES {
+            // The first run compiles the plugin, which a short time limit would cut off.
+            scratch.run("plugin inspect @probe").succeeds();
+            scratch
+                .run(&format!("run @probe ring -p case={case} {schedule}"))
+                .fails(status, phrases);
+        }
+    }
+}
+
+#[test]
+fn a_timeout_also_stops_a_plugin_in_this_process() {
+    let (scratch, runtime) = (ring(), Runtime::new().threads(2).batch_arcs(16));
+    let (plugin, graph) = (
+        runtime.load(plugin("probe")).unwrap(),
+        runtime.open(scratch.path("ring"), &ReadOptions::default()).unwrap(),
+    );
+    let run = |case, timeout| {
+        runtime.clone().timeout(timeout).run(&plugin.with(&[("case", case)]).unwrap(), &graph).err()
+    };
+    assert!(run("count", Duration::from_secs(600)).is_none());
+    for case in ["spin", "spin-in-batch"] {
+        let error = run(case, Duration::from_millis(200)).unwrap();
+        assert!(
+            ErrorKind::of(&error) == ErrorKind::Limit
+                && format!("{error:#}").contains("time limit"),
+            "{error:#}"
+        );
+    }
+}
+
+#[test]
+fn what_is_not_a_sound_plugin_is_refused_at_load() {
+    let scratch = Scratch::with("text.wasm", "hello");
+    scratch.write("module.wasm", wat::parse_str("(module)").unwrap());
+    scratch.write("other.wasm", wat::parse_str("(component)").unwrap());
+    scratch.write(
+        "greedy.wasm",
+        wat::parse_str(
+            r#"(component (import "wasi:cli/exit@0.2.0" (instance (export "exit" (func)))))"#,
+        )
+        .unwrap(),
+    );
+    let text = wasmprinter::print_file(plugin("plain-wcc")).unwrap();
+    let without_atomics = text.lines().map(|line| {
+        if line.contains(".atomic.rmw") && !line.contains('"') { "unreachable" } else { line }
+    });
+    scratch.write("racy.wasm", wat::parse_str(Vec::from_iter(without_atomics).join("\n")).unwrap());
+
+    scratch.run("plugin inspect missing.wasm").fails(1, &["missing.wasm"]);
+    scratch.run("plugin inspect text.wasm").fails(1, &["text.wasm", "not a WebAssembly component"]);
+    scratch.run("plugin inspect module.wasm").fails(1, &["core Wasm module"]);
+    scratch.run("plugin inspect other.wasm").fails(1, &["not a plugin for pramble:plugin@0.1"]);
+    scratch.run("plugin inspect greedy.wasm").fails(1, &["wasi:cli/exit"]);
+    scratch.run("plugin inspect racy.wasm").fails(3, &["without atomics", "pramble plugin build"]);
+}
+
+#[test]
+fn compiled_code_is_cached_and_a_useless_cache_does_no_harm() {
+    let scratch = Scratch::with("graph", "1 2\n");
+    let run = |cache: &str| {
+        crate::support::Run::of(
+            scratch.command("run wcc graph").env("PRAMBLE_CACHE", scratch.path(cache)),
+        )
+        .succeeds()
+    };
+    let first = run("cache");
+    let folder = scratch.path("cache/modules").read_dir().unwrap().next().unwrap().unwrap().path();
+    let entries: Vec<_> = folder.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
+    assert!(entries.iter().any(|entry| entry.metadata().unwrap().len() > 10_000));
+    entries.iter().for_each(|entry| std::fs::write(entry, "damaged").unwrap());
+    assert_eq!([run("cache"), run("graph/not-a-folder")], [first.clone(), first]);
+}

@@ -1,0 +1,113 @@
+//! The validation cases of LDBC Graphalytics, and real files in many formats.
+
+use std::collections::HashMap;
+
+use crate::support::{Scratch, shared};
+
+/// The rows of a TSV file, by the names in its header.
+fn table(name: &str) -> Vec<HashMap<String, String>> {
+    let text = std::fs::read_to_string(shared(name)).unwrap();
+    let cells = |line: &str| Vec::from_iter(line.split('\t').map(String::from));
+    let header = cells(text.lines().next().unwrap());
+    text.lines().skip(1).map(|line| header.iter().cloned().zip(cells(line)).collect()).collect()
+}
+
+fn by_id<'a>(lines: impl Iterator<Item = &'a str>) -> Vec<(u64, f64)> {
+    let parse = |line: &str| {
+        let (id, value) = line.split_once([' ', '\t']).unwrap();
+        (id.parse().unwrap(), value.replace("9223372036854775807", "inf").parse().unwrap())
+    };
+    let mut rows: Vec<_> = lines.filter(|line| !line.is_empty()).map(parse).collect();
+    rows.sort_by_key(|&(id, _)| id);
+    rows
+}
+
+fn graphalytics_arguments(case: &HashMap<String, String>) -> String {
+    let algorithm = if case["algorithm"] == "pr" { "pagerank" } else { &case["algorithm"] };
+    let mut arguments = format!("run {algorithm} $shared/graphalytics/{}", case["input"]);
+    arguments += &match &*case["vertex_file"] {
+        "-" => " --format adjacency".into(),
+        file => format!(" --vertices $shared/graphalytics/{file}"),
+    };
+    for parameter in
+        ["source", "damping", "iterations"].into_iter().filter(|&name| case[name] != "-")
+    {
+        arguments += &format!(" -p {parameter}={}", case[parameter]);
+    }
+    arguments + if case["directedness"] == "undirected" { " --undirected" } else { "" }
+}
+
+#[test]
+#[ignore = "needs ../shared/data"]
+fn graphalytics_cases_pass_at_1_2_and_7_threads() {
+    let (scratch, cases) = (Scratch::new(), table("graphalytics/cases.tsv"));
+    assert_eq!(cases.len(), 24);
+    for case in cases {
+        let expected = by_id(
+            std::fs::read_to_string(shared("graphalytics").join(&case["expected"]))
+                .unwrap()
+                .lines(),
+        );
+        // These graphs are so small that only tiny batches make the threads take part.
+        for options in [
+            "--threads 1",
+            "--threads 2",
+            "--threads 7",
+            "--threads 2 --batch-arcs 1",
+            "--threads 7 --batch-arcs 1",
+        ] {
+            let arguments = format!("{} {options}", graphalytics_arguments(&case));
+            let found = by_id(scratch.run(&arguments).succeeds().lines().skip(1));
+            assert!(
+                found.iter().map(|row| row.0).eq(expected.iter().map(|row| row.0)),
+                "{arguments}"
+            );
+            let pairs: Vec<_> = found
+                .iter()
+                .zip(&expected)
+                .map(|(found, expected)| (found.1, expected.1))
+                .collect();
+            let right = pairs.iter().all(|&(found, expected)| match &*case["rule"] {
+                "exact" => found == expected,
+                "epsilon" => found == expected || (found / expected - 1.0).abs() <= 1e-4,
+                _ => pairs.iter().all(|other| (other.0 == found) == (other.1 == expected)),
+            });
+            assert!(right, "{arguments}: found and expected are {pairs:?}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs ../shared/data"]
+fn every_algorithm_verifies_on_wiki_vote() {
+    for algorithm in pramble::Plugin::available() {
+        let run =
+            Scratch::new().run(&format!("run {algorithm} $shared/formats/wiki-Vote.txt --verify"));
+        assert!(run.stderr.contains("verified"), "{run:?}");
+        assert_eq!(run.succeeds().lines().count(), 1 + 7115);
+    }
+}
+
+#[test]
+#[ignore = "needs ../shared/data"]
+fn real_files_read_as_expected_directly_and_through_a_store() {
+    let (scratch, files) = (Scratch::new(), table("formats/expected.tsv"));
+    assert!(!files.is_empty());
+    for file in files {
+        let path = format!("$shared/formats/{}", file["file"]);
+        let (direct, arcs) = (scratch.info(&path), scratch.arcs(&path));
+        for fact in ["vertices", "edges", "directed"] {
+            assert_eq!(direct[fact].to_string(), file[fact], "{fact} of {path}");
+        }
+        for compression in ["none", "delta"] {
+            scratch
+                .run(&format!("import {path} -o store --force --compression {compression}"))
+                .succeeds();
+            assert_eq!(scratch.info("store --check"), direct, "{path}");
+            assert!(
+                scratch.arcs("store") == arcs && scratch.arcs("store -p incoming=true") == arcs,
+                "{path}"
+            );
+        }
+    }
+}

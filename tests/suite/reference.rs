@@ -1,0 +1,106 @@
+//! The algorithms' definitions on an adjacency matrix: slow, short, and unlike the real ones.
+
+/// The weight of the arc from each vertex to each other, if there is one.
+pub struct Matrix(pub Vec<Vec<Option<f64>>>);
+
+impl Matrix {
+    fn vertices(&self) -> std::ops::Range<usize> {
+        0..self.0.len()
+    }
+
+    fn arcs(&self, from: usize, to: usize) -> usize {
+        usize::from(self.0[from][to].is_some())
+    }
+
+    /// Relaxes every pair until nothing changes.
+    fn fixpoint(
+        &self,
+        mut values: Vec<f64>,
+        step: impl Fn(usize, usize) -> Option<f64>,
+    ) -> Vec<f64> {
+        loop {
+            let best = |to: usize| {
+                self.vertices()
+                    .filter_map(|from| Some(values[from] + step(from, to)?))
+                    .fold(values[to], f64::min)
+            };
+            let next: Vec<f64> = self.vertices().map(best).collect();
+            if std::mem::replace(&mut values, next) == values {
+                return values;
+            }
+        }
+    }
+
+    pub fn distances(&self, source: usize, weighted: bool) -> Vec<f64> {
+        let start =
+            self.vertices().map(|vertex| if vertex == source { 0.0 } else { f64::INFINITY });
+        self.fixpoint(start.collect(), |from, to| {
+            self.0[from][to].map(|weight| if weighted { weight } else { 1.0 })
+        })
+    }
+
+    /// The least vertex of each one's component.
+    pub fn components(&self) -> Vec<f64> {
+        let own = self.vertices().map(|vertex| vertex as f64);
+        self.fixpoint(own.collect(), |from, to| self.0[from][to].or(self.0[to][from]).map(|_| 0.0))
+    }
+
+    pub fn pagerank(&self, damping: f64, iterations: usize) -> Vec<f64> {
+        let n = self.0.len() as f64;
+        let degrees: Vec<usize> = self.0.iter().map(|row| row.iter().flatten().count()).collect();
+        let chance = |from: usize, to| {
+            if degrees[from] == 0 {
+                1.0 / n
+            } else {
+                self.arcs(from, to) as f64 / degrees[from] as f64
+            }
+        };
+        (0..iterations).fold(vec![1.0 / n; self.0.len()], |rank, _| {
+            let arriving =
+                |to| self.vertices().map(|from| rank[from] * chance(from, to)).sum::<f64>();
+            self.vertices().map(|to| (1.0 - damping) / n + damping * arriving(to)).collect()
+        })
+    }
+
+    pub fn communities(&self, iterations: usize) -> Vec<f64> {
+        let labels = (0..iterations).fold(Vec::from_iter(self.vertices()), |labels, _| {
+            let elect = |vertex: usize| {
+                let mut votes = vec![0; labels.len()];
+                for other in self.vertices().filter(|&other| other != vertex) {
+                    votes[labels[other]] += self.arcs(vertex, other) + self.arcs(other, vertex);
+                }
+                let most = votes.iter().max().filter(|&&most| most > 0);
+                votes.iter().position(|count| Some(count) == most).unwrap_or(labels[vertex])
+            };
+            self.vertices().map(elect).collect()
+        });
+        labels.into_iter().map(|label| label as f64).collect()
+    }
+
+    pub fn clustering(&self) -> Vec<f64> {
+        let coefficient = |vertex: usize| {
+            let around: Vec<_> = self
+                .vertices()
+                .filter(|&other| {
+                    other != vertex && self.arcs(vertex, other) + self.arcs(other, vertex) > 0
+                })
+                .collect();
+            let pairs = around.iter().flat_map(|&from| {
+                around.iter().filter(move |&&to| to != from).map(move |&to| (from, to))
+            });
+            pairs.clone().map(|(from, to)| self.arcs(from, to)).sum::<usize>() as f64
+                / pairs.count().max(1) as f64
+        };
+        self.vertices().map(coefficient).collect()
+    }
+
+    /// The sum of the weights at each vertex, opposite arcs counting as the lighter one.
+    pub fn strengths(&self) -> Vec<f64> {
+        let lighter = |one: usize, other: usize| {
+            [self.0[one][other], self.0[other][one]].into_iter().flatten().reduce(f64::min)
+        };
+        self.vertices()
+            .map(|one| self.vertices().filter_map(|other| lighter(one, other)).sum())
+            .collect()
+    }
+}

@@ -1,0 +1,146 @@
+//! Importing, and what a store promises: it is whole or absent, and damage is never an answer.
+
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use pramble::{ErrorKind, ReadOptions, Runtime};
+
+use crate::support::{PRAMBLE, Run, Scratch};
+
+fn with_graph(scale: u32) -> Scratch {
+    let scratch = Scratch::with("small", "a b 2\nb c 0.5\n");
+    scratch.run(&format!("generate kronecker --scale {scale} --weighted -o large")).succeeds();
+    scratch
+}
+
+#[test]
+fn the_store_is_the_same_whatever_the_memory_and_the_threads() {
+    let scratch = with_graph(15);
+    for options in [
+        "--compression none",
+        "--compression delta --undirected",
+        "--compression delta --duplicates sum",
+    ] {
+        scratch
+            .run(&format!("import large large -o roomy --force --threads 3 {options}"))
+            .succeeds();
+        scratch
+            .run(&format!("import large large -o tight --force --threads 1 --memory 32M {options}"))
+            .succeeds();
+        assert!(scratch.read("roomy") == scratch.read("tight"), "{options}");
+        scratch.run("run sssp tight --verify").succeeds();
+    }
+}
+
+#[test]
+fn too_many_vertices_for_the_budget_are_refused_with_what_would_do() {
+    let scratch = Scratch::with(
+        "graph",
+        String::from_iter((0..100_000).map(|edge| format!("a{edge} b{edge}\n"))),
+    );
+    scratch
+        .run("import graph -o store --threads 1 --memory 32M")
+        .fails(4, &["vertices need --memory"]);
+    assert_eq!(scratch.files(), ["graph"]);
+}
+
+#[test]
+fn nothing_is_overwritten_without_force_and_an_input_never() {
+    let scratch = with_graph(4);
+    scratch.run("import small -o store").succeeds();
+    let first = scratch.read("store");
+    scratch.run("import large -o store").fails(1, &["store", "--force"]);
+    scratch.run("import small -o ./small --force").fails(2, &["is an input"]);
+    scratch.run("info store --undirected").fails(2, &["is a store", "pramble import"]);
+    assert!(scratch.read("store") == first);
+    scratch.run("import large -o store --force").succeeds();
+    assert_eq!(scratch.info("store"), scratch.info("large"));
+}
+
+#[test]
+fn a_killed_import_leaves_the_old_store_or_the_new_one() {
+    const KILLS: u32 = 12;
+    let scratch = with_graph(15);
+    let started = Instant::now();
+    scratch.run("import large -o new").succeeds();
+    let duration = started.elapsed();
+    scratch.run("import small -o old").succeeds();
+    for kill in 0..=KILLS {
+        scratch.write("store", scratch.read("old"));
+        let mut import =
+            scratch.command("import large -o store --force").stderr(Stdio::null()).spawn().unwrap();
+        std::thread::sleep(duration * kill / KILLS);
+        import.kill().and(import.wait()).unwrap();
+        assert!(
+            [scratch.read("old"), scratch.read("new")].contains(&scratch.read("store")),
+            "kill {kill}"
+        );
+    }
+}
+
+/// A limit on the size of files makes writes fail as a full disk does.
+#[test]
+fn a_full_disk_leaves_the_old_store_and_nothing_else() {
+    let scratch = with_graph(14);
+    scratch.run("import small -o store").succeeds();
+    let (old, files) = (scratch.read("store"), scratch.files());
+    for (options, phrase) in
+        [("", "cannot write the store"), ("--threads 1 --memory 32M", "scratch space")]
+    {
+        let script = format!(
+            "trap '' XFSZ; ulimit -f 200; exec \"$0\" import large -o store --force {options}"
+        );
+        Run::of(Command::new("sh").args(["-c", &script, PRAMBLE]).current_dir(scratch.path("")))
+            .fails(1, &[phrase]);
+        assert!(scratch.read("store") == old && scratch.files() == files);
+    }
+}
+
+#[test]
+fn every_flipped_byte_and_every_truncation_is_an_error() {
+    let (scratch, runtime) = (with_graph(2), Runtime::new().threads(1));
+    scratch.run("import small -o store --compression delta").succeeds();
+    let sound = scratch.read("store");
+    for at in 0..sound.len() {
+        let mut flipped = sound.clone();
+        flipped[at] ^= 0x10;
+        for bytes in [&flipped[..], &sound[..at.max(1)]] {
+            let error = runtime
+                .open(scratch.write("damaged", bytes), &ReadOptions::default())
+                .err()
+                .unwrap_or_else(|| panic!("byte {at}"));
+            assert!(
+                ErrorKind::of(&error) == ErrorKind::Input
+                    && error.to_string().contains("import the graph again"),
+                "{error:#}"
+            );
+        }
+    }
+}
+
+#[test]
+fn opening_reads_little_and_a_run_checks_all_that_it_reads() {
+    let scratch = with_graph(15);
+    for compression in ["none", "delta"] {
+        scratch
+            .run(&format!("import large -o store --force --undirected --compression {compression}"))
+            .succeeds();
+        let (mut bytes, info) = (scratch.read("store"), scratch.info("store"));
+        let among_the_edges = bytes.len() / 3;
+        bytes[among_the_edges] ^= 1;
+        scratch.write("store", bytes);
+        assert_eq!(scratch.info("store"), info);
+        scratch.run("info store --check").fails(1, &["damaged store", "checksum"]);
+        scratch.run("run sssp store").fails(1, &["damaged store", "checksum"]);
+    }
+}
+
+#[test]
+fn a_newer_version_is_refused_as_one() {
+    let scratch = with_graph(2);
+    scratch.run("import small -o store").succeeds();
+    let mut bytes = scratch.read("store");
+    bytes[12] = 2;
+    scratch.write("store", bytes);
+    scratch.run("run wcc store").fails(1, &["version 2", "upgrade"]);
+}
