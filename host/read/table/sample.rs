@@ -4,7 +4,7 @@ use anyhow::{Result, bail};
 use memchr::memchr;
 
 use super::ids::is_whole;
-use super::record::{BLANKS, Record, Unclosed, count_lines};
+use super::record::{BLANKS, Record, count_lines};
 use crate::base::text::quoted;
 use crate::read::numbers::WeightReader;
 use crate::read::text::{Text, at_line};
@@ -125,7 +125,7 @@ impl Sample {
                 Start::Content => record.parse(head, delimiter),
             };
             // An open quote is reported when the rows are read in earnest, if it stays open.
-            let length = parsed.unwrap_or_else(|Unclosed| line_length);
+            let length = parsed.unwrap_or(line_length);
             let width = record.width(delimiter);
             if width > 0 {
                 rows.push(Row { line, record, width, doubtful: start == Start::Doubtful });

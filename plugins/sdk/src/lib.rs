@@ -73,7 +73,7 @@ pub use vertices::Vertices;
 pub use algorithm::Exports;
 
 #[doc(hidden)]
-#[allow(missing_docs, clippy::undocumented_unsafe_blocks)]
+#[allow(missing_docs, clippy::too_many_arguments, clippy::undocumented_unsafe_blocks)]
 pub mod bindings {
     wit_bindgen::generate!({
         path: "../../wit",

@@ -92,14 +92,20 @@ impl Window<u64> {
 /// Grows linear memory and returns the address of the new pages, which the allocator never sees.
 #[inline(always)]
 pub(crate) fn reserve(pages: u32) -> u32 {
-    #[cfg(target_arch = "wasm32")]
-    let first_page = std::arch::wasm32::memory_grow(0, pages as usize) as u32;
-    #[cfg(not(target_arch = "wasm32"))]
-    let first_page: u32 = (|| panic!("only a Wasm build can reserve {pages} pages"))();
-
     // The host looks for an atomic instruction as proof that the compiler kept them all, so even
     // an algorithm that needs none must contain one.
     let witness = AtomicU32::new(0);
     std::hint::black_box(&witness).fetch_add(1, Relaxed);
-    first_page << 16
+    grow(pages) << 16
+}
+
+#[cfg(target_arch = "wasm32")]
+fn grow(pages: u32) -> u32 {
+    std::arch::wasm32::memory_grow(0, pages as usize) as u32
+}
+
+/// Native builds serve only lints and documentation.
+#[cfg(not(target_arch = "wasm32"))]
+fn grow(_: u32) -> u32 {
+    unreachable!("only a Wasm build has a linear memory")
 }

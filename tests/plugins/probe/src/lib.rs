@@ -44,7 +44,7 @@ impl Algorithm for Probe {
                     .for_each(move |edge| snapshot.set(edge.target, snapshot.get(edge.source)));
             }
             "sequential" => {
-                for v in vertices.filter(move |v| graph.id(v).rank() % 3 == 0).to_vec() {
+                for v in vertices.filter(move |v| graph.id(v).rank().is_multiple_of(3)).to_vec() {
                     snapshot.set(v, 7);
                     atomic.set(v, snapshot.get(v) as u32);
                 }
