@@ -63,6 +63,16 @@ impl Generator {
     /// No two lines join the same pair of vertices, so the file can be read as directed or not.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<u64> {
         let path = path.as_ref();
+        if path
+            .extension()
+            .is_some_and(|ending| ending == "gz" || ending == "zst" || ending == "parquet")
+        {
+            fail!(
+                Usage,
+                "a generated graph is plain text, so {} is the wrong name for it; end it in .txt",
+                path.display()
+            );
+        }
         let file = AtomicFile::create(path)?;
         let edges = self.edges()?;
         let chunks = edges.chunks(EDGES_PER_CHUNK).map(Ok);

@@ -40,6 +40,16 @@ pub struct EdgeBatch {
     pub declared: Vec<Key>,
 }
 
+impl EdgeBatch {
+    /// Weighs the edge that was added last, in a format where only some edges have weights.
+    pub fn weigh_last(&mut self, weight: Option<f64>) {
+        if weight.is_some() || !self.weights.is_empty() {
+            self.weights.resize(self.ends.len() - 1, 1.0);
+            self.weights.push(weight.unwrap_or(1.0));
+        }
+    }
+}
+
 /// An [`EdgeBatch`] in the spool.
 pub struct Piece {
     ends: Spooled<[Key; 2]>,

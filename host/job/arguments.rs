@@ -110,7 +110,7 @@ impl Job<'_> {
             let vertex = match argument {
                 Argument::Known(value) => return Ok(value.clone()),
                 Argument::Id(id) => graph.find(id)?.ok_or_else(|| {
-                    anyhow!("{graph_name} has no vertex {}; set `{name}` to an id as the file writes it", quoted(id))
+                    anyhow!("{graph_name} has no vertex {}; set `{name}` to an id as the file writes it, not a label", quoted(id))
                 })?,
                 Argument::FirstVertex => {
                     graph.vertex_at(0)?.with_context(|| format!("{graph_name} has no vertex for `{name}`: it is empty"))?

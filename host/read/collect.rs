@@ -183,11 +183,8 @@ impl Gatherer {
         weight: Option<f64>,
         collector: &Collector,
     ) -> Result<()> {
-        if weight.is_some() || !self.batch.weights.is_empty() {
-            self.batch.weights.resize(self.batch.ends.len(), 1.0);
-            self.batch.weights.push(weight.unwrap_or(1.0));
-        }
         self.batch.ends.push(ends);
+        self.batch.weigh_last(weight);
         self.spool_if_full(collector)
     }
 

@@ -35,11 +35,14 @@ const ENDS: [(&str, &str); 22] = [
 /// Endings that do not change which end a name means, as in `FromNodeId` and `source_id`.
 const ENDINGS: [&str; 6] = ["", "id", "node", "nodeid", "vertex", "name"];
 
+const TIMES: [&str; 5] = ["time", "date", "timestamp", "year", "edat"];
+
 const WEIGHTS: [&str; 9] =
-    ["weight", "weights", "edgeweight", "w", "wt", "cost", "distance", "length", "value"];
+    ["weight", "weights", "edgeweight", "cost", "distance", "length", "w", "wt", "value"];
 
 /// Words in the names of numeric columns that measure nothing about an edge.
-const NOT_WEIGHTS: [&str; 18] = [
+const NOT_WEIGHTS: [&str; 19] = [
+    "port",
     "id",
     "index",
     "key",
@@ -94,8 +97,18 @@ pub fn named_ends(names: &[String]) -> Option<(usize, usize)> {
     let find = |stem: &str, ending: &str| {
         simple.iter().position(|name| name.strip_prefix(stem) == Some(ending))
     };
-    ENDS.iter().find_map(|(source, target)| {
-        ENDINGS.iter().find_map(|ending| find(source, ending).zip(find(target, ending)))
+    let pair = |(source, target): &(&str, &str), ending: &str| {
+        find(source, ending).zip(find(target, ending))
+    };
+    let usual = ENDS.iter().find_map(|stems| ENDINGS.iter().find_map(|ending| pair(stems, ending)));
+    // `start_station_id` and `end_station_id`, but not `start_time` and `end_time`.
+    usual.or_else(|| {
+        ENDS.iter().filter(|(source, _)| source.len() > 2).find_map(|stems| {
+            let endings = simple.iter().filter_map(|name| name.strip_prefix(stems.0));
+            endings
+                .filter(|ending| !TIMES.iter().any(|time| ending.ends_with(time)))
+                .find_map(|ending| pair(stems, ending))
+        })
     })
 }
 
@@ -182,10 +195,10 @@ impl Roles {
             return Some(third);
         };
         let by_name = WEIGHTS.iter().enumerate().find_map(|(preference, weight)| {
-            // A column called weight is one whatever it holds, and then its faults are errors.
+            // A column with a plain name is the weight whatever it holds, and then its faults are errors.
             others.clone().find(|&column| {
                 simplify(&names[column]) == *weight
-                    && (preference < 3 || content[column] == Content::Numbers)
+                    && (preference < 6 || content[column] == Content::Numbers)
             })
         });
         let numeric: Vec<_> = others
@@ -211,10 +224,11 @@ impl Roles {
     }
 }
 
-/// The row number that pandas or a database puts first, or a weight that precedes the ends.
+/// The row number that pandas or a database puts first, or a weight or date before the ends.
 fn is_bookkeeping(names: &[String], column: usize) -> bool {
     let name = simplify(&names[column]);
     name == "weight"
+        || names.len() > 2 && TIMES.iter().any(|time| name == *time)
         || names.len() > 2 && column == 0 && ["", "unnamed", "index", "edgeid"].contains(&&*name)
 }
 
@@ -242,6 +256,8 @@ mod tests {
             ("~id,~from,~to,~label", Some((1, 2))),
             ("FromNodeId,ToNodeId", Some((0, 1))),
             ("dst_id,src_id", Some((1, 0))),
+            ("start_time,end_time,start_station_id,end_station_id", Some((2, 3))),
+            ("Source IP,Source Port,Destination IP,Destination Port", Some((0, 2))),
             ("source,amount", None),
         ] {
             assert_eq!(

@@ -66,6 +66,9 @@ pub fn after_decoding(source: &Source) -> Result<Format> {
         match &*source.extension() {
             "graph" | "metis" | "chaco" => Format::Metis,
             "adj" | "adjlist" => Format::Adjacency,
+            extension @ ("sif" | "tgf") => bail!(
+                "{name} is a .{extension} file, which pramble does not read; export the edges as CSV"
+            ),
             "csv" => Format::Csv,
             "tsv" | "tab" => Format::Tsv,
             _ if is_metis(content) => Format::Metis,

@@ -81,7 +81,10 @@ impl WeightReader {
     }
 
     pub fn read(self, text: &[u8]) -> Result<f64> {
-        ensure!(!text.is_empty(), "the weight is missing; add it, or pass --unweighted");
+        ensure!(
+            !text.is_empty(),
+            "the weight is missing; add it, pass --unweighted, or pass `--format adjacency` for lists of neighbours"
+        );
         let number = match self.0 {
             Some(mark) => localized(text, mark),
             None if !text.contains(&b',') => localized(text, DecimalMark::Point),

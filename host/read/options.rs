@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use clap::builder::BoolishValueParser;
 use clap::{Args, ValueEnum};
 
 use crate::Duplicates;
@@ -74,6 +75,10 @@ pub struct ReadOptions {
     #[arg(long, value_name = "FILE")]
     pub vertices: Option<PathBuf>,
 
+    /// Whether the first row of that file names its columns: yes or no
+    #[arg(long, value_name = "YES|NO", requires = "vertices", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    pub vertices_header: Option<bool>,
+
     /// The weight that parallel edges merge into
     #[arg(long, value_enum, value_name = "RULE", default_value_t)]
     pub duplicates: Duplicates,
@@ -95,7 +100,7 @@ pub struct ReadOptions {
     pub unweighted: bool,
 
     /// Whether the first row of an edge list names its columns: yes or no
-    #[arg(long, value_name = "YES|NO", value_parser = clap::builder::BoolishValueParser::new(), hide_possible_values = true)]
+    #[arg(long, value_name = "YES|NO", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
     pub header: Option<bool>,
 
     /// What separates columns: a character, `tab`, or `space` for any run of blanks

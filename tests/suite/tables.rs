@@ -37,6 +37,8 @@ fn delimiters_line_ends_titles_and_number_formats() {
         "~id,~from,~to,~label,weight:Double\ne1,1,2,to,0.5\ne2,1,3000,to,1234.5\ne3,2,3000,to,7\n",
         ",a,b,amount\n0,1,2.0,0.5\n1,1,3000.0,1234.5\n2,2,3e+03,7.0\n",
         "1.000000e+00 2.000000e+00 5.0e-01\n1.000000e+00 3.000000e+03 1.2345e+03\n2.000000e+00 3.000000e+03 7\n",
+        "1 2 {'weight': 0.5}\n1 3000 {'kind': 'a b', 'weight': 1234.5, 'x': 1}\n2 3000 {'weight': np.int64(7)}\n",
+        "# year weight target source\n2001 0.5 2 1\n2002 1234.5 3000 1\n2003 7 3000 2\n",
         "u,v,w\n1,2,0.5\n\u{feff}u,v,w\n1,3000,1234.5\n2,3000,7\n",
         "source,target,weight,remark\n1,2,0.5,\"two\nlines\"\n1,3000,1234.5\n2,3000,7,5\" nail\n",
     ] {
@@ -67,7 +69,9 @@ fn ids_keep_their_marks_and_other_columns_are_not_weights() {
     reads_as("graph", "1.1 1.10\n1.0 1\n", "1.0>1:1 1.1>1.10:1");
     reads_as("graph --verbatim-ids", "1.0 1\n", "1.0>1:1");
     reads_as("graph.csv", "u1,u2\nu3,u44\n", "u1>u2:1 u3>u44:1");
-    reads_as("graph", "u v\nv w\n", "u>v:1 v>w:1");
+    reads_as("graph", "u v\nw x\n", "u>v:1 w>x:1");
+    reads_as("graph", "node1,node2\nnode3,node4\n", "node1>node2:1 node3>node4:1");
+    reads_as("graph", "date,buyer,seller\n2024-01-31,1,2\n", "1>2:1");
     for third in ["knows", "2024-01-31", "2024-01-31 12:00:00", "1700000000", "20240131"] {
         reads_as("graph", format!("1 2 {third}\n2 3 {third}\n"), "1>2:1 2>3:1");
     }
@@ -107,6 +111,20 @@ fn faults_name_the_file_the_line_and_the_remedy() {
         ("source,target\na,b\nSmith, John,c\n", ["line 3", "3 columns", "quote"]),
         ("source,target\na,b\n\"c,d\ne,f\n", ["line 3", "never closed", "close it"]),
         ("source,weight\na,1\n", ["line 1", "a source and a target", "--target-column"]),
+        (
+            "\"from\" \"to\"\n\"1\" 10 20\n\"2\" 20 30\n",
+            ["line 1", "one name fewer", "--source-column 2"],
+        ),
+        ("from,to,cost\na,b,$3.50\n", ["line 2", "$3.50", "--unweighted"]),
+        (
+            "source,target\n1,2\ntarget,source\n3,4\n",
+            ["line 3", "another header", "pramble import"],
+        ),
+        ("0 1 0 1\n1 0 1 0\n0 1 0 0\n1 0 0 0\n", ["line 1", "matrix", "an edge a row"]),
+        (",a,b\na,0,1\nb,1,0\n", ["line 1", "matrix", "an edge a row"]),
+        ("1: 2 3\n2: 3 4\n", ["line 1", "neighbours", "--format adjacency"]),
+        ("(1, 2)\n(2, 3)\n", ["line 1", "brackets", "remove them"]),
+        ("A -> B\nB -> C\n", ["line 1", "arrows", "--target-column"]),
         ("alice,bob\ncarol,dave\n", ["line 1", "`alice`", "--header no"]),
         ("1\t2\t1,234\n", ["line 1", "1,234", "--decimal"]),
         ("1;2;0,5\n2;3;0.25\n", ["line 2", "0.25", "--decimal"]),
@@ -125,6 +143,9 @@ fn suspicious_rows_are_pointed_out() {
     for (text, phrase) in [
         ("#N/A,2\n2,3\n3,4\n4,2\n", "`#N/A`"),
         ("1 2\n2 3\nTotal 2\n", "`Total`"),
+        ("person friend\nAlice Bob\n", "--header yes"),
+        ("a b c d\nb c\nc d a\n", "--format adjacency"),
+        ("Source,Target,Type\n1,2,Undirected\n", "--undirected"),
         ("# Nodes: 3 Edges: 2\n1 2\n", "only 1"),
     ] {
         let run = Scratch::with("graph", text).run("info graph");
@@ -156,6 +177,7 @@ fn endless_lines_and_ids_are_refused() {
 fn a_list_of_vertices_adds_isolated_ones_and_labels() {
     for (edges, vertices, expected) in [
         ("1 2\n", "1\n2\n9\n", "1 1 |2 1 |9 9 "),
+        ("1.0 2.0\n", "1.0\n9.0\n", "1 1 |2 1 |9 9 "),
         ("1 2\n", "# cities\n1 New York\n9 Oslo\n", "1 1 New York|2 1 |9 9 Oslo"),
         ("1 2\n", "Label,Id\r\n\"Lee, Ann\",2\r\nBo,9\r\n", "1 1 |2 1 Lee, Ann|9 9 Bo"),
         ("a b\n", "a red\nb blue\nc red\n", "a a red|b a blue|c c red"),

@@ -53,7 +53,7 @@ pub fn read(mut source: Source, collector: &Collector) -> Result<Found> {
         ensure!(
             readable,
             "{name}: the column {} holds neither numbers nor text; choose others with --source-column, --target-column and --weight-column",
-            quoted(column.name())
+            quoted(column.path().string())
         );
     }
 

@@ -6,14 +6,14 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use memchr::{memchr, memmem};
 
 use super::header::{Parts, mostly, names};
-use super::ids;
 use super::record::{BLANKS, Record, Unclosed, count_lines, whole_rows};
 use super::sample::{Comments, Sample, Start, UNCLOSED};
+use super::{ids, lookalikes};
 use crate::base::text::quoted;
 use crate::import::{EdgeBatch, Key};
 use crate::read::collect::{Collector, Found, Orientation};
 use crate::read::columns::{Roles, named_ends};
-use crate::read::numbers::{WeightReader, whole};
+use crate::read::numbers::{self, WeightReader, whole};
 use crate::read::text::{Cursor, Text, locate, words};
 use crate::read::{DecimalMark, Format};
 
@@ -56,6 +56,8 @@ struct RowReader<'a> {
     comments: Comments<'a>,
     header: Option<Record>,
     roles: Roles,
+    /// Where rows end in NetworkX's `{'weight': 4}`, the key of the weight.
+    attribute: Option<String>,
     columns: usize,
     weights: WeightReader,
     integer_ids: bool,
@@ -77,9 +79,22 @@ impl<'a> RowReader<'a> {
             .map_or(placed.max().unwrap_or(0).max(sample.usual_width()).max(2), |header| {
                 header.width
             });
-        let names = parts.header.map(|header| names(&header.record)[..columns].to_vec());
+        let caption = || {
+            Some(names(&sample.caption))
+                .filter(|names| names.len() == columns && named_ends(names).is_some())
+        };
+        let names =
+            parts.header.map(|header| names(&header.record)[..columns].to_vec()).or_else(caption);
+        lookalikes::check(sample, parts, collector)?;
+        let has_attributes = delimiter == BLANKS
+            && mostly(parts.cells(2), |cell| cell == b"{}" || cell.starts_with(b"{'"));
+        let attribute = has_attributes
+            .then(|| format!("'{}':", options.weight_column.as_deref().unwrap_or("weight")));
         let content: Vec<_> = (0..columns).map(|column| parts.content(column)).collect();
-        let roles = Roles::choose(names.as_deref(), &content, collector)?;
+        let roles = match has_attributes {
+            true => Roles { source: 0, target: 1, weight: None },
+            false => Roles::choose(names.as_deref(), &content, collector)?,
+        };
 
         let ids = parts.cells(roles.source).chain(parts.cells(roles.target));
         let undresses_ids = !options.verbatim_ids && ids::are_whole(ids.clone());
@@ -93,6 +108,7 @@ impl<'a> RowReader<'a> {
             comments: Comments::new(options),
             header: parts.header.map(|header| header.record.clone()),
             roles,
+            attribute,
             columns,
             weights: WeightReader(
                 options.decimal.or_else(|| WeightReader::proven_by(numbers)).or(customary),
@@ -107,7 +123,8 @@ impl<'a> RowReader<'a> {
         let Roles { source, target, weight } = self.roles;
         let numbers_only = (source, target) == (0, 1)
             && weight == (self.columns == 3).then_some(2)
-            && self.columns <= 3;
+            && self.columns <= 3
+            && self.attribute.is_none();
         let mut record = Record::default();
         batch.ends.reserve(cursor.rest.len() / 12);
         loop {
@@ -182,6 +199,10 @@ impl<'a> RowReader<'a> {
         {
             return Ok(length);
         }
+        ensure!(
+            self.header.as_ref().is_none_or(|header| !header.has_fields_of(record)),
+            "another header starts here, in another order; give the files to `pramble import` one by one"
+        );
         let Roles { source, target, weight } = self.roles;
         if width > self.columns && !self.ignores_the_rest() {
             bail!(
@@ -191,7 +212,14 @@ impl<'a> RowReader<'a> {
             );
         }
         batch.ends.push([self.key(record, source, "source")?, self.key(record, target, "target")?]);
-        if let Some(column) = weight {
+        if let Some(key) = self.attribute.as_ref().filter(|_| !self.collector.options.unweighted) {
+            let value = record.fields().skip_while(|field| !field.ends_with(key.as_bytes())).nth(1);
+            // NumPy's numbers print as `np.float64(4.0)`.
+            let number = value.and_then(|value| {
+                value.split(|byte| b"(),}".contains(byte)).rfind(|part| !part.is_empty())
+            });
+            batch.weigh_last(number.map(|number| numbers::weight(Some(number))).transpose()?);
+        } else if let Some(column) = weight {
             batch.weights.push(self.weights.read(if column < width {
                 record.get(column)
             } else {

@@ -40,14 +40,30 @@ impl<'a> Parts<'a> {
             let is_chosen = |name: &String| {
                 chosen.iter().copied().flatten().any(|wanted| wanted.eq_ignore_ascii_case(name))
             };
-            // `u v` or `start end` may well be an edge, which it is if those ids come again.
-            let says_so = named_ends(&names).is_some() && !recurs(row, rows);
+            // `u v` or `node1 node2` is an edge if those ids come again, or others like them.
+            let below = &rows[rows.partition_point(|other| other.line <= row.line)..];
+            let says_so =
+                named_ends(&names).is_some() && !recurs(row, rows) && !is_like(row, below);
             says_so || names.iter().any(|name| is_chosen(name) && !is_integer(name.as_bytes()))
         };
 
         // A title is text that lacks the table's shape, or anything above a recognised header.
         let lead = &rows[..rows.len().min(MAX_TITLE_ROWS)];
         let above_edges = lead.iter().take_while(|row| row.integers() < 2).count();
+        let lacks_one_name =
+            |row: &&Row| row.width + 1 == usual && (is_named(row) || row.record.get(0) == b"V1");
+        if let Some(header) =
+            lead[..above_edges].iter().filter(|row| !row.doubtful).find(lacks_one_name)
+        {
+            bail!(at_line(
+                &collector.name,
+                header.line,
+                format_args!(
+                    "the header has one name fewer than the rows have columns; add it, or if rows start with their number, pass --skip-lines {} --source-column 2 --target-column 3",
+                    header.line
+                )
+            ));
+        }
         let named = lead[..above_edges].iter().position(|row| row.width >= usual && is_named(row));
         let shapeless = |row: &&Row| {
             row.doubtful
@@ -138,7 +154,7 @@ pub fn mostly<'a>(
 fn recurs(row: &Row, rows: &[Row]) -> bool {
     let later = rows
         .iter()
-        .filter(|other| other.line > row.line && !other.record.fields().eq(row.record.fields()));
+        .filter(|other| other.line > row.line && !other.record.has_fields_of(&row.record));
     later
         .flat_map(|other| other.record.fields().take(2))
         .any(|id| row.record.fields().take(2).any(|own| own == id))
@@ -166,11 +182,13 @@ fn looks_like_header(
         ));
         return Ok(true);
     }
-    let like_those_below = |column| {
-        let own = shape(first.record.get(column));
-        own.contains(&b'9') && cells(body, column).any(|cell| shape(cell) == own)
-    };
-    if delimiter == BLANKS || recurs(first, body) || (0..2).all(like_those_below) {
+    if recurs(first, body) || is_like(first, body) {
+        return Ok(false);
+    } else if delimiter == BLANKS {
+        collector.note(format_args!(
+            "line {} is taken as an edge; `--header yes` makes it the header",
+            first.line
+        ));
         return Ok(false);
     }
     let ends = [0, 1].map(|column| quoted(first.record.get(column))).join(" and ");
@@ -179,6 +197,17 @@ fn looks_like_header(
         first.line,
         format_args!("{ends} may name columns or vertices; pass `--header yes` or `--header no`")
     ))
+}
+
+/// Whether both ids of `row` are numbered, or single letters, like some in the rows `below`.
+fn is_like(row: &Row, below: &[Row]) -> bool {
+    (0..2).all(|column| {
+        let own = shape(row.record.get(column));
+        let is_letter = |id: &[u8]| matches!(id, [letter] if letter.is_ascii_alphabetic());
+        cells(below, column).filter(|&cell| cell != row.record.get(column)).any(|cell| {
+            own.contains(&b'9') && shape(cell) == own || is_letter(&own) && is_letter(cell)
+        })
+    })
 }
 
 /// `user17` and `user204` have the same shape, and so do two UUIDs or two addresses.

@@ -6,6 +6,7 @@
 mod edges;
 mod header;
 mod ids;
+mod lookalikes;
 mod record;
 mod sample;
 mod vertices;

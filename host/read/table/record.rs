@@ -10,6 +10,9 @@ const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 /// Blanks that spreadsheets and web pages leave around values.
 const PADDING: [&str; 5] = [" ", "\t", "\u{a0}", "\u{200b}", "\u{feff}"];
 
+/// Comparing fields in any order takes quadratic time.
+const MAX_COMPARED_FIELDS: usize = 256;
+
 /// The text ends inside a quoted field.
 pub struct Unclosed;
 
@@ -88,6 +91,14 @@ impl Record {
 
     pub fn fields(&self) -> impl Iterator<Item = &[u8]> + Clone {
         (0..self.len()).map(|column| self.get(column))
+    }
+
+    /// Whether both have the same fields, in any order.
+    pub fn has_fields_of(&self, other: &Self) -> bool {
+        self.text.len() == other.text.len()
+            && self.len() == other.len()
+            && self.len() <= MAX_COMPARED_FIELDS
+            && self.fields().all(|field| other.fields().any(|theirs| theirs == field))
     }
 
     /// The number of fields up to the last that is not empty, and before any `# remark`.

@@ -83,6 +83,8 @@ impl Row {
 pub struct Sample {
     pub delimiter: u8,
     pub rows: Vec<Row>,
+    /// The last comment above the rows, split like them: SNAP and NumPy name the columns there.
+    pub caption: Record,
 }
 
 impl Sample {
@@ -94,10 +96,17 @@ impl Sample {
         options: &ReadOptions,
     ) -> Result<Self> {
         let comments = Comments::new(options);
-        let declared = skip_preamble(text, comments)?;
+        let mut caption = Vec::new();
+        let declared = skip_preamble(text, comments, &mut caption)?;
         let first_line = text.line + 1;
         let head = text.peek(SAMPLE_BYTES)?.to_vec();
-        let split = |delimiter| Self::split(&head, first_line, delimiter, comments);
+        let split = |delimiter| {
+            let mut sample = Self::split(&head, first_line, delimiter, comments);
+            if !caption.is_empty() && sample.caption.parse(&caption, delimiter).is_err() {
+                sample.caption = Record::default();
+            }
+            sample
+        };
         if let Some(delimiter) = options.delimiter.or(declared) {
             return Ok(split(delimiter));
         }
@@ -133,7 +142,7 @@ impl Sample {
             line += count_lines(&head[..length]);
             head = &head[length..];
         }
-        Self { delimiter, rows }
+        Self { delimiter, rows, caption: Record::default() }
     }
 
     /// The rows that are surely no comments, or failing that all of them.
@@ -176,7 +185,11 @@ impl Sample {
 }
 
 /// Consumes leading blank and comment lines, and returns the delimiter of Excel's `sep=` line.
-fn skip_preamble(text: &mut Text, comments: Comments) -> Result<Option<u8>> {
+fn skip_preamble(
+    text: &mut Text,
+    comments: Comments,
+    last_comment: &mut Vec<u8>,
+) -> Result<Option<u8>> {
     let mut declared = None;
     loop {
         let head = text.peek(0)?;
@@ -193,7 +206,10 @@ fn skip_preamble(text: &mut Text, comments: Comments) -> Result<Option<u8>> {
                 }
                 declared = Some(*delimiter);
             }
-            _ if line.trim_ascii().is_empty() || comments.classify(line) == Start::Comment => {}
+            _ if line.trim_ascii().is_empty() => {}
+            _ if comments.classify(line) == Start::Comment => {
+                *last_comment = [&line.trim_ascii()[1..], b"\n"].concat()
+            }
             _ => return Ok(declared),
         }
         text.next_line()?;

@@ -4,13 +4,13 @@ use anyhow::{Result, anyhow, ensure};
 use memchr::memchr;
 
 use super::header::{mostly, names};
+use super::ids;
 use super::record::{BLANKS, Record, Unclosed, count_lines, whole_rows};
 use super::sample::{Comments, Row, Sample, Start, UNCLOSED};
 use crate::read::collect::{Collector, Found, Orientation};
 use crate::read::columns::simplify;
 use crate::read::text::Text;
 use crate::read::{Format, ReadOptions};
-use crate::store::is_integer;
 
 const ID_NAMES: [&str; 6] = ["id", "node", "nodeid", "vertex", "vertexid", "name"];
 const LABEL_NAMES: [&str; 2] = ["label", "name"];
@@ -24,7 +24,7 @@ pub fn read_vertices(mut text: Text, collector: &Collector) -> Result<Found> {
         ReadOptions { comments: collector.options.comments.clone(), ..ReadOptions::default() };
     let sample = Sample::take(&mut text, Format::Csv, 1, &options)?;
     let first_cells = || sample.certain_rows().map(|row| row.record.get(0));
-    let integer_ids = mostly(first_cells(), is_integer);
+    let integer_ids = mostly(first_cells(), ids::is_whole);
     let header = sample.certain_rows().next().filter(|first| is_header(first, &sample, collector));
     let find = |wanted: &[&str], except| {
         let names = names(&header?.record);
@@ -35,6 +35,11 @@ pub fn read_vertices(mut text: Text, collector: &Collector) -> Result<Found> {
     };
     let id_column = find(&ID_NAMES, None).unwrap_or(0);
     let label_column = find(&LABEL_NAMES, Some(id_column)).unwrap_or(usize::from(id_column == 0));
+    let listed = sample
+        .certain_rows()
+        .skip(usize::from(header.is_some()))
+        .map(|row| row.record.get(id_column));
+    let undresses_ids = !collector.options.verbatim_ids && ids::are_whole(listed);
     text.skip_lines(header.map_or(0, |header| header.line - text.line))?;
 
     // `New York` is one id, unless the edges show that `New` is.
@@ -74,7 +79,15 @@ pub fn read_vertices(mut text: Text, collector: &Collector) -> Result<Found> {
                 let label = Vec::from_iter((label_column..last).map(|column| record.get(column)))
                     .join(&b' ');
                 if width > 0 {
-                    let key = collector.key(id)?;
+                    let integer = if undresses_ids {
+                        ids::undress(id, collector.options.decimal)?
+                    } else {
+                        None
+                    };
+                    let key = integer.map_or_else(
+                        || collector.key(id),
+                        |id| collector.importer.keys.of_integer(id),
+                    )?;
                     batch.declared.push(key);
                     collector.importer.label(key, &collector.text(&label)?)?;
                 }
@@ -92,7 +105,17 @@ pub fn read_vertices(mut text: Text, collector: &Collector) -> Result<Found> {
 fn is_header(first: &Row, sample: &Sample, collector: &Collector) -> bool {
     let cell = first.record.get(0);
     let mut below = sample.certain_rows().skip(1).peekable();
-    let above_integers = below.peek().is_some() && below.all(|row| is_integer(row.record.get(0)));
+    let above_integers =
+        below.peek().is_some() && below.all(|row| ids::is_whole(row.record.get(0)));
     let named = names(&first.record).iter().any(|name| ID_NAMES.contains(&&*simplify(name)));
-    !is_integer(cell) && (named || above_integers) && !collector.importer.keys.contains(cell)
+    let unknown = !ids::is_whole(cell) && !collector.importer.keys.contains(cell);
+    collector.options.vertices_header.unwrap_or_else(|| {
+        if unknown && !named && !above_integers {
+            collector.note(format_args!(
+                "line {} is taken as a vertex; `--vertices-header yes` makes it the header",
+                first.line
+            ));
+        }
+        unknown && (named || above_integers)
+    })
 }
