@@ -14,7 +14,7 @@ use crate::base::spool::Spool;
 use crate::read::{self, Parsed};
 use crate::sandbox::bindings::manifest::{Description, Weights};
 use crate::store::{Compression, Layout, Merge, Store, Trust};
-use crate::{Observer, ReadOptions};
+use crate::{Mode, Observer, ReadOptions};
 
 /// What reading a graph may use, besides the current rayon pool.
 #[derive(Clone, Copy)]
@@ -23,16 +23,15 @@ pub struct Resources<'a> {
     pub observer: &'a dyn Observer,
 }
 
-impl Resources<'_> {
-    /// A nameless file for a store of about `bytes`: in memory if there is room, else on disk.
-    fn temporary_store(self, bytes: u64) -> Result<File> {
-        if bytes <= self.memory / 4 {
-            return memory_file("pramble-graph");
-        }
-        let folder = std::env::temp_dir();
-        tempfile::tempfile_in(&folder)
-            .with_context(|| format!("cannot write in {}; set TMPDIR", folder.display()))
+/// A nameless file for a store that lasts as long as this process.
+fn temporary_store(in_memory: bool) -> Result<(File, Trust)> {
+    if in_memory {
+        return Ok((memory_file("pramble-graph")?, Trust::Fresh));
     }
+    let folder = std::env::temp_dir();
+    let file = tempfile::tempfile_in(&folder)
+        .with_context(|| format!("cannot write in {}; set TMPDIR", folder.display()))?;
+    Ok((file, Trust::Verify))
 }
 
 /// How to write a store; see [`Runtime::import`](crate::Runtime::import).
@@ -101,14 +100,10 @@ impl Graph {
             std::env::temp_dir(),
             resources.observer,
         )?;
-        let (file, bytes_parsed) =
-            (resources.temporary_store(parsed.store_bytes())?, parsed.bytes_read);
+        let ((file, trust), bytes_parsed) =
+            (temporary_store(parsed.store_bytes() <= resources.memory / 8)?, parsed.bytes_read);
         parsed.write(Layout::default(), &file).with_context(|| format!("cannot load {name}"))?;
-        Ok(Self {
-            store: Store::open(file, &name, Trust::Fresh)?,
-            load: started.elapsed(),
-            bytes_parsed,
-        })
+        Ok(Self { store: Store::open(file, &name, trust)?, load: started.elapsed(), bytes_parsed })
     }
 
     pub(crate) fn import(
@@ -179,7 +174,12 @@ impl Graph {
     }
 
     /// Refuses a graph that a plugin cannot take, and derives its view if this store is not it.
-    pub(crate) fn view(&self, plugin: &Description, resources: Resources) -> Result<Option<Store>> {
+    pub(crate) fn view(
+        &self,
+        plugin: &Description,
+        mode: Mode,
+        resources: Resources,
+    ) -> Result<Option<Store>> {
         let (name, catalog) = (self.store.container().name(), self.store.catalog());
         let least_weight = catalog.out_shard.weights.map(|weights| weights.min);
         if let (Weights::NonNegative, Some(weight @ ..0.0)) = (plugin.view.weights, least_weight) {
@@ -197,12 +197,12 @@ impl Graph {
             (Weights::Any | Weights::NonNegative, Some(_)) => Merge::LeastWeight,
         };
         resources.observer.stage("joining directions", None);
-        let file = resources.temporary_store(catalog.out_shard.arcs.saturating_mul(24))?;
+        let (file, trust) = temporary_store(mode == Mode::Memory)?;
         self.store.write_undirected(
             merge,
             &file,
             &Spool::new(resources.memory / 8, std::env::temp_dir()),
         )?;
-        Store::open(file, name, Trust::Fresh).map(Some)
+        Store::open(file, name, trust).map(Some)
     }
 }

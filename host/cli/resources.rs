@@ -14,7 +14,7 @@ pub struct Resources {
     #[arg(long, value_name = "N")]
     threads: Option<usize>,
 
-    /// The memory for reading the graph, such as 512M or 4GiB [default: 3/4 of the machine's]
+    /// The most memory to use, such as 512M or 4GiB [default: 3/4 of the machine's]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     memory: Option<u64>,
 }

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use clap::{Args, ValueEnum};
-use pramble::{ErrorKind, Observer, Outcome, OutputFormat, ReadOptions, Runtime};
+use clap::Args;
+use pramble::{ErrorKind, Mode, Observer, Outcome, OutputFormat, ReadOptions, Runtime};
 
 use crate::console::{Console, describe};
 use crate::resources::{Resources, parse_size};
@@ -46,7 +46,11 @@ pub struct Arguments {
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
     timeout: Option<Duration>,
 
-    /// How to hold the graph
+    /// Print the plan and its memory, and run nothing
+    #[arg(long)]
+    explain: bool,
+
+    /// How to hold the edges
     #[arg(long, value_enum, default_value_t)]
     mode: Mode,
 
@@ -63,15 +67,6 @@ pub struct Arguments {
 
     #[command(flatten)]
     input: ReadOptions,
-}
-
-#[derive(Clone, Copy, Default, ValueEnum)]
-enum Mode {
-    /// Let pramble choose
-    #[default]
-    Auto,
-    /// Map the whole graph
-    Memory,
 }
 
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
@@ -93,6 +88,12 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
 
     let graph = runtime.open(&arguments.graph, &arguments.input)?;
     console.say(format_args!("graph: {}", describe(&graph.info())));
+    let plan = runtime.plan(&job, &graph)?;
+    if arguments.explain {
+        console.clear();
+        return Ok(writeln!(std::io::stdout(), "plan: {plan}")?);
+    }
+    console.say(format_args!("plan: {plan}"));
     let mut outcome = runtime.run(&job, &graph)?;
     if arguments.labels {
         outcome.add_labels()?;
@@ -125,7 +126,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
 }
 
 fn runtime(arguments: &Arguments, console: &Console) -> Result<Runtime> {
-    let mut runtime = arguments.resources.runtime(console)?;
+    let mut runtime = arguments.resources.runtime(console)?.mode(arguments.mode);
     if let Some(timeout) = arguments.timeout {
         runtime = runtime.timeout(timeout);
     }

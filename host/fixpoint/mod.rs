@@ -34,6 +34,7 @@ pub struct RawResult {
     pub summary: Vec<(String, Value)>,
     pub rounds: u64,
     pub locksteps: u64,
+    pub blocks_skipped: u64,
     /// Of a store on disk.
     pub bytes_read: u64,
     /// From the allocation of status to the end of Assemble.
@@ -81,10 +82,21 @@ pub fn run(
         .context("in Assemble")?;
     let compute = started.elapsed() - setup;
 
-    let locksteps = driver.lockstep().engine()?.locksteps();
+    let engine = driver.lockstep().engine()?;
+    let (locksteps, blocks_skipped) = (engine.locksteps, engine.blocks_skipped);
+    engine.release_edges();
     let columns = columns(description, &mut driver, &report)?;
     let bytes_read = graph.container().bytes_read();
-    Ok(RawResult { columns, summary, rounds, locksteps, bytes_read, compute, setup })
+    Ok(RawResult {
+        columns,
+        summary,
+        rounds,
+        locksteps,
+        blocks_skipped,
+        bytes_read,
+        compute,
+        setup,
+    })
 }
 
 fn answer<T>(call: Result<Result<T, String>>) -> Result<T> {

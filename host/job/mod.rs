@@ -1,6 +1,7 @@
 //! Loads plugins and runs jobs, in this process or in a worker process.
 
 mod arguments;
+mod demand;
 mod execute;
 mod plugin;
 mod protocol;

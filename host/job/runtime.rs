@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 
+use super::demand::demand;
 use super::protocol::{Reply, Request};
 use super::{Job, Plugin, execute, plugin, worker};
 use crate::base::machine::{default_memory, thread_pool};
@@ -14,9 +15,9 @@ use crate::base::text::printable;
 use crate::fixpoint::Task;
 use crate::graph::Resources;
 use crate::lockstep::Tuning;
-use crate::sandbox::description;
+use crate::sandbox::{WINDOW_BYTES, description};
 use crate::store::Store;
-use crate::{Graph, Observer, Outcome, ReadOptions, StoreOptions};
+use crate::{Graph, Mode, Observer, Outcome, Plan, ReadOptions, StoreOptions};
 
 /// Reads graphs, loads plugins and runs jobs. The [crate's documentation](crate) has an example.
 #[derive(Clone)]
@@ -26,7 +27,9 @@ pub struct Runtime {
     timeout: Option<Duration>,
     worker: Option<PathBuf>,
     cache: Option<PathBuf>,
-    tuning: Tuning,
+    mode: Mode,
+    batch_arcs: u32,
+    edge_window: u32,
     observer: Arc<dyn Observer>,
 }
 
@@ -40,7 +43,9 @@ impl Default for Runtime {
             timeout: None,
             worker: None,
             cache: cache.and_then(|folder| std::path::absolute(folder).ok()),
-            tuning: Tuning::default(),
+            mode: Mode::Auto,
+            batch_arcs: 2048,
+            edge_window: 2 << 30,
             observer: Arc::new(Silent),
         }
     }
@@ -57,9 +62,14 @@ impl Runtime {
         Self { threads: Some(threads), ..self }
     }
 
-    /// Keeps the reading of a graph under this many bytes, by sorting on disk.
+    /// Keeps under this many bytes, by sorting on disk to read a graph and by streaming to run a job.
     pub fn memory(self, bytes: u64) -> Self {
         Self { memory: Some(bytes), ..self }
+    }
+
+    /// Holds the edges in this way, instead of in whichever the memory allows.
+    pub fn mode(self, mode: Mode) -> Self {
+        Self { mode, ..self }
     }
 
     /// Stops a plugin that takes longer than this to load, or to run.
@@ -84,12 +94,12 @@ impl Runtime {
     /// Sets the least work in a batch, in arcs. Small batches make a small graph run in parallel,
     /// which brings out races.
     pub fn batch_arcs(self, batch_arcs: u32) -> Self {
-        Self { tuning: Tuning { batch_arcs, ..self.tuning }, ..self }
+        Self { batch_arcs, ..self }
     }
 
-    /// Sets how many bytes of edges a plugin sees at once. A larger graph is mapped in parts.
+    /// Sets how many bytes of edges a plugin sees at once. A larger graph is streamed.
     pub fn edge_window(self, edge_window: u32) -> Self {
-        Self { tuning: Tuning { edge_window, ..self.tuning }, ..self }
+        Self { edge_window, ..self }
     }
 
     /// Opens a store, or reads any graph file. `-` is standard input.
@@ -123,27 +133,40 @@ impl Runtime {
         Ok(Plugin { wasm, description, builtin })
     }
 
+    /// How a job would run on a graph. It fails if the memory is too little for any way.
+    pub fn plan(&self, job: &Job, graph: &Graph) -> Result<Plan> {
+        self.with_resources(|resources| {
+            let demand = demand(&job.plugin.description, graph.store())?;
+            // Status and frontiers need their share of the windows too.
+            let window = u64::from(WINDOW_BYTES)
+                .saturating_sub(demand.vertices * (demand.per_vertex + 2))
+                / 10
+                * 9;
+            Plan::new(demand, self.mode, resources.memory, window.min(self.edge_window.into()))
+        })
+    }
+
     /// Runs a job on a graph.
     pub fn run<'a>(&self, job: &Job<'a>, graph: &'a Graph) -> Result<Outcome<'a>> {
         let (plugin, started) = (job.plugin, Instant::now());
-        let arguments = job.arguments(graph.store())?;
-        let derived =
-            self.with_resources(|resources| graph.view(&plugin.description, resources))?;
+        let (arguments, plan) = (job.arguments(graph.store())?, self.plan(job, graph)?);
+        let tuning = Tuning { batch_arcs: self.batch_arcs, stream_buffer: plan.stream_buffer() };
+        let derived = self
+            .with_resources(|resources| graph.view(&plugin.description, plan.mode(), resources))?;
         let preparation = started.elapsed();
 
         self.observer.stage(plugin.name(), None);
-        let task = Task {
-            description: plugin.description.clone(),
-            arguments: arguments.clone(),
-            tuning: self.tuning,
-        };
+        let task =
+            Task { description: plugin.description.clone(), arguments: arguments.clone(), tuning };
         let reply = self.carry_out(
             &plugin.wasm,
             Some(task),
             Some(derived.as_ref().unwrap_or(graph.store())),
         );
         let outcome = reply.and_then(|reply| match reply {
-            Reply::Result(raw) => Outcome::new(plugin, graph, arguments, raw, preparation),
+            Reply::Result(raw) => {
+                Outcome::new(plugin, graph, arguments, raw, preparation, plan.mode())
+            }
             Reply::Description(_) => bail!("its worker answered another question"),
         });
         outcome.with_context(|| format!("`{}` failed", plugin.name()))

@@ -11,7 +11,8 @@ use crate::sandbox::bindings::windows::Batch;
 pub const VERTEX_COST: u64 = 4;
 
 /// Enough for many threads to even out, and few enough that the calls do not show.
-const BATCHES_PER_PASS: u64 = 512;
+const BATCHES_PER_STEP: u64 = 512;
+const LEAST_BATCHES_PER_PASS: u64 = 64;
 
 /// A batch of whole lists.
 pub fn whole(positions: Range<u32>) -> Batch {
@@ -25,6 +26,8 @@ pub struct Cutter<'a> {
     pub index: Option<&'a [u32]>,
     pub splits_hubs: bool,
     pub least_cost: u64,
+    /// The passes that the lockstep takes, which share its batches.
+    pub passes: u64,
 }
 
 impl Cutter<'_> {
@@ -37,7 +40,9 @@ impl Cutter<'_> {
     }
 
     fn grain(&self, total: u64) -> u64 {
-        (total / BATCHES_PER_PASS).max(self.least_cost).max(1)
+        (total / (BATCHES_PER_STEP / self.passes).max(LEAST_BATCHES_PER_PASS))
+            .max(self.least_cost)
+            .max(1)
     }
 
     /// Batches for consecutive vertices, of which `is_member` may leave some out.
@@ -136,7 +141,7 @@ mod tests {
     #[test]
     fn every_arc_is_in_one_batch_and_no_batch_is_large() {
         let index = index();
-        let cutter = Cutter { index: Some(&index), splits_hubs: true, least_cost: 100 };
+        let cutter = Cutter { index: Some(&index), splits_hubs: true, least_cost: 100, passes: 1 };
         let list: Vec<u32> = (0..1000).map(|at| (at + 500) % 1000).collect();
         let by_range = visits(&cutter.cut_range(0..1000, |_| true), &index, |at| at);
         let by_list = visits(&cutter.cut_list(&list, 0..1000), &index, |at| list[at as usize]);
@@ -151,7 +156,7 @@ mod tests {
     #[test]
     fn a_hub_stays_whole_when_asked_and_is_skipped_when_masked_out() {
         let index = index();
-        let cutter = Cutter { index: Some(&index), splits_hubs: false, least_cost: 100 };
+        let cutter = Cutter { index: Some(&index), splits_hubs: false, least_cost: 100, passes: 1 };
         let first = cutter.cut_range(0..1000, |_| true)[0];
         assert_eq!((first.first, first.end, first.take), (0, 1, u32::MAX));
         assert_eq!(cutter.cut_range(0..1000, |vertex| vertex != 0)[0].first, 1);

@@ -8,17 +8,17 @@ use anyhow::Result;
 use super::arena::Arena;
 use super::batches::{Cutter, VERTEX_COST, whole};
 use super::frontier::Frontier;
-use super::graph::{GraphWindows, NO_LISTS, Side, Slot, Space};
+use super::graph::{GraphWindows, NO_LISTS, Side, Space};
 use super::status::{Numbers, StatusArray};
+use super::stream::{Slot, Stream};
+use super::visit::Visit;
 use super::{Crew, Tuning};
 use crate::Observer;
 use crate::base::error::fail;
 use crate::sandbox::Sharing;
 use crate::sandbox::bindings::lockstep::{Direction, Operator};
 use crate::sandbox::bindings::manifest::{Status, View};
-use crate::sandbox::bindings::windows::{
-    Array, Batch, Fragment, Members, Partial, Pass, Selection,
-};
+use crate::sandbox::bindings::windows::{Array, Batch, Fragment, Lists, Partial, Pass, Selection};
 use crate::store::Store;
 
 /// An edge map pulls when its frontier touches more than one arc in this many (Ligra's rule).
@@ -42,24 +42,19 @@ pub(super) enum Progress {
     Inline(Pass, Batch),
 }
 
-/// The vertices that a step visits.
-#[derive(Clone, Copy)]
-enum Visit<'a> {
-    All,
-    Masked(u32, &'a [u64]),
-    Listed(u32, &'a [u32]),
-}
-
 /// The state of a job that the driver's locksteps work on.
 pub struct Engine {
     crew: Crew,
     graph: GraphWindows,
+    stream: Option<Stream>,
     arena: Arena,
     status: Vec<StatusArray>,
     spare_frontiers: Vec<Frontier>,
     tuning: Tuning,
     observer: Arc<dyn Observer>,
-    locksteps: u64,
+    pub locksteps: u64,
+    /// The blocks that streaming locksteps did not read: they were inactive, or cached.
+    pub blocks_skipped: u64,
 }
 
 impl Engine {
@@ -72,19 +67,22 @@ impl Engine {
         observer: Arc<dyn Observer>,
     ) -> Result<Self> {
         let mut space = Space::new(crew.base);
-        let graph = GraphWindows::new(store, view, tuning.edge_window, &mut space, &crew)?;
+        let (graph, stream) =
+            GraphWindows::new(store, view, tuning.stream_buffer, &mut space, &crew)?;
         let (address, length) = space.rest();
         let arena = Arena::new(address, length)?;
         crew.map(arena.address, &arena.extent, Sharing::Shared)?;
         Ok(Self {
             crew,
             graph,
+            stream,
             arena,
             status: Vec::new(),
             spare_frontiers: Vec::new(),
             tuning,
             observer,
             locksteps: 0,
+            blocks_skipped: 0,
         })
     }
 
@@ -92,8 +90,9 @@ impl Engine {
         self.graph.fragment
     }
 
-    pub fn locksteps(&self) -> u64 {
-        self.locksteps
+    /// Frees the buffer of streamed edges, after the last lockstep.
+    pub fn release_edges(&mut self) {
+        self.stream.iter().for_each(|stream| stream.extent.discard());
     }
 
     pub fn allocate_status(&mut self, declared: &[Status]) -> Result<Vec<Array>> {
@@ -128,7 +127,7 @@ impl Engine {
     }
 
     /// Runs a step up to its barrier, unless it is small enough for the driver.
-    pub(super) fn run(&self, request: Request) -> Result<Progress> {
+    pub(super) fn run(&mut self, request: Request) -> Result<Progress> {
         let Request { operator, direction, mut among, selected, kernel } = request;
         let vertices = self.fragment().vertices;
         let mut side = match (operator, self.graph.side(direction)) {
@@ -155,7 +154,7 @@ impl Engine {
         }
         let among = among.filter(|_| pull_from == 0);
         let members = among.as_ref().map_or(vertices, |frontier| frontier.len());
-        let in_spans = side.is_some_and(|side| side.resident().is_none());
+        let in_spans = side.is_some_and(|side| side.resident.is_none());
         let visit = among.map_or(Ok(Visit::All), |frontier| Visit::of(frontier, in_spans))?;
         let arcs = match (side, visit, arcs) {
             (None, ..) => 0,
@@ -170,39 +169,69 @@ impl Engine {
             let sparse = matches!(visit, Visit::Listed(..));
             frontier.open(sparse.then_some(if pushes { arcs } else { members.into() }))
         });
+        let lists = side.and_then(|side| side.resident).unwrap_or(NO_LISTS);
         let mut pass =
-            Pass { members: visit.members(), near: NO_LISTS, far: NO_LISTS, pull_from, selection };
+            Pass { members: visit.members(), near: lists, far: lists, pull_from, selection };
 
         let least_cost = u64::from(self.tuning.batch_arcs);
         if !in_spans && arcs + VERTEX_COST * u64::from(members) <= 2 * least_cost {
-            pass.near = side.and_then(Side::resident).unwrap_or(NO_LISTS);
-            pass.far = pass.near;
             let positions =
                 if let Visit::Listed(_, list) = visit { list.len() as u32 } else { vertices };
             return Ok(Progress::Inline(pass, whole(0..positions)));
         }
 
-        // Every span is cut before any runs, because running batches may write to the frontier.
-        let cutter =
-            Cutter { index: side.map(|side| &*side.index), splits_hubs: pushes, least_cost };
-        let Some(side) = side else {
+        let cutter = Cutter {
+            index: side.map(|side| &*side.index),
+            splits_hubs: pushes,
+            least_cost,
+            passes: 1,
+        };
+        let (Some(side), Some(stream)) = (side, &mut self.stream) else {
             return self
                 .crew
                 .run(kernel, &pass, &visit.cut(cutter, 0..vertices))
                 .map(Progress::Done);
         };
-        let plans: Vec<_> = side.spans().map(|span| visit.cut(cutter, span)).collect();
-        let far_spans = if operator == Operator::TwoHops { plans.len() } else { 1 };
-        let mut partials = Vec::new();
-        for (span, batches) in plans.iter().enumerate().filter(|(_, batches)| !batches.is_empty()) {
-            pass.near = self.graph.lists(side, span, Slot::Near, &self.crew)?;
-            for far in 0..far_spans {
-                if operator == Operator::TwoHops {
-                    pass.far = self.graph.lists(side, far, Slot::Far, &self.crew)?;
-                }
+
+        // Every span is planned before any runs, because running batches may write to the frontier.
+        let spans = stream.spans(side.number);
+        let cutter = Cutter { passes: spans.len() as u64, ..cutter };
+        let plan = |(span, vertices): (usize, &Range<u32>)| {
+            let batches = visit.cut(cutter, vertices.clone());
+            let needs_reading = !batches.is_empty() && !stream.is_cached(side.number, span);
+            let reads = if needs_reading {
+                visit.reads(vertices.clone(), &side.index, &stream.cost)
+            } else {
+                Vec::new()
+            };
+            (!batches.is_empty()).then_some((span, batches, reads))
+        };
+        let plans: Vec<_> = spans.iter().enumerate().filter_map(plan).collect();
+        let with_index = |lists| Lists { index: side.index_address, ..lists };
+        let (mut partials, read_before) = (Vec::new(), stream.blocks_read);
+        for (at, (span, batches, reads)) in plans.iter().enumerate() {
+            pass.near = with_index(stream.load(side.number, *span, reads, Slot::Near)?);
+            // Small reads cost less than advice about them does, when they are in the page cache.
+            if let Some((next, _, reads)) = plans.get(at + 1).filter(|(.., reads)| reads.len() == 1)
+            {
+                stream.prefetch(side.number, *next, reads);
+            }
+            if operator != Operator::TwoHops {
+                partials.extend(self.crew.run(kernel, &pass, batches)?);
+                continue;
+            }
+            for (far, vertices) in spans.iter().enumerate() {
+                pass.far = with_index(stream.load(
+                    side.number,
+                    far,
+                    std::slice::from_ref(vertices),
+                    Slot::Far,
+                )?);
                 partials.extend(self.crew.run(kernel, &pass, batches)?);
             }
         }
+        self.blocks_skipped +=
+            stream.blocks(side.number).saturating_sub(stream.blocks_read - read_before);
         Ok(Progress::Done(partials))
     }
 
@@ -234,34 +263,4 @@ fn arcs_of(members: impl Iterator<Item = u32>, side: &Side) -> u64 {
     members
         .map(|vertex| u64::from(index[vertex as usize + 1].wrapping_sub(index[vertex as usize])))
         .sum()
-}
-
-impl<'a> Visit<'a> {
-    fn of(frontier: &'a mut Frontier, must_ascend: bool) -> Result<Self> {
-        if !frontier.is_sparse() {
-            return Ok(Self::Masked(frontier.bits().address, frontier.bits()));
-        }
-        frontier.list(must_ascend).map(|(address, list)| Self::Listed(address, list))
-    }
-
-    fn members(self) -> Members {
-        match self {
-            Self::All => Members::All,
-            Self::Masked(address, _) => Members::Masked(address),
-            Self::Listed(address, _) => Members::Listed(address),
-        }
-    }
-
-    /// Batches for the members among `vertices`. A list ascends unless those are all vertices.
-    fn cut(self, cutter: Cutter, vertices: Range<u32>) -> Vec<Batch> {
-        match self {
-            Self::All => cutter.cut_range(vertices, |_| true),
-            Self::Masked(_, bits) => cutter
-                .cut_range(vertices, |vertex| bits[vertex as usize / 64] >> (vertex % 64) & 1 != 0),
-            Self::Listed(_, list) => {
-                let position = |bound| list.partition_point(|&vertex| vertex < bound) as u32;
-                cutter.cut_list(list, position(vertices.start)..position(vertices.end))
-            }
-        }
-    }
 }

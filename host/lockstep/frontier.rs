@@ -160,7 +160,7 @@ pub fn check_vertices(members: &[u32], vertices: u32) -> Result<()> {
     Ok(())
 }
 
-fn set_bits(words: &[u64]) -> impl Iterator<Item = u32> {
+pub fn set_bits(words: &[u64]) -> impl Iterator<Item = u32> {
     words.iter().enumerate().filter(|&(_, &word)| word != 0).flat_map(|(at, &word)| {
         let mut left = word;
         (0..word.count_ones()).map(move |_| {

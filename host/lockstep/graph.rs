@@ -1,10 +1,11 @@
-//! The windows onto the graph: its index and ids always, and its edges whole or a span at a time.
+//! The windows onto the graph: its index and ids always, and its edges or their stream.
 
 use std::ops::Range;
 
 use anyhow::Result;
 
 use super::Crew;
+use super::stream::Stream;
 use crate::base::error::fail;
 use crate::base::shared_file::HUGE_PAGE;
 use crate::base::text::size;
@@ -12,7 +13,7 @@ use crate::sandbox::bindings::lockstep::Direction;
 use crate::sandbox::bindings::manifest::{View, Weights};
 use crate::sandbox::bindings::windows::{self, Fragment, Lists};
 use crate::sandbox::{Sharing, WINDOW_BYTES};
-use crate::store::{Array, Block, Extent, Shard, Store, WeightType};
+use crate::store::{Array, Extent, Shard, Store, WeightType};
 
 const HUGE: u64 = HUGE_PAGE as u64;
 
@@ -23,7 +24,6 @@ const POPULATE_BYTES: u64 = 1 << 20;
 pub const NO_LISTS: Lists = Lists { first: 0, end: 0, index: 0, targets: 0, weights: 0 };
 
 /// Hands out addresses for windows.
-#[derive(Clone)]
 pub struct Space(Range<u64>);
 
 impl Space {
@@ -31,25 +31,23 @@ impl Space {
         Self(base.into()..u64::from(base) + u64::from(WINDOW_BYTES))
     }
 
-    /// Splits off whole huge pages for `bytes`.
-    fn split(&mut self, bytes: u64) -> Result<Self> {
-        let (start, end) = (self.0.start, (self.0.start + bytes).next_multiple_of(HUGE));
-        if end > self.0.end {
-            let room = size(WINDOW_BYTES.into());
-            fail!(
-                Limit,
-                "the graph's vertices or longest edge list do not fit in a plugin's {room} of windows"
-            );
-        }
-        self.0.start = end;
-        Ok(Self(start..end))
-    }
-
     /// Maps `extent` as far into a huge page as it is in its file, and returns its address.
     fn map(&mut self, extent: &Extent, crew: &Crew) -> Result<u32> {
-        let lead = extent.offset % HUGE;
-        let address = (self.split(lead + extent.length)?.0.start + lead) as u32;
-        crew.map(address, extent, Sharing::Private)?;
+        let address = self.0.start + extent.offset % HUGE;
+        self.0.start = (address + extent.length).next_multiple_of(HUGE);
+        if self.0.start >= self.0.end {
+            fail!(
+                Limit,
+                "the graph does not fit in a plugin's {} of windows",
+                size(WINDOW_BYTES.into())
+            );
+        }
+        crew.map(address as u32, extent, Sharing::Private).map(|()| address as u32)
+    }
+
+    /// As [`Self::map`], for a window that is sure to be read.
+    fn map_now(&mut self, extent: &Extent, crew: &Crew) -> Result<u32> {
+        let address = self.map(extent, crew)?;
         if extent.length >= POPULATE_BYTES {
             crew.populate(address, extent.length);
         }
@@ -64,120 +62,66 @@ impl Space {
 
 /// The lists of one direction.
 pub struct Side {
+    /// Its position among the sides.
+    pub number: usize,
     /// The host's own view of the index, which a plugin cannot change.
     pub index: Array<u32>,
     pub arcs: u64,
-    index_address: u32,
-    targets: Extent,
-    weights: Option<(Extent, u64)>,
-    blocks: Vec<Block>,
-    /// Where each run of blocks that is mapped together starts, and then where the last ends.
-    spans: Vec<Block>,
-    resident: Option<Lists>,
-}
-
-impl Side {
-    fn new(shard: Shard, weighted: bool, space: &mut Space, crew: &Crew) -> Result<Self> {
-        let weights = shard.entry.weights.filter(|_| weighted);
-        let weights = weights
-            .map(|entry| anyhow::Ok((shard.weights_extent(&entry)?, entry.weight_type.width())));
-        Ok(Self {
-            index: shard.shared_index(),
-            arcs: shard.entry.arcs,
-            index_address: space.map(&shard.index_extent()?, crew)?,
-            targets: shard.targets_extent()?,
-            weights: weights.transpose()?,
-            blocks: shard.blocks.to_vec(),
-            spans: vec![shard.blocks[0], shard.blocks[shard.blocks.len() - 1]],
-            resident: None,
-        })
-    }
-
-    /// The vertices of each span.
-    pub fn spans(&self) -> impl ExactSizeIterator<Item = Range<u32>> {
-        self.spans
-            .array_windows()
-            .map(|[first, end]| first.first_vertex as u32..end.first_vertex as u32)
-    }
-
-    /// The lists of all vertices, if they stay mapped.
-    pub fn resident(&self) -> Option<Lists> {
-        self.resident
-    }
-
-    fn bytes(&self, arcs: u64) -> u64 {
-        arcs * (4 + self.weights.as_ref().map_or(0, |&(_, width)| width))
-    }
-
-    /// Groups the blocks into spans of at most `bytes`, or of one block, and returns the largest.
-    fn cut_spans(&mut self, bytes: u64) -> u64 {
-        let mut spans = vec![self.blocks[0]];
-        for &[block, next] in self.blocks.array_windows() {
-            let start = spans[spans.len() - 1];
-            if block != start && self.bytes(next.first_arc - start.first_arc) > bytes {
-                spans.push(block);
-            }
-        }
-        spans.extend(self.blocks.last());
-        let sizes =
-            spans.array_windows().map(|[first, end]| self.bytes(end.first_arc - first.first_arc));
-        let largest = sizes.max().unwrap_or(0);
-        self.spans = spans;
-        largest
-    }
-
-    fn map_span(&self, span: usize, space: &mut Space, crew: &Crew) -> Result<Lists> {
-        let (first, end) = (self.spans[span], self.spans[span + 1]);
-        let mut biased = |extent: &Extent, width: u64| {
-            let address =
-                space.map(&extent.entries(first.first_arc, end.first_arc, width), crew)?;
-            anyhow::Ok(address.wrapping_sub((first.first_arc * width) as u32))
-        };
-        Ok(Lists {
-            first: first.first_vertex as u32,
-            end: end.first_vertex as u32,
-            index: self.index_address,
-            targets: biased(&self.targets, 4)?,
-            weights: self
-                .weights
-                .as_ref()
-                .map_or(Ok(0), |(extent, width)| biased(extent, *width))?,
-        })
-    }
-}
-
-/// The two places where spans are mapped when the edges do not all fit.
-#[derive(Clone, Copy)]
-pub enum Slot {
-    Near,
-    Far,
+    pub index_address: u32,
+    /// The lists of all vertices, unless they are streamed.
+    pub resident: Option<Lists>,
 }
 
 pub struct GraphWindows {
     pub fragment: Fragment,
     /// The out-edges, and the in-edges if they differ and the view has them.
     sides: Vec<Side>,
-    slots: Vec<Space>,
 }
 
 impl GraphWindows {
-    /// Maps `store`, which already is undirected if `view` says so.
+    /// Maps `store`, which already is undirected if `view` says so. With a `stream_buffer` of so
+    /// many bytes, its edges are left to the stream that is returned.
     pub fn new(
         store: &Store,
         view: View,
-        edge_window: u32,
+        stream_buffer: Option<u64>,
         space: &mut Space,
         crew: &Crew,
-    ) -> Result<Self> {
-        let directed = store.catalog().is_directed();
+    ) -> Result<(Self, Option<Stream>)> {
+        let (vertices, directed) = (store.vertices(), store.catalog().is_directed());
         let (weight_type, mean_weight) = weights_in_view(store, view);
-        let weighted = weight_type != windows::WeightType::Constant;
-        let mut sides = vec![Side::new(store.out_shard()?, weighted, space, crew)?];
-        if directed && view.in_edges {
-            sides.push(Side::new(store.in_shard()?, weighted, space, crew)?);
+        let weights_of = |shard: &Shard| {
+            shard.entry.weights.filter(|_| weight_type != windows::WeightType::Constant)
+        };
+        let mut shards = vec![store.out_shard()?];
+        shards.extend(store.in_shard_if(view.in_edges)?);
+
+        let mut sides = Vec::new();
+        for (number, shard) in shards.iter().enumerate() {
+            let index_address = space.map_now(&shard.index_extent()?, crew)?;
+            let resident = stream_buffer.is_none().then(|| {
+                let targets = space.map_now(&shard.targets_extent()?, crew)?;
+                let weights = weights_of(shard).map_or(Ok(0), |weights| {
+                    space.map_now(&shard.weights_extent(&weights)?, crew)
+                })?;
+                anyhow::Ok(Lists {
+                    first: 0,
+                    end: vertices,
+                    index: index_address,
+                    targets,
+                    weights,
+                })
+            });
+            sides.push(Side {
+                number,
+                index: shard.index.clone(),
+                arcs: shard.entry.arcs,
+                index_address,
+                resident: resident.transpose()?,
+            });
         }
         let fragment = Fragment {
-            vertices: store.vertices(),
+            vertices,
             arcs: sides[0].arcs,
             directed,
             weight_type,
@@ -186,32 +130,19 @@ impl GraphWindows {
             in_index: sides.get(usize::from(directed)).map_or(0, |side| side.index_address),
             ids: space.map(&store.ranks_extent()?, crew)?,
         };
-
-        // Edges never take more than two thirds of the space, so that status has room too.
-        let edge_window = u64::from(edge_window).min((space.0.end - space.0.start) / 3 * 2);
-        let mut slots = Vec::new();
-        if sides.iter().map(|side| side.bytes(side.arcs)).sum::<u64>() <= edge_window {
-            for side in &mut sides {
-                side.resident = Some(side.map_span(0, space, crew)?);
-            }
-        } else {
-            let largest =
-                sides.iter_mut().map(|side| side.cut_spans(edge_window / 8)).max().unwrap_or(0);
-            // Targets and weights may each start and end anywhere in a huge page.
-            slots = vec![space.split(largest + 4 * HUGE)?, space.split(largest + 4 * HUGE)?];
-        }
-        Ok(Self { fragment, sides, slots })
+        let weight_width =
+            weights_of(&shards[0]).map_or(0, |weights| weights.weight_type.width() as usize);
+        let stream = stream_buffer.map(|bytes| {
+            let mut stream = Stream::new(shards, weight_width, bytes)?;
+            stream.address = space.map(&stream.extent, crew)?;
+            anyhow::Ok(stream)
+        });
+        Ok((Self { fragment, sides }, stream.transpose()?))
     }
 
     /// The lists in `direction`, unless the view lacks them.
     pub fn side(&self, direction: Direction) -> Option<&Side> {
         self.sides.get(usize::from(self.fragment.directed && direction == Direction::Incoming))
-    }
-
-    /// Makes a span of `side` visible, in `slot` unless it already is.
-    pub fn lists(&self, side: &Side, span: usize, slot: Slot, crew: &Crew) -> Result<Lists> {
-        side.resident
-            .map_or_else(|| side.map_span(span, &mut self.slots[slot as usize].clone(), crew), Ok)
     }
 }
 

@@ -13,6 +13,8 @@ mod frontier;
 mod graph;
 mod imports;
 mod status;
+mod stream;
+mod visit;
 
 use serde::{Deserialize, Serialize};
 
@@ -25,12 +27,6 @@ pub use imports::Role;
 pub struct Tuning {
     /// The least work in a batch, in arcs. A step of up to two batches runs inline.
     pub batch_arcs: u32,
-    /// The address space for edges. More edges than fit are mapped a few blocks at a time.
-    pub edge_window: u32,
-}
-
-impl Default for Tuning {
-    fn default() -> Self {
-        Self { batch_arcs: 2048, edge_window: 2 << 30 }
-    }
+    /// The bytes to stream edges through, or none to map them whole.
+    pub stream_buffer: Option<u64>,
 }

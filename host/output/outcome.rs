@@ -14,7 +14,7 @@ use crate::base::error::fail;
 use crate::fixpoint::RawResult;
 use crate::sandbox::bindings::manifest;
 use crate::sandbox::{Report, description};
-use crate::{Graph, Plugin, verify};
+use crate::{Graph, Mode, Plugin, verify};
 
 /// The formats that a result can be written in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,10 +56,14 @@ pub struct Stats {
     pub load_seconds: f64,
     /// From allocating status and the first PEval to the end of Assemble.
     pub compute_seconds: f64,
+    /// How the edges were held.
+    pub mode: Mode,
     /// PEval and each IncEval after it.
     pub rounds: u64,
     /// The parallel steps in all rounds.
     pub locksteps: u64,
+    /// The blocks that streaming locksteps did not read, because they were inactive or cached.
+    pub blocks_skipped: u64,
     /// The bytes of graph files that were read.
     pub bytes_read: u64,
 }
@@ -81,8 +85,18 @@ impl<'a> Outcome<'a> {
         arguments: Vec<Option<manifest::Value>>,
         raw: RawResult,
         preparation: Duration,
+        mode: Mode,
     ) -> Result<Self> {
-        let RawResult { columns, mut summary, rounds, locksteps, bytes_read, compute, setup } = raw;
+        let RawResult {
+            columns,
+            mut summary,
+            rounds,
+            locksteps,
+            blocks_skipped,
+            bytes_read,
+            compute,
+            setup,
+        } = raw;
         let table = Table::new(&plugin.description, columns, graph.store())?;
         // A derived view was made of what this process read.
         let bytes_read = bytes_read.max(graph.store().container().bytes_read());
@@ -95,8 +109,10 @@ impl<'a> Outcome<'a> {
         let stats = Stats {
             load_seconds: (graph.load + preparation).saturating_add(setup).as_secs_f64(),
             compute_seconds: compute.as_secs_f64(),
+            mode,
             rounds,
             locksteps,
+            blocks_skipped,
             bytes_read: graph.bytes_parsed.saturating_add(bytes_read),
         };
         Ok(Self { plugin, graph, arguments, table, summary, stats })

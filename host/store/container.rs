@@ -2,18 +2,24 @@
 
 use std::fmt::Display;
 use std::fs::File;
-use std::io::{BufWriter, Write};
 use std::marker::PhantomData;
+use std::num::NonZeroU64;
 use std::ops::Deref;
+use std::os::unix::fs::FileExt;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use anyhow::{Context, Error, Result, anyhow, bail, ensure};
+use anyhow::{Context, Error, Result, bail, ensure};
 use bytemuck::{Pod, bytes_of, cast_slice, pod_collect_to_vec, pod_read_unaligned};
 use memmap2::Mmap;
 use rayon::prelude::*;
+use rustix::fs::{Advice, FallocateFlags};
 
 use super::format::{Header, MAGIC, PAGE_BYTES, SECTION_ALIGNMENT, Section, Trailer, VERSION};
+use crate::ErrorKind;
+
+/// The pages that a thread checks at a time.
+const PAGES_PER_TASK: usize = 16;
 
 /// Whether a store's bytes need checking before use.
 #[derive(Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -33,17 +39,16 @@ pub struct Extent {
 }
 
 impl Extent {
-    /// The entries from `first` up to `end`, each `width` bytes wide.
-    pub fn entries(&self, first: u64, end: u64, width: u64) -> Self {
-        Self {
-            file: self.file.clone(),
-            offset: self.offset + first * width,
-            length: (end - first) * width,
-        }
+    /// Gives the pages of a file in memory back to the system. They read as zeros afterwards.
+    pub fn discard(&self) {
+        let punch = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;
+        // At worst they stay until the file closes.
+        let _ = rustix::fs::fallocate(&self.file, punch, self.offset, self.length);
     }
 }
 
 /// Checked entries of a store, which keep it mapped.
+#[derive(Clone)]
 pub struct Array<T> {
     map: Arc<Mmap>,
     section: Section,
@@ -68,6 +73,7 @@ pub struct Container {
     catalog: Section,
     checksums: Vec<u32>,
     verified: Vec<AtomicBool>,
+    bytes_read: AtomicU64,
 }
 
 impl Container {
@@ -106,6 +112,7 @@ impl Container {
             catalog,
             checksums,
             verified,
+            bytes_read: 0.into(),
         })
     }
 
@@ -131,13 +138,9 @@ impl Container {
             .map(drop)
     }
 
-    /// The bytes that have been read from disk so far.
+    /// The bytes that have been read from disk so far, each time they were.
     pub fn bytes_read(&self) -> u64 {
-        let pages = self
-            .verified
-            .iter()
-            .filter(|verified| self.trust == Trust::Verify && verified.load(Relaxed));
-        (pages.count() * PAGE_BYTES).min(self.map.len()) as u64
+        if self.trust == Trust::Verify { self.bytes_read.load(Relaxed) } else { 0 }
     }
 
     /// The error for a store that is not as it was written.
@@ -145,29 +148,59 @@ impl Container {
         damaged(&self.name, how)
     }
 
+    fn unreadable(&self, error: std::io::Error) -> Error {
+        ErrorKind::Input.error(format!("cannot read {}: {error}", self.name))
+    }
+
     pub fn bytes(&self, section: Section) -> Result<&[u8]> {
-        let body = &self.map[..(self.catalog.offset + self.catalog.length) as usize];
+        self.bytes_read.fetch_add(self.verify_section(section)?, Relaxed);
+        Ok(&self.map[section.offset as usize..][..section.length as usize])
+    }
+
+    /// Copies the bytes at `offset` into `buffer`. Unlike [`Self::bytes`], it leaves none mapped.
+    pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        let verified = self.verify_section(Section { offset, length: buffer.len() as u64 })?;
+        self.bytes_read.fetch_add(verified.max(buffer.len() as u64), Relaxed);
+        self.file.read_exact_at(buffer, offset).map_err(|error| self.unreadable(error))
+    }
+
+    /// Asks the kernel to read a section in the background.
+    pub fn prefetch(&self, section: Section) {
+        if let Some(length) = NonZeroU64::new(section.length) {
+            // It is only advice.
+            let _ = rustix::fs::fadvise(&self.file, section.offset, Some(length), Advice::WillNeed);
+        }
+    }
+
+    /// Checks the pages of a section that have not been checked before, and returns their size.
+    fn verify_section(&self, section: Section) -> Result<u64> {
+        let body = (self.catalog.offset + self.catalog.length) as usize;
         let (start, end) =
             (section.offset as usize, section.offset.saturating_add(section.length) as usize);
-        let bytes =
-            body.get(start..end).ok_or_else(|| self.damaged("a section is out of bounds"))?;
+        ensure!(end <= body, self.damaged("a section is out of bounds"));
         let pages = start / PAGE_BYTES..end.div_ceil(PAGE_BYTES);
         let unverified: Vec<_> = pages.filter(|&page| !self.verified[page].load(Relaxed)).collect();
-        let verify = |&page: &usize| {
-            let first = page * PAGE_BYTES;
-            let found = crc32fast::hash(&body[first..body.len().min(first + PAGE_BYTES)]);
-            ensure!(
-                found == self.checksums[page],
-                self.damaged(format!("the checksum at byte {first} is wrong"))
-            );
-            self.verified[page].store(true, Relaxed);
-            Ok(())
+        let verify = |pages: &[usize]| {
+            let mut buffer = Vec::new();
+            pages.iter().try_fold(0, |total, &page| {
+                let first = page * PAGE_BYTES;
+                buffer.resize(PAGE_BYTES.min(body - first), 0);
+                self.file
+                    .read_exact_at(&mut buffer, first as u64)
+                    .map_err(|error| self.unreadable(error))?;
+                ensure!(
+                    crc32fast::hash(&buffer) == self.checksums[page],
+                    self.damaged(format!("the checksum at byte {first} is wrong"))
+                );
+                self.verified[page].store(true, Relaxed);
+                Ok(total + buffer.len() as u64)
+            })
         };
-        match &unverified[..] {
-            [] | [_] | [_, _] => unverified.iter().try_for_each(verify)?,
-            many => many.par_iter().try_for_each(verify)?,
+        if unverified.len() <= PAGES_PER_TASK {
+            verify(&unverified)
+        } else {
+            unverified.par_chunks(PAGES_PER_TASK).map(verify).sum()
         }
-        Ok(bytes)
     }
 
     /// A section that must be an array of exactly `count` entries.
@@ -177,9 +210,10 @@ impl Container {
         entries.ok_or_else(|| self.damaged("a section has the wrong size"))
     }
 
-    /// A section that [`Self::array`] has accepted, free of this borrow.
-    pub(super) fn share<T>(&self, section: Section) -> Array<T> {
-        Array { map: self.map.clone(), section, entry: PhantomData }
+    /// As [`Self::array`], but free of this borrow.
+    pub fn shared_array<T: Pod>(&self, section: Section, count: u64) -> Result<Array<T>> {
+        self.array::<T>(section, count)?;
+        Ok(Array { map: self.map.clone(), section, entry: PhantomData })
     }
 
     pub fn extent(&self, section: Section) -> Result<Extent> {
@@ -193,73 +227,15 @@ impl Container {
 }
 
 fn damaged(name: &str, how: impl Display) -> Error {
-    anyhow!("{name} is a damaged store: {how}; import the graph again, or restore a copy")
+    // The kind is explicit so that it survives a plugin's call, in which streaming reads happen.
+    ErrorKind::Input.error(format!(
+        "{name} is a damaged store: {how}; import the graph again, or restore a copy"
+    ))
 }
 
-fn trailer_checksum(table: &[u8], catalog: Section) -> u32 {
+pub(super) fn trailer_checksum(table: &[u8], catalog: Section) -> u32 {
     let mut hasher = crc32fast::Hasher::new();
     hasher.update(table);
     hasher.update(bytes_of(&catalog));
     hasher.finalize()
-}
-
-/// Writes sections one after another, and checksums them as they pass.
-pub struct ContainerWriter<'a> {
-    file: BufWriter<&'a File>,
-    position: u64,
-    page: crc32fast::Hasher,
-    checksums: Vec<u32>,
-}
-
-impl<'a> ContainerWriter<'a> {
-    pub fn new(file: &'a File) -> Result<Self> {
-        let file = BufWriter::with_capacity(PAGE_BYTES, file);
-        let mut writer =
-            Self { file, position: 0, page: Default::default(), checksums: Vec::new() };
-        writer.write(&[Header { magic: MAGIC, version: VERSION }])?;
-        Ok(writer)
-    }
-
-    /// Makes a section of whatever `fill` writes.
-    pub fn section(&mut self, fill: impl FnOnce(&mut Self) -> Result<()>) -> Result<Section> {
-        let padding = self.position.next_multiple_of(SECTION_ALIGNMENT) - self.position;
-        self.write(&[0u8; SECTION_ALIGNMENT as usize][..padding as usize])?;
-        let offset = self.position;
-        fill(self)?;
-        Ok(Section { offset, length: self.position - offset })
-    }
-
-    pub fn array<T: Pod>(&mut self, entries: &[T]) -> Result<Section> {
-        self.section(|writer| writer.write(entries))
-    }
-
-    pub fn write<T: Pod>(&mut self, entries: &[T]) -> Result<()> {
-        let mut bytes: &[u8] = cast_slice(entries);
-        self.file.write_all(bytes).context("cannot write the store")?;
-        while !bytes.is_empty() {
-            let room = PAGE_BYTES - self.position as usize % PAGE_BYTES;
-            let (in_page, rest) = bytes.split_at(room.min(bytes.len()));
-            self.page.update(in_page);
-            self.position += in_page.len() as u64;
-            if in_page.len() == room {
-                self.checksums.push(std::mem::take(&mut self.page).finalize());
-            }
-            bytes = rest;
-        }
-        Ok(())
-    }
-
-    pub fn finish(mut self, catalog: &[u8]) -> Result<()> {
-        let catalog = self.array(catalog)?;
-        if !self.position.is_multiple_of(PAGE_BYTES as u64) {
-            self.checksums.push(self.page.finalize());
-        }
-        let table = cast_slice(&self.checksums);
-        let trailer = Trailer { catalog, checksum: trailer_checksum(table, catalog), magic: MAGIC };
-        let ending = [table, bytes_of(&trailer)].concat();
-        self.file
-            .write_all(&ending)
-            .and_then(|()| self.file.flush())
-            .context("cannot write the store")
-    }
 }

@@ -73,6 +73,16 @@ impl Catalog {
         self.in_shard.is_some()
     }
 
+    /// The bytes of the ids and the labels.
+    pub fn dictionary_bytes(&self) -> u64 {
+        let text = |text: TextEntry| text.ends.length.saturating_add(text.bytes.length);
+        let ids = match self.ids {
+            IdsEntry::Integers(section) => section.length,
+            IdsEntry::Numerals(ids) | IdsEntry::Text(ids) => text(ids),
+        };
+        ids.saturating_add(self.labels.map_or(0, text))
+    }
+
     /// The edges, an undirected one counted once.
     pub fn edges(&self) -> u64 {
         self.out_shard.edges(self.is_directed())

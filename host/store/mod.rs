@@ -7,12 +7,14 @@ mod container;
 mod delta;
 mod format;
 mod ids;
+mod sections;
 mod shard;
 mod undirected;
 mod weights;
 mod writer;
 
 use std::fs::File;
+use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 
@@ -26,7 +28,7 @@ pub use writer::{Compression, Layout, Lists, StoreWriter};
 
 /// An open store.
 pub struct Store {
-    container: Container,
+    container: Arc<Container>,
     catalog: Catalog,
 }
 
@@ -38,7 +40,7 @@ impl Store {
         let catalog = serde_json::from_slice(container.catalog()?);
         let catalog =
             catalog.map_err(|error| container.damaged(format!("its catalog: {error}")))?;
-        Ok(Self { container, catalog })
+        Ok(Self { container: container.into(), catalog })
     }
 
     pub fn catalog(&self) -> &Catalog {
@@ -72,7 +74,10 @@ impl Store {
     }
 
     pub fn ranks_extent(&self) -> Result<Extent> {
-        self.ranks()?;
+        ensure!(
+            self.catalog.ranks.length == 4 * u64::from(self.vertices()),
+            self.container.damaged("its ranks are malformed")
+        );
         self.container.extent(self.catalog.ranks)
     }
 
@@ -113,12 +118,17 @@ impl Store {
         Ok(())
     }
 
-    pub fn out_shard(&self) -> Result<Shard<'_>> {
-        Shard::open(&self.container, &self.catalog.out_shard, self.vertices())
+    pub fn out_shard(&self) -> Result<Shard> {
+        Shard::open(self.container.clone(), self.catalog.out_shard, self.vertices())
+    }
+
+    /// The in-edges, if they are `wanted` and differ from the out-edges.
+    pub fn in_shard_if(&self, wanted: bool) -> Result<Option<Shard>> {
+        (wanted && self.catalog.is_directed()).then(|| self.in_shard()).transpose()
     }
 
     /// The in-edges, which an undirected graph shares with its out-edges.
-    pub fn in_shard(&self) -> Result<Shard<'_>> {
+    pub fn in_shard(&self) -> Result<Shard> {
         let Some(entry) = &self.catalog.in_shard else { return self.out_shard() };
         let out = &self.catalog.out_shard;
         let types = [entry, out].map(|shard| shard.weights.map(|weights| weights.weight_type));
@@ -126,6 +136,6 @@ impl Store {
             entry.arcs == out.arcs && types[0] == types[1],
             self.container.damaged("its in-edges and out-edges disagree")
         );
-        Shard::open(&self.container, entry, self.vertices())
+        Shard::open(self.container.clone(), *entry, self.vertices())
     }
 }

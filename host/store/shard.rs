@@ -1,5 +1,8 @@
 //! Reads the edge lists of one direction.
 
+use std::ops::Range;
+use std::sync::Arc;
+
 use anyhow::{Result, ensure};
 use rayon::prelude::*;
 
@@ -11,28 +14,31 @@ use crate::base::shared_file;
 /// A frame of 128 consecutive targets takes one byte.
 const MOST_ARCS_PER_BYTE: u64 = 128;
 
+/// A list of one target takes a varint, and a list of two a frame as well.
+const MOST_BYTES_PER_ARC: u64 = 5;
+
 /// The out-edges or the in-edges of a store.
-#[derive(Clone, Copy)]
-pub struct Shard<'a> {
-    container: &'a Container,
-    pub entry: &'a ShardEntry,
+#[derive(Clone)]
+pub struct Shard {
+    container: Arc<Container>,
+    pub entry: ShardEntry,
     /// Where each block starts, and then where the last ends.
-    pub blocks: &'a [Block],
+    pub blocks: Array<Block>,
     /// The low 32 bits of the number of each vertex's first arc, and then of the number of arcs.
-    pub index: &'a [u32],
+    pub index: Array<u32>,
 }
 
-impl<'a> Shard<'a> {
+impl Shard {
     pub(super) fn open(
-        container: &'a Container,
-        entry: &'a ShardEntry,
+        container: Arc<Container>,
+        entry: ShardEntry,
         vertices: u32,
     ) -> Result<Self> {
-        let blocks =
-            container.array(entry.blocks, entry.blocks.length / size_of::<Block>() as u64)?;
-        let index = container.array(entry.index, u64::from(vertices) + 1)?;
+        let blocks = container
+            .shared_array(entry.blocks, entry.blocks.length / size_of::<Block>() as u64)?;
+        let index = container.shared_array(entry.index, u64::from(vertices) + 1)?;
         let shard = Self { container, entry, blocks, index };
-        ensure!(shard.is_consistent(vertices), container.damaged("its index is malformed"));
+        ensure!(shard.is_consistent(vertices), shard.container.damaged("its index is malformed"));
         Ok(shard)
     }
 
@@ -54,7 +60,8 @@ impl<'a> Shard<'a> {
                     && next.first_arc.checked_sub(block.first_arc) == Some(degrees.sum())
             })
         };
-        self.blocks.first() == Some(&Block::default())
+        self.blocks.len() > 1
+            && self.blocks.first() == Some(&Block::default())
             && self.blocks.last() == Some(&end)
             && if padding > 0 {
                 self.entry.arcs / MOST_ARCS_PER_BYTE <= first_byte
@@ -70,10 +77,6 @@ impl<'a> Shard<'a> {
 
     pub fn degree(&self, vertex: u32) -> u32 {
         self.index[vertex as usize + 1].wrapping_sub(self.index[vertex as usize])
-    }
-
-    pub fn shared_index(&self) -> Array<u32> {
-        self.container.share(self.entry.index)
     }
 
     pub fn index_extent(&self) -> Result<Extent> {
@@ -102,34 +105,66 @@ impl<'a> Shard<'a> {
     }
 
     /// Fills `targets` with those of the vertices from `first` up to `end`.
-    fn read_targets(&self, first: u32, end: u32, mut targets: &mut [u32]) -> Result<()> {
+    pub fn read_targets(&self, first: u32, end: u32, mut targets: &mut [u32]) -> Result<()> {
+        let section = self.targets_of(first..end)?;
+        if self.entry.positions.is_none() {
+            return self.container.read(section.offset, bytemuck::cast_slice_mut(targets));
+        }
         let malformed = || self.container.damaged("its edge lists are malformed");
-        let Some(positions) = self.entry.positions else {
-            let section =
-                self.entry.targets.part(4 * self.first_arc(first), 4 * targets.len() as u64);
-            targets.copy_from_slice(self.container.array(section, targets.len() as u64)?);
-            return Ok(());
-        };
-        let position = |vertex: u32| {
-            let (low, block) = (
-                self.container.array::<u32>(positions.part(4 * u64::from(vertex), 4), 1)?[0],
-                self.block_of(vertex),
-            );
-            anyhow::Ok(block.first_byte + u64::from(low.wrapping_sub(block.first_byte as u32)))
-        };
-        let start = position(first)?;
-        let length = position(end)?.checked_sub(start).ok_or_else(malformed)?;
-        let (codec, mut bytes) = (
-            Codec::new(),
-            self.container.bytes(self.entry.targets.part(start, length + PADDING as u64))?,
-        );
-        for vertex in first..end {
+        ensure!(section.length <= MOST_BYTES_PER_ARC * targets.len() as u64, malformed());
+        let mut encoded = vec![0; section.length as usize + PADDING];
+        self.container.read(section.offset, &mut encoded[..section.length as usize])?;
+        let (codec, mut bytes) = (Codec::new(), &encoded[..]);
+        for (vertex, [start, end]) in
+            (first..).zip(self.index[first as usize..=end as usize].array_windows())
+        {
             let list =
-                targets.split_off_mut(..self.degree(vertex) as usize).ok_or_else(malformed)?;
+                targets.split_off_mut(..end.wrapping_sub(*start) as usize).ok_or_else(malformed)?;
             bytes = codec.decode(vertex, bytes, list).ok_or_else(malformed)?;
         }
         ensure!(bytes.len() == PADDING, malformed());
         Ok(())
+    }
+
+    /// Fills `weights`, in their stored type, from the first arc of `vertex` on.
+    pub fn read_weights(&self, vertex: u32, weights: &mut [u8]) -> Result<()> {
+        let section = self.weights_of(vertex..vertex).filter(|_| !weights.is_empty());
+        section.map_or(Ok(()), |section| self.container.read(section.offset, weights))
+    }
+
+    /// Has the kernel start to read the lists of `vertices`.
+    pub fn prefetch(&self, vertices: Range<u32>, with_weights: bool) {
+        // A fault will be reported when the lists are read in earnest.
+        let sections = [
+            self.targets_of(vertices.clone()).ok(),
+            self.weights_of(vertices).filter(|_| with_weights),
+        ];
+        sections.into_iter().flatten().for_each(|section| self.container.prefetch(section));
+    }
+
+    fn targets_of(&self, vertices: Range<u32>) -> Result<Section> {
+        let position = |vertex: u32| {
+            let block = self.block_of(vertex);
+            let Some(positions) = self.entry.positions else {
+                return Ok(4 * self.first_arc(vertex));
+            };
+            let mut low = (block.first_byte as u32).to_le_bytes();
+            if block.first_vertex != u64::from(vertex) {
+                self.container.read(positions.part(4 * u64::from(vertex), 4).offset, &mut low)?;
+            }
+            anyhow::Ok(block.first_byte.saturating_add(
+                u32::from_le_bytes(low).wrapping_sub(block.first_byte as u32).into(),
+            ))
+        };
+        let start = position(vertices.start)?;
+        Ok(self.entry.targets.part(start, position(vertices.end)?.wrapping_sub(start)))
+    }
+
+    fn weights_of(&self, vertices: Range<u32>) -> Option<Section> {
+        let WeightsEntry { weight_type, values, .. } = self.entry.weights?;
+        let [first, end] = [vertices.start, vertices.end]
+            .map(|vertex| self.first_arc(vertex) * weight_type.width());
+        Some(values.part(first, end - first))
     }
 
     pub fn weights_extent(&self, weights: &WeightsEntry) -> Result<Extent> {
@@ -138,24 +173,24 @@ impl<'a> Shard<'a> {
 
     /// A copy of the lists of the vertices from `first` up to `end`.
     pub fn read(&self, first: u32, end: u32) -> Result<Lists> {
-        let (first_arc, arcs) =
-            (self.first_arc(first), self.first_arc(end) - self.first_arc(first));
-        let mut targets = vec![0; arcs as usize];
+        let mut targets = vec![0; (self.first_arc(end) - self.first_arc(first)) as usize];
         self.read_targets(first, end, &mut targets)?;
         let in_range =
             targets.iter().max().is_none_or(|&most| (most as usize) < self.index.len() - 1);
         ensure!(in_range, self.container.damaged("an edge leads to no vertex"));
-        let weights = self.entry.weights.map(|WeightsEntry { weight_type, values, .. }| {
-            let bytes = self
-                .container
-                .bytes(values.part(first_arc * weight_type.width(), arcs * weight_type.width()));
-            bytes.map(|bytes| weight_type.decode(bytes))
-        });
+        let weights = self
+            .entry
+            .weights
+            .map(|WeightsEntry { weight_type, .. }| {
+                let mut bytes = vec![0; targets.len() * weight_type.width() as usize];
+                self.read_weights(first, &mut bytes).map(|()| weight_type.decode(&bytes))
+            })
+            .transpose()?;
         Ok(Lists {
             first_vertex: first,
             degrees: (first..end).map(|vertex| self.degree(vertex)).collect(),
             targets,
-            weights: weights.transpose()?,
+            weights,
         })
     }
 

@@ -21,7 +21,7 @@ impl Store {
     /// sees it, so it has no dictionary of ids.
     pub fn write_undirected(&self, merge: Merge, file: &File, spool: &Spool) -> Result<()> {
         let (outgoing, incoming) = (self.out_shard()?, self.in_shard()?);
-        let cuts = outgoing.blocks.iter().chain(incoming.blocks);
+        let cuts = outgoing.blocks.iter().chain(&*incoming.blocks);
         let mut cuts: Vec<u32> = cuts.map(|block| block.first_vertex as u32).collect();
         cuts.sort_unstable();
         cuts.dedup();

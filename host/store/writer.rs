@@ -4,9 +4,9 @@ use std::fs::File;
 
 use anyhow::{Result, ensure};
 
-use super::container::ContainerWriter;
 use super::delta::{Codec, PADDING};
 use super::format::{Block, Catalog, IdsEntry, Section, ShardEntry, TextEntry, WeightsEntry};
+use super::sections::SectionWriter;
 use super::weights::narrowest;
 use super::{WeightType, Weights};
 use crate::base::pipeline;
@@ -80,14 +80,14 @@ impl Lists {
 
 /// Writes the parts of a store, and returns the entries that its catalog needs.
 pub struct StoreWriter<'a> {
-    container: ContainerWriter<'a>,
+    container: SectionWriter<'a>,
     layout: Layout,
     spool: &'a Spool,
 }
 
 impl<'a> StoreWriter<'a> {
     pub fn new(file: &'a File, layout: Layout, spool: &'a Spool) -> Result<Self> {
-        Ok(Self { container: ContainerWriter::new(file)?, layout, spool })
+        Ok(Self { container: SectionWriter::new(file)?, layout, spool })
     }
 
     pub fn integer_ids(&mut self, mut ids: impl Iterator<Item = i64>) -> Result<IdsEntry> {

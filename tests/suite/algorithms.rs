@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use pramble::{Compression, Graph, Plugin, ReadOptions, Runtime, StoreOptions, Value};
+use pramble::{Compression, Graph, Mode, Plugin, ReadOptions, Runtime, StoreOptions, Value};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
@@ -84,7 +84,8 @@ impl Case {
         let runtime = Runtime::new()
             .threads(*[1, 2, 3, 7].choose(&mut random).unwrap())
             .batch_arcs(*[1, 5, 40, 2048].choose(&mut random).unwrap())
-            .edge_window(*[0, 4000, u32::MAX].choose(&mut random).unwrap());
+            .mode(*[Mode::Auto, Mode::Stream].choose(&mut random).unwrap())
+            .edge_window(*[0, 4000, u32::MAX, u32::MAX].choose(&mut random).unwrap());
         let graph = runtime
             .import(&[scratch.write("edges", text)], &options, scratch.path("store"), &store)
             .unwrap();

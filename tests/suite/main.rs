@@ -11,5 +11,6 @@ mod plugins;
 mod public_data;
 mod reference;
 mod store;
+mod streaming;
 mod support;
 mod tables;

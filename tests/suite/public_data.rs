@@ -55,6 +55,7 @@ fn graphalytics_cases_pass_at_1_2_and_7_threads() {
             "--threads 7",
             "--threads 2 --batch-arcs 1",
             "--threads 7 --batch-arcs 1",
+            "--threads 2 --mode stream",
         ] {
             let arguments = format!("{} {options}", graphalytics_arguments(&case));
             let found = by_id(scratch.run(&arguments).succeeds().lines().skip(1));
