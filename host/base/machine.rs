@@ -15,10 +15,16 @@ const MAX_THREADS: usize = 1024;
 /// Room for the deepest Wasm stack with the host's frames on top, twice: batches nest in the driver.
 const STACK_BYTES: usize = 8 << 20;
 
-/// A pool of this many threads, or of one for each core.
-pub fn thread_pool(threads: Option<usize>) -> Result<ThreadPool> {
-    let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get());
-    let threads = threads.unwrap_or_else(|| cores().min(MAX_THREADS));
+/// A thread with less than this would leave too little for the vertices.
+const MEMORY_PER_THREAD: u64 = 32 << 20;
+
+/// The threads to use when the user names no number: one for each core that `memory` can feed.
+pub fn default_threads(memory: u64) -> usize {
+    let cores = std::thread::available_parallelism().map_or(1, |cores| cores.get());
+    cores.min((memory / MEMORY_PER_THREAD) as usize).clamp(1, MAX_THREADS)
+}
+
+pub fn thread_pool(threads: usize) -> Result<ThreadPool> {
     if !(1..=MAX_THREADS).contains(&threads) {
         fail!(Usage, "--threads must be between 1 and {MAX_THREADS}, not {threads}");
     }

@@ -3,6 +3,7 @@
 pub mod atomic_file;
 pub mod error;
 pub mod machine;
+pub mod panics;
 pub mod pipeline;
 pub mod progress;
 pub mod shared_file;

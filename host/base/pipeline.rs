@@ -82,7 +82,7 @@ mod tests {
             seen.push(item);
             Ok(())
         };
-        let outcome = thread_pool(Some(5)).unwrap().install(|| ordered((0..).map(Ok), work, sink));
+        let outcome = thread_pool(5).unwrap().install(|| ordered((0..).map(Ok), work, sink));
         assert_eq!(outcome.unwrap_err().to_string(), "item 40");
         assert_eq!(seen, Vec::from_iter(0..40));
     }

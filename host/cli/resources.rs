@@ -10,7 +10,7 @@ use crate::console::Console;
 
 #[derive(Args, Default)]
 pub struct Resources {
-    /// The number of threads [default: one for each core]
+    /// The number of threads [default: one for each core, and for each 32M of memory]
     #[arg(long, value_name = "N")]
     threads: Option<usize>,
 

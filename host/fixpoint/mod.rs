@@ -83,7 +83,7 @@ pub fn run(
     let compute = started.elapsed() - setup;
 
     let engine = driver.lockstep().engine()?;
-    let (locksteps, blocks_skipped) = (engine.locksteps, engine.blocks_skipped);
+    let (locksteps, blocks_skipped) = (engine.locksteps, engine.blocks_skipped());
     engine.release_edges();
     let columns = columns(description, &mut driver, &report)?;
     let bytes_read = graph.container().bytes_read();

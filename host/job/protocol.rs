@@ -27,7 +27,7 @@ pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 pub struct Request {
     pub wasm: ByteBuf,
     pub cache: Option<PathBuf>,
-    pub threads: Option<usize>,
+    pub threads: usize,
     /// None to have the plugin describe itself.
     pub task: Option<Task>,
 }

@@ -9,7 +9,7 @@ use anyhow::{Context, Result, bail};
 use super::demand::demand;
 use super::protocol::{Reply, Request};
 use super::{Job, Plugin, execute, plugin, worker};
-use crate::base::machine::{default_memory, thread_pool};
+use crate::base::machine::{default_memory, default_threads, thread_pool};
 use crate::base::progress::Silent;
 use crate::base::text::printable;
 use crate::fixpoint::Task;
@@ -23,7 +23,7 @@ use crate::{Graph, Mode, Observer, Outcome, Plan, ReadOptions, StoreOptions};
 #[derive(Clone)]
 pub struct Runtime {
     threads: Option<usize>,
-    memory: Option<u64>,
+    memory: u64,
     timeout: Option<Duration>,
     worker: Option<PathBuf>,
     cache: Option<PathBuf>,
@@ -39,7 +39,7 @@ impl Default for Runtime {
         let cache = cache.or_else(|| Some(dirs::cache_dir()?.join("pramble")));
         Self {
             threads: None,
-            memory: None,
+            memory: default_memory(),
             timeout: None,
             worker: None,
             cache: cache.and_then(|folder| std::path::absolute(folder).ok()),
@@ -64,7 +64,7 @@ impl Runtime {
 
     /// Keeps under this many bytes, by sorting on disk to read a graph and by streaming to run a job.
     pub fn memory(self, bytes: u64) -> Self {
-        Self { memory: Some(bytes), ..self }
+        Self { memory: bytes, ..self }
     }
 
     /// Holds the edges in this way, instead of in whichever the memory allows.
@@ -172,11 +172,15 @@ impl Runtime {
         outcome.with_context(|| format!("`{}` failed", plugin.name()))
     }
 
+    fn thread_count(&self) -> usize {
+        self.threads.unwrap_or_else(|| default_threads(self.memory))
+    }
+
     fn carry_out(&self, wasm: &[u8], task: Option<Task>, graph: Option<&Store>) -> Result<Reply> {
         let request = Request {
             wasm: wasm.to_vec().into(),
             cache: self.cache.clone(),
-            threads: self.threads,
+            threads: self.thread_count(),
             task,
         };
         match &self.worker {
@@ -191,7 +195,8 @@ impl Runtime {
         &self,
         work: impl FnOnce(Resources) -> Result<T> + Send,
     ) -> Result<T> {
-        let memory = self.memory.unwrap_or_else(default_memory);
-        thread_pool(self.threads)?.install(|| work(Resources { memory, observer: &*self.observer }))
+        let memory = self.memory;
+        thread_pool(self.thread_count())?
+            .install(|| work(Resources { memory, observer: &*self.observer }))
     }
 }

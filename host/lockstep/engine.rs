@@ -1,16 +1,17 @@
 //! Plans and runs one lockstep after another.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use anyhow::Result;
 
 use super::arena::Arena;
 use super::batches::{Cutter, VERTEX_COST, whole};
+use super::direction::{Choice, choose};
 use super::frontier::Frontier;
-use super::graph::{GraphWindows, NO_LISTS, Side, Space};
+use super::graph::{GraphWindows, NO_LISTS, Space};
+use super::passes::Passes;
 use super::status::{Numbers, StatusArray};
-use super::stream::{Slot, Stream};
+use super::stream::Stream;
 use super::visit::Visit;
 use super::{Crew, Tuning};
 use crate::Observer;
@@ -18,14 +19,8 @@ use crate::base::error::fail;
 use crate::sandbox::Sharing;
 use crate::sandbox::bindings::lockstep::{Direction, Operator};
 use crate::sandbox::bindings::manifest::{Status, View};
-use crate::sandbox::bindings::windows::{Array, Batch, Fragment, Lists, Partial, Pass, Selection};
+use crate::sandbox::bindings::windows::{Array, Batch, Fragment, Partial, Pass, Selection};
 use crate::store::Store;
-
-/// An edge map pulls when its frontier touches more than one arc in this many (Ligra's rule).
-const PULL_ARC_FRACTION: u64 = 20;
-
-/// It keeps pulling while the frontier has more than one vertex in this many (Beamer's rule).
-const PULL_VERTEX_FRACTION: u32 = 18;
 
 /// A step, with its frontiers resolved.
 pub(super) struct Request<'a> {
@@ -53,8 +48,6 @@ pub struct Engine {
     tuning: Tuning,
     observer: Arc<dyn Observer>,
     pub locksteps: u64,
-    /// The blocks that streaming locksteps did not read: they were inactive, or cached.
-    pub blocks_skipped: u64,
 }
 
 impl Engine {
@@ -82,12 +75,15 @@ impl Engine {
             tuning,
             observer,
             locksteps: 0,
-            blocks_skipped: 0,
         })
     }
 
     pub fn fragment(&self) -> Fragment {
         self.graph.fragment
+    }
+
+    pub fn blocks_skipped(&self) -> u64 {
+        self.stream.as_ref().map_or(0, |stream| stream.blocks_skipped)
     }
 
     /// Frees the buffer of streamed edges, after the last lockstep.
@@ -136,20 +132,13 @@ impl Engine {
             (_, side) => side,
         };
 
-        let mut pull_from = 0;
-        let mut arcs = None;
-        if let (Operator::EdgeMap, Some(frontier), Some(forward)) =
-            (operator, among.as_deref_mut(), side)
-        {
-            let reverse = if direction == Direction::Outgoing {
-                Direction::Incoming
-            } else {
-                Direction::Outgoing
-            };
-            if let Some(backward) = self.graph.side(reverse)
-                && should_pull(frontier, forward, vertices, &mut arcs)?
-            {
-                (pull_from, side) = (frontier.bits().address, Some(backward));
+        let (mut pull_from, mut arcs) = (0, None);
+        if let (Operator::EdgeMap, Some(frontier)) = (operator, among.as_deref_mut()) {
+            match choose(frontier, direction, &self.graph)? {
+                Choice::Push(counted) => arcs = counted,
+                Choice::Pull(opposite) => {
+                    (pull_from, side) = (frontier.bits().address, Some(opposite))
+                }
             }
         }
         let among = among.filter(|_| pull_from == 0);
@@ -158,7 +147,7 @@ impl Engine {
         let visit = among.map_or(Ok(Visit::All), |frontier| Visit::of(frontier, in_spans))?;
         let arcs = match (side, visit, arcs) {
             (None, ..) => 0,
-            (Some(side), Visit::Listed(_, list), None) => arcs_of(list.iter().copied(), side),
+            (Some(side), Visit::Listed(_, list), None) => side.arcs_of(list.iter().copied()),
             (Some(_), Visit::Listed(..), Some(known)) => known,
             (Some(side), ..) => side.arcs,
         };
@@ -170,8 +159,7 @@ impl Engine {
             frontier.open(sparse.then_some(if pushes { arcs } else { members.into() }))
         });
         let lists = side.and_then(|side| side.resident).unwrap_or(NO_LISTS);
-        let mut pass =
-            Pass { members: visit.members(), near: lists, far: lists, pull_from, selection };
+        let pass = Pass { members: visit.members(), near: lists, far: lists, pull_from, selection };
 
         let least_cost = u64::from(self.tuning.batch_arcs);
         if !in_spans && arcs + VERTEX_COST * u64::from(members) <= 2 * least_cost {
@@ -186,52 +174,13 @@ impl Engine {
             least_cost,
             passes: 1,
         };
-        let (Some(side), Some(stream)) = (side, &mut self.stream) else {
-            return self
-                .crew
-                .run(kernel, &pass, &visit.cut(cutter, 0..vertices))
-                .map(Progress::Done);
+        let partials = match side.zip(self.stream.as_mut()) {
+            Some((side, stream)) => {
+                let passes = Passes::plan(visit, side, cutter, stream);
+                passes.run(kernel, pass, operator == Operator::TwoHops, stream, &self.crew)?
+            }
+            None => self.crew.run(kernel, &pass, &visit.cut(cutter, 0..vertices))?,
         };
-
-        // Every span is planned before any runs, because running batches may write to the frontier.
-        let spans = stream.spans(side.number);
-        let cutter = Cutter { passes: spans.len() as u64, ..cutter };
-        let plan = |(span, vertices): (usize, &Range<u32>)| {
-            let batches = visit.cut(cutter, vertices.clone());
-            let needs_reading = !batches.is_empty() && !stream.is_cached(side.number, span);
-            let reads = if needs_reading {
-                visit.reads(vertices.clone(), &side.index, &stream.cost)
-            } else {
-                Vec::new()
-            };
-            (!batches.is_empty()).then_some((span, batches, reads))
-        };
-        let plans: Vec<_> = spans.iter().enumerate().filter_map(plan).collect();
-        let with_index = |lists| Lists { index: side.index_address, ..lists };
-        let (mut partials, read_before) = (Vec::new(), stream.blocks_read);
-        for (at, (span, batches, reads)) in plans.iter().enumerate() {
-            pass.near = with_index(stream.load(side.number, *span, reads, Slot::Near)?);
-            // Small reads cost less than advice about them does, when they are in the page cache.
-            if let Some((next, _, reads)) = plans.get(at + 1).filter(|(.., reads)| reads.len() == 1)
-            {
-                stream.prefetch(side.number, *next, reads);
-            }
-            if operator != Operator::TwoHops {
-                partials.extend(self.crew.run(kernel, &pass, batches)?);
-                continue;
-            }
-            for (far, vertices) in spans.iter().enumerate() {
-                pass.far = with_index(stream.load(
-                    side.number,
-                    far,
-                    std::slice::from_ref(vertices),
-                    Slot::Far,
-                )?);
-                partials.extend(self.crew.run(kernel, &pass, batches)?);
-            }
-        }
-        self.blocks_skipped +=
-            stream.blocks(side.number).saturating_sub(stream.blocks_read - read_before);
         Ok(Progress::Done(partials))
     }
 
@@ -241,26 +190,4 @@ impl Engine {
         self.locksteps += 1;
         self.observer.advance(1);
     }
-}
-
-/// Leaves the frontier's arcs in `arcs` if it had to count them.
-fn should_pull(
-    frontier: &mut Frontier,
-    forward: &Side,
-    vertices: u32,
-    arcs: &mut Option<u64>,
-) -> Result<bool> {
-    if frontier.pulled && frontier.len() > vertices / PULL_VERTEX_FRACTION {
-        return Ok(true);
-    }
-    let touched = *arcs.insert(arcs_of(frontier.members()?, forward));
-    Ok(touched + u64::from(frontier.len())
-        > (forward.arcs + u64::from(vertices)) / PULL_ARC_FRACTION)
-}
-
-fn arcs_of(members: impl Iterator<Item = u32>, side: &Side) -> u64 {
-    let index = &*side.index;
-    members
-        .map(|vertex| u64::from(index[vertex as usize + 1].wrapping_sub(index[vertex as usize])))
-        .sum()
 }

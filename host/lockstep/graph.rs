@@ -72,6 +72,15 @@ pub struct Side {
     pub resident: Option<Lists>,
 }
 
+impl Side {
+    /// The sum of the degrees of `vertices`.
+    pub fn arcs_of(&self, vertices: impl Iterator<Item = u32>) -> u64 {
+        let index = &*self.index;
+        let degree = |vertex: usize| index[vertex + 1].wrapping_sub(index[vertex]);
+        vertices.map(|vertex| u64::from(degree(vertex as usize))).sum()
+    }
+}
+
 pub struct GraphWindows {
     pub fragment: Fragment,
     /// The out-edges, and the in-edges if they differ and the view has them.

@@ -19,6 +19,9 @@ use crate::store::{Block, Extent, Shard};
 /// A slot takes this fraction of the buffer.
 const SLOTS_PER_BUFFER: u64 = 8;
 
+/// A smaller span has too few blocks to share evenly among threads.
+const SMALL_SPAN_BYTES: u64 = 8 << 20;
+
 /// Regions start at multiples of this, and their weights at multiples of 8.
 const ALIGNMENT: usize = 64;
 
@@ -107,21 +110,23 @@ pub struct Stream {
     pub cost: ReadCost,
     /// The blocks that locksteps had to read some of.
     pub blocks_read: u64,
+    /// Those that they did not: they were inactive, or cached.
+    pub blocks_skipped: u64,
 }
 
 impl Stream {
     /// Streams `shards` through about `bytes`, or two of their largest blocks if that is more.
     pub fn new(shards: Vec<Shard>, weight_width: usize, bytes: u64) -> Result<Self> {
-        let sources: Vec<_> = shards
-            .into_iter()
-            .map(|shard| Source::new(shard, weight_width, bytes / SLOTS_PER_BUFFER))
-            .collect();
+        let span_bytes = (bytes / SLOTS_PER_BUFFER).max(SMALL_SPAN_BYTES.min(bytes / 3));
+        let sources: Vec<_> =
+            shards.into_iter().map(|shard| Source::new(shard, weight_width, span_bytes)).collect();
         let sizes = sources
             .iter()
             .flat_map(|source| (0..source.cached.len()).map(|span| source.layout(span).1));
         let slot_bytes = sizes.max().unwrap_or(0).max(ALIGNMENT);
         let length = bytes.max(2 * slot_bytes as u64);
-        let (file, buffer) = shared_file::create("pramble-edges", length)?;
+        let (file, mut buffer) = shared_file::create("pramble-edges", length)?;
+        shared_file::use_huge_pages(buffer.as_mut_ptr(), 0..slot_bytes);
         let extent = Extent { file, offset: 0, length };
         Ok(Self {
             sources,
@@ -132,6 +137,7 @@ impl Stream {
             cache_end: 2 * slot_bytes,
             cost: ReadCost::default(),
             blocks_read: 0,
+            blocks_skipped: 0,
         })
     }
 

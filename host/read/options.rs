@@ -115,7 +115,7 @@ pub struct ReadOptions {
     #[arg(long)]
     pub verbatim_ids: bool,
 
-    /// The characters that start a comment line, or `none` [default: # and %]
+    /// The characters that start a comment line, or `none`; by default # and %
     #[arg(long, value_name = "CHARACTERS")]
     pub comments: Option<String>,
 

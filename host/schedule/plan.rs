@@ -20,6 +20,9 @@ const UNDECLARED_BYTES_PER_VERTEX: u64 = 10;
 /// A result is in memory about this many times over while it passes from the worker.
 const RESULT_COPIES: u64 = 4;
 
+/// The most that a stream's two slots take beyond their usual share of its buffer.
+const SMALL_SLOTS_BYTES: u64 = 16 << 20;
+
 /// How a run holds the edges.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
@@ -97,9 +100,10 @@ impl Plan {
             Mode::Auto | Mode::Stream => {
                 // A step over two hops has two blocks at hand, and more than that caches the rest.
                 let least = 2 * demand.largest_block;
+                let useful = (3 * (edges + least)).min(edges + edges / 2 + SMALL_SLOTS_BYTES);
                 (
                     Mode::Stream,
-                    budget.saturating_sub(fixed).min(window).min(edges + edges / 2).max(least),
+                    budget.saturating_sub(fixed).min(window).min(useful).max(least),
                     least,
                 )
             }

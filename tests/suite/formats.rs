@@ -130,6 +130,23 @@ fn parquet_comes_back_from_a_file_or_a_pipe_and_damage_is_an_error() {
 }
 
 #[test]
+fn no_damage_to_a_parquet_file_shows_as_a_panic() {
+    let scratch = Scratch::with("graph", "a b 5\nb c 7\n");
+    scratch.run("run @edges graph -o edges.parquet").succeeds();
+    let sound = scratch.read("edges.parquet");
+    let mut contained = 0;
+    for at in 4..sound.len() - 4 {
+        let mut damaged = sound.clone();
+        damaged[at] ^= 1;
+        scratch.write("damaged.parquet", damaged);
+        let run = scratch.run("info damaged.parquet");
+        assert!(matches!(run.status, Some(0 | 1)) && !run.stderr.contains("panicked"), "{run:?}");
+        contained += usize::from(run.stderr.contains("Parquet data is malformed"));
+    }
+    assert!(contained > 0, "no byte made the decoder panic, so this test checks nothing");
+}
+
+#[test]
 fn labels_come_from_the_formats_that_have_them() {
     for text in [GRAPHML, GML, PAJEK] {
         assert!(

@@ -177,6 +177,8 @@ fn endless_lines_and_ids_are_refused() {
 fn a_list_of_vertices_adds_isolated_ones_and_labels() {
     for (edges, vertices, expected) in [
         ("1 2\n", "1\n2\n9\n", "1 1 |2 1 |9 9 "),
+        ("1 2\n", "Staff,\nDetails,Values\nid,label\n9,Bo\n", "1 1 |2 1 |9 9 Bo"),
+        ("a b\n", "Staff list\nid,label\nc,Bo\n", "a a |b a |c c Bo"),
         ("1.0 2.0\n", "1.0\n9.0\n", "1 1 |2 1 |9 9 "),
         ("1 2\n", "# cities\n1 New York\n9 Oslo\n", "1 1 New York|2 1 |9 9 Oslo"),
         ("1 2\n", "Label,Id\r\n\"Lee, Ann\",2\r\nBo,9\r\n", "1 1 |2 1 Lee, Ann|9 9 Bo"),

@@ -1,7 +1,6 @@
 //! Parquet files with an edge a row. Only the columns of the ends and the weight are decoded.
 
 use std::fs::File;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use parquet::basic::{ConvertedType, LogicalType, Type as Physical};
@@ -10,6 +9,7 @@ use parquet::data_type::DataType;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
 
+use crate::base::panics;
 use crate::base::text::quoted;
 use crate::import::{EdgeBatch, Key};
 use crate::read::collect::{Collector, Found, Orientation};
@@ -105,8 +105,8 @@ fn seekable_copy(source: Source) -> Result<File> {
 
 /// The parquet crate panics on some damaged files.
 fn guarded<T>(name: &str, decode: impl FnOnce() -> Result<T>) -> Result<T> {
-    let outcome = catch_unwind(AssertUnwindSafe(decode))
-        .unwrap_or_else(|_| Err(anyhow!("its Parquet data is malformed")));
+    let outcome =
+        panics::contain(decode).unwrap_or_else(|| Err(anyhow!("its Parquet data is malformed")));
     outcome.with_context(|| unreadable(name))
 }
 

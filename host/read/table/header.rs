@@ -12,7 +12,7 @@ use crate::read::text::at_line;
 use crate::store::{is_integer, parse_integer};
 
 /// A title and its subtitles take no more rows than this.
-const MAX_TITLE_ROWS: usize = 10;
+pub const MAX_TITLE_ROWS: usize = 10;
 
 /// Unix times from 1990 to 2040, in seconds.
 const UNIX_TIMES: std::ops::Range<i64> = 631_152_000..2_208_988_800;

@@ -3,7 +3,7 @@
 use anyhow::{Result, anyhow, ensure};
 use memchr::memchr;
 
-use super::header::{mostly, names};
+use super::header::{MAX_TITLE_ROWS, mostly, names};
 use super::ids;
 use super::record::{BLANKS, Record, Unclosed, count_lines, whole_rows};
 use super::sample::{Comments, Row, Sample, Start, UNCLOSED};
@@ -25,7 +25,7 @@ pub fn read_vertices(mut text: Text, collector: &Collector) -> Result<Found> {
     let sample = Sample::take(&mut text, Format::Csv, 1, &options)?;
     let first_cells = || sample.certain_rows().map(|row| row.record.get(0));
     let integer_ids = mostly(first_cells(), ids::is_whole);
-    let header = sample.certain_rows().next().filter(|first| is_header(first, &sample, collector));
+    let header = find_header(&sample, collector);
     let find = |wanted: &[&str], except| {
         let names = names(&header?.record);
         wanted.iter().find_map(|wanted| {
@@ -37,7 +37,7 @@ pub fn read_vertices(mut text: Text, collector: &Collector) -> Result<Found> {
     let label_column = find(&LABEL_NAMES, Some(id_column)).unwrap_or(usize::from(id_column == 0));
     let listed = sample
         .certain_rows()
-        .skip(usize::from(header.is_some()))
+        .filter(|row| header.is_none_or(|header| row.line > header.line))
         .map(|row| row.record.get(id_column));
     let undresses_ids = !collector.options.verbatim_ids && ids::are_whole(listed);
     text.skip_lines(header.map_or(0, |header| header.line - text.line))?;
@@ -100,22 +100,37 @@ pub fn read_vertices(mut text: Text, collector: &Collector) -> Result<Found> {
     Ok(Found { orientation: Orientation::Undirected, pieces })
 }
 
-/// The first row is a header if it is named like one or is text above integers, unless an edge
-/// has that very id.
-fn is_header(first: &Row, sample: &Sample, collector: &Collector) -> bool {
-    let cell = first.record.get(0);
-    let mut below = sample.certain_rows().skip(1).peekable();
+/// A header is named like one or is text above integers, and no edge has its first cell as an id.
+/// Any rows above it are a title.
+fn find_header<'a>(sample: &'a Sample, collector: &Collector) -> Option<&'a Row> {
+    let rows: Vec<_> = sample.certain_rows().collect();
+    let &first = rows.first()?;
+    if let Some(given) = collector.options.vertices_header {
+        return given.then_some(first);
+    }
+    let is_unknown = |row: &&&Row| {
+        !ids::is_whole(row.record.get(0)) && !collector.importer.keys.contains(row.record.get(0))
+    };
+    let (lead, below) =
+        rows.split_at(rows.iter().take(MAX_TITLE_ROWS).take_while(is_unknown).count());
     let above_integers =
-        below.peek().is_some() && below.all(|row| ids::is_whole(row.record.get(0)));
-    let named = names(&first.record).iter().any(|name| ID_NAMES.contains(&&*simplify(name)));
-    let unknown = !ids::is_whole(cell) && !collector.importer.keys.contains(cell);
-    collector.options.vertices_header.unwrap_or_else(|| {
-        if unknown && !named && !above_integers {
-            collector.note(format_args!(
-                "line {} is taken as a vertex; `--vertices-header yes` makes it the header",
-                first.line
-            ));
-        }
-        unknown && (named || above_integers)
-    })
+        !below.is_empty() && below.iter().all(|row| ids::is_whole(row.record.get(0)));
+    let is_named =
+        |row: &&Row| names(&row.record).iter().any(|name| ID_NAMES.contains(&&*simplify(name)));
+    let titles = lead.iter().take_while(|row| row.width < sample.usual_width()).count();
+    let header = match lead {
+        [] => return None,
+        [.., last] if above_integers && (lead.len() == 1 || is_named(last)) => Some(*last),
+        _ => [Some(first), lead.get(titles).copied()].into_iter().flatten().find(is_named),
+    };
+    match header {
+        Some(header) if header.line == first.line => {}
+        Some(header) => collector
+            .note(format_args!("the lines above line {} are skipped as a title", header.line)),
+        None => collector.note(format_args!(
+            "line {} is taken as a vertex; `--vertices-header yes` makes it the header",
+            first.line
+        )),
+    }
+    header
 }
