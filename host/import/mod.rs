@@ -203,7 +203,7 @@ impl<'a> Importer<'a> {
             }
             Ok(total)
         });
-        total.unwrap_or(Ok(vec![0; self.keys.end()]))
+        total.unwrap_or_else(|| Ok(vec![0; self.keys.end()]))
     }
 }
 

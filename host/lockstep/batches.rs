@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use crate::sandbox::bindings::windows::Batch;
+use crate::store::arcs_in;
 
 /// Visiting a vertex costs about as much as this many arcs.
 pub const VERTEX_COST: u64 = 4;
@@ -33,9 +34,7 @@ pub struct Cutter<'a> {
 impl Cutter<'_> {
     /// The cost of visiting all of `vertices`.
     fn cost(&self, vertices: Range<u32>) -> u64 {
-        let arcs = self.index.map_or(0, |index| {
-            index[vertices.end as usize].wrapping_sub(index[vertices.start as usize])
-        });
+        let arcs = self.index.map_or(0, |index| arcs_in(index, vertices.clone()));
         u64::from(arcs) + VERTEX_COST * vertices.len() as u64
     }
 

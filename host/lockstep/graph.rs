@@ -13,7 +13,7 @@ use crate::sandbox::bindings::lockstep::Direction;
 use crate::sandbox::bindings::manifest::{View, Weights};
 use crate::sandbox::bindings::windows::{self, Fragment, Lists};
 use crate::sandbox::{Sharing, WINDOW_BYTES};
-use crate::store::{Array, Extent, Shard, Store, WeightType};
+use crate::store::{Array, Extent, Shard, Store, WeightType, arcs_in};
 
 const HUGE: u64 = HUGE_PAGE as u64;
 
@@ -76,8 +76,7 @@ impl Side {
     /// The sum of the degrees of `vertices`.
     pub fn arcs_of(&self, vertices: impl Iterator<Item = u32>) -> u64 {
         let index = &*self.index;
-        let degree = |vertex: usize| index[vertex + 1].wrapping_sub(index[vertex]);
-        vertices.map(|vertex| u64::from(degree(vertex as usize))).sum()
+        vertices.map(|vertex| u64::from(arcs_in(index, vertex..vertex + 1))).sum()
     }
 }
 

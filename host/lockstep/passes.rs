@@ -58,7 +58,7 @@ impl<'a> Passes<'a> {
             pass.near = with_index(stream.load(side, *span, reads, Slot::Near)?);
             // Small reads cost less than advice about them does, when they are in the page cache.
             if let Some(next) = self.planned.get(at + 1).filter(|next| next.reads.len() == 1) {
-                stream.prefetch(side, next.span, &next.reads);
+                stream.prefetch(side, next.reads[0].clone());
             }
             if !two_hops {
                 partials.extend(crew.run(kernel, &pass, batches)?);

@@ -14,7 +14,7 @@ use rayon::prelude::*;
 use crate::base::shared_file;
 use crate::sandbox::bindings::windows::Lists;
 use crate::schedule::ReadCost;
-use crate::store::{Block, Extent, Shard};
+use crate::store::{Block, Extent, Shard, arcs_in};
 
 /// A slot takes this fraction of the buffer.
 const SLOTS_PER_BUFFER: u64 = 8;
@@ -69,8 +69,7 @@ impl Source {
     }
 
     fn arcs(&self, vertices: Range<u32>) -> usize {
-        self.shard.index[vertices.end as usize]
-            .wrapping_sub(self.shard.index[vertices.start as usize]) as usize
+        arcs_in(&self.shard.index, vertices) as usize
     }
 
     /// Where a span's weights start in its region, and the size of that.
@@ -156,13 +155,9 @@ impl Stream {
     }
 
     /// Has the kernel start to read lists that will soon be wanted, while the threads compute.
-    pub fn prefetch(&self, side: usize, span: usize, ranges: &[Range<u32>]) {
+    pub fn prefetch(&self, side: usize, vertices: Range<u32>) {
         let source = &self.sources[side];
-        if source.cached[span].is_none() {
-            ranges
-                .iter()
-                .for_each(|range| source.shard.prefetch(range.clone(), source.weight_width > 0));
-        }
+        source.shard.prefetch(vertices, source.weight_width > 0);
     }
 
     /// Makes the lists of `ranges`, which ascend within one span, visible to the instances.

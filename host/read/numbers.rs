@@ -5,6 +5,9 @@ use anyhow::{Context, Result, bail, ensure};
 use super::DecimalMark;
 use crate::base::text::quoted;
 
+/// Every whole number below this is exact in an f64.
+pub const EXACT_IN_FLOAT: f64 = (1u64 << 53) as f64;
+
 /// A count or an index. `what` names it in the error.
 #[inline]
 pub fn whole(word: Option<&[u8]>, what: &str) -> Result<u64> {

@@ -8,6 +8,8 @@
 use std::ops::Range;
 use std::time::Duration;
 
+use crate::store::arcs_in;
+
 /// Assumed until reads have been measured: a request costs as much as this many arcs.
 const FIRST_GUESS: u64 = 4096;
 
@@ -61,9 +63,7 @@ impl ReadCost {
     /// fewer than 2^32 arcs of `index`.
     pub fn ranges(&self, active: impl Iterator<Item = u32>, index: &[u32]) -> Vec<Range<u32>> {
         let break_even = self.break_even();
-        let arcs = |first: u32, end: u32| {
-            u64::from(index[end as usize].wrapping_sub(index[first as usize]))
-        };
+        let arcs = |first, end| u64::from(arcs_in(index, first..end));
         let mut ranges: Vec<Range<u32>> = Vec::new();
         active.filter(|&vertex| arcs(vertex, vertex + 1) > 0).for_each(|vertex| {
             match ranges.last_mut() {

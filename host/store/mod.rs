@@ -21,7 +21,7 @@ use anyhow::{Result, ensure};
 pub use container::{Array, Container, Extent, Trust};
 pub use format::{Block, Catalog, IdsEntry, MAGIC, Section, TextEntry};
 pub use ids::{Ids, TextColumn, compare_integers, is_integer, parse_integer};
-pub use shard::Shard;
+pub use shard::{Shard, arcs_in};
 pub use undirected::Merge;
 pub use weights::{WeightType, Weights};
 pub use writer::{Compression, Layout, Lists, StoreWriter};
@@ -106,7 +106,7 @@ impl Store {
     pub fn check(&self) -> Result<()> {
         self.container.verify()?;
         self.ids().and(self.labels()).and(self.vertices_by_id())?;
-        for shard in [self.out_shard()?, self.in_shard()?] {
+        for shard in [self.out_shard()?].into_iter().chain(self.in_shard_if(true)?) {
             for [block, next] in shard.blocks.array_windows() {
                 let lists = shard.read(block.first_vertex as u32, next.first_vertex as u32)?;
                 let ascending = lists

@@ -17,6 +17,12 @@ const MOST_ARCS_PER_BYTE: u64 = 128;
 /// A list of one target takes a varint, and a list of two a frame as well.
 const MOST_BYTES_PER_ARC: u64 = 5;
 
+/// The arcs of consecutive `vertices`, which must number less than 2^32: `index` wraps there.
+#[inline]
+pub fn arcs_in(index: &[u32], vertices: Range<u32>) -> u32 {
+    index[vertices.end as usize].wrapping_sub(index[vertices.start as usize])
+}
+
 /// The out-edges or the in-edges of a store.
 #[derive(Clone)]
 pub struct Shard {
@@ -76,7 +82,7 @@ impl Shard {
     }
 
     pub fn degree(&self, vertex: u32) -> u32 {
-        self.index[vertex as usize + 1].wrapping_sub(self.index[vertex as usize])
+        arcs_in(&self.index, vertex..vertex + 1)
     }
 
     pub fn index_extent(&self) -> Result<Extent> {

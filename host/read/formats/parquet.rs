@@ -14,11 +14,8 @@ use crate::base::text::quoted;
 use crate::import::{EdgeBatch, Key};
 use crate::read::collect::{Collector, Found, Orientation};
 use crate::read::columns::{Content, Roles};
-use crate::read::numbers::{WeightReader, finite};
+use crate::read::numbers::{EXACT_IN_FLOAT, WeightReader, finite};
 use crate::read::source::{Source, unreadable};
-
-/// The largest f64 below which every whole number is exact.
-const EXACT_IN_FLOAT: f64 = (1u64 << 53) as f64;
 
 /// A value of any column that can hold ids or weights.
 enum Cell {

@@ -4,11 +4,8 @@ use anyhow::{Result, bail, ensure};
 
 use crate::base::text::quoted;
 use crate::read::DecimalMark;
-use crate::read::numbers::localized;
+use crate::read::numbers::{EXACT_IN_FLOAT, localized};
 use crate::store::is_integer;
-
-/// Every whole number below this is exact in an f64.
-const EXACT: f64 = (1u64 << 53) as f64;
 
 /// The whole number that `id` shows under each decimal mark. `007` and `1e3` are no such dress.
 fn readings(id: &[u8]) -> [Option<f64>; 2] {
@@ -48,7 +45,7 @@ pub fn undress(id: &[u8], mark: Option<DecimalMark>) -> Result<Option<i64>> {
     // R writes 100000 as 1e+05, exactly. A spreadsheet starts to round at twelve digits.
     let exact_digits = if shown == 1 { 11 } else { shown as i32 };
     ensure!(
-        number.abs() < EXACT.min(10f64.powi(exact_digits)),
+        number.abs() < EXACT_IN_FLOAT.min(10f64.powi(exact_digits)),
         "the id {} was rounded, so different vertices may share it; export the ids as text, or pass --verbatim-ids",
         quoted(id)
     );
