@@ -1,7 +1,7 @@
 //! A graph as the library's users hold it, and the views that plugins need of it.
 
 use std::fs::File;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use crate::base::atomic_file::{AtomicFile, folder_of};
 use crate::base::error::fail;
-use crate::base::machine::memory_file;
+use crate::base::machine::{memory_file, temporary_file};
 use crate::base::spool::Spool;
 use crate::read::{self, Parsed};
 use crate::sandbox::bindings::manifest::{Description, Weights};
@@ -28,10 +28,7 @@ fn temporary_store(in_memory: bool) -> Result<(File, Trust)> {
     if in_memory {
         return Ok((memory_file("pramble-graph")?, Trust::Fresh));
     }
-    let folder = std::env::temp_dir();
-    let file = tempfile::tempfile_in(&folder)
-        .with_context(|| format!("cannot write in {}; set TMPDIR", folder.display()))?;
-    Ok((file, Trust::Verify))
+    Ok((temporary_file(&std::env::temp_dir())?, Trust::Verify))
 }
 
 /// How to write a store; see [`Runtime::import`](crate::Runtime::import).
@@ -55,6 +52,8 @@ pub struct StoreOptions {
 /// An immutable graph; see [`Runtime::open`](crate::Runtime::open).
 pub struct Graph {
     store: Store,
+    /// Where the store is, unless it is a temporary one.
+    pub(crate) path: Option<PathBuf>,
     pub(crate) load: Duration,
     /// The size of the files that it was parsed from.
     pub(crate) bytes_parsed: u64,
@@ -90,7 +89,12 @@ impl Graph {
     pub(crate) fn open(path: &Path, options: &ReadOptions, resources: Resources) -> Result<Self> {
         let started = Instant::now();
         if let Some(store) = read::open_store(path, options)? {
-            return Ok(Self { store, load: started.elapsed(), bytes_parsed: 0 });
+            return Ok(Self {
+                store,
+                path: Some(path.into()),
+                load: started.elapsed(),
+                bytes_parsed: 0,
+            });
         }
         let name = read::name_of(path);
         let parsed = Parsed::read(
@@ -103,7 +107,12 @@ impl Graph {
         let ((file, trust), bytes_parsed) =
             (temporary_store(parsed.store_bytes() <= resources.memory / 8)?, parsed.bytes_read);
         parsed.write(Layout::default(), &file).with_context(|| format!("cannot load {name}"))?;
-        Ok(Self { store: Store::open(file, &name, trust)?, load: started.elapsed(), bytes_parsed })
+        Ok(Self {
+            store: Store::open(file, &name, trust)?,
+            path: None,
+            load: started.elapsed(),
+            bytes_parsed,
+        })
     }
 
     pub(crate) fn import(
@@ -143,7 +152,12 @@ impl Graph {
         resources.observer.stage("saving", None);
         let written = Store::open(file.as_file().try_clone()?, &name, Trust::Verify)?;
         if store.force { file.replace() } else { file.create_new() }?;
-        Ok(Self { store: written, load: started.elapsed(), bytes_parsed: 0 })
+        Ok(Self {
+            store: written,
+            path: Some(output.into()),
+            load: started.elapsed(),
+            bytes_parsed: 0,
+        })
     }
 
     /// Checks the checksums and the structure of a whole store. A run checks only what it reads.
@@ -173,36 +187,40 @@ impl Graph {
         &self.store
     }
 
-    /// Refuses a graph that a plugin cannot take, and derives its view if this store is not it.
-    pub(crate) fn view(
-        &self,
-        plugin: &Description,
-        mode: Mode,
-        resources: Resources,
-    ) -> Result<Option<Store>> {
-        let (name, catalog) = (self.store.container().name(), self.store.catalog());
-        let least_weight = catalog.out_shard.weights.map(|weights| weights.min);
+    /// Refuses a graph that a plugin cannot take.
+    pub(crate) fn check_weights(&self, plugin: &Description) -> Result<()> {
+        let least_weight = self.store.catalog().out_shard.weights.map(|weights| weights.min);
         if let (Weights::NonNegative, Some(weight @ ..0.0)) = (plugin.view.weights, least_weight) {
+            let (plugin, name) = (&plugin.name, self.store.container().name());
             bail!(
-                "`{}` takes no negative weights, but {name} has an edge of weight {weight}",
-                plugin.name
+                "`{plugin}` takes no negative weights, but {name} has an edge of weight {weight}"
             );
         }
-        if !plugin.view.undirected || !catalog.is_directed() {
-            return Ok(None);
-        }
-        let merge = match (plugin.view.weights, least_weight) {
-            (Weights::Directions, _) => Merge::Directions,
-            (Weights::Ignored, _) | (_, None) => Merge::Unweighted,
-            (Weights::Any | Weights::NonNegative, Some(_)) => Merge::LeastWeight,
-        };
-        resources.observer.stage("joining directions", None);
-        let (file, trust) = temporary_store(mode == Mode::Memory)?;
-        self.store.write_undirected(
-            merge,
-            &file,
-            &Spool::new(resources.memory / 8, std::env::temp_dir()),
-        )?;
-        Store::open(file, name, trust).map(Some)
+        Ok(())
     }
+}
+
+/// The plugin's view of `store`, unless the store is that already.
+pub fn derive_view(
+    store: &Store,
+    plugin: &Description,
+    mode: Mode,
+    resources: Resources,
+) -> Result<Option<Store>> {
+    if !plugin.view.undirected || !store.catalog().is_directed() {
+        return Ok(None);
+    }
+    let merge = match (plugin.view.weights, store.catalog().out_shard.weights) {
+        (Weights::Directions, _) => Merge::Directions,
+        (Weights::Ignored, _) | (_, None) => Merge::Unweighted,
+        (Weights::Any | Weights::NonNegative, Some(_)) => Merge::LeastWeight,
+    };
+    resources.observer.stage("joining directions", None);
+    let (file, trust) = temporary_store(mode == Mode::Memory)?;
+    store.write_undirected(
+        merge,
+        &file,
+        &Spool::new(resources.memory / 8, std::env::temp_dir()),
+    )?;
+    Store::open(file, store.container().name(), trust).map(Some)
 }

@@ -26,7 +26,12 @@ impl ErrorKind {
 
     /// An error of this kind.
     pub fn error(self, message: impl Into<String>) -> anyhow::Error {
-        Failure { kind: self, message: message.into() }.into()
+        self.failure(message).into()
+    }
+
+    /// As [`Self::error`], to be the context of another error.
+    pub(crate) fn failure(self, message: impl Into<String>) -> Failure {
+        Failure { kind: self, message: message.into() }
     }
 }
 

@@ -55,6 +55,22 @@ fn cgroup_memory() -> Option<u64> {
     limits.min()
 }
 
+/// Has the allocator give large arrays back to the system when they are freed, at the price of
+/// faulting them in again. glibc would otherwise keep up to 64 MiB for each thread.
+pub fn return_freed_memory() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: the call only sets a parameter of the allocator, under its lock.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 128 << 10)
+    };
+}
+
+/// A nameless file in the temporary `folder`, which goes away however the process ends.
+pub fn temporary_file(folder: &Path) -> Result<File> {
+    let file = tempfile::tempfile_in(folder);
+    file.with_context(|| format!("cannot write in {}; set TMPDIR", folder.display()))
+}
+
 /// A file that lives in memory, so that it can be mapped in several places and processes.
 pub fn memory_file(name: &str) -> Result<File> {
     let file = rustix::fs::memfd_create(name, MemfdFlags::CLOEXEC);

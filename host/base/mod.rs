@@ -1,6 +1,7 @@
 //! What every layer uses: errors, progress, the machine, scratch space and a parallel pipeline.
 
 pub mod atomic_file;
+pub mod bits;
 pub mod error;
 pub mod machine;
 pub mod panics;
@@ -9,3 +10,4 @@ pub mod progress;
 pub mod shared_file;
 pub mod spool;
 pub mod text;
+pub mod timeline;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use memmap2::MmapMut;
+use memmap2::{Mmap, MmapMut, UncheckedAdvice};
 use rayon::prelude::*;
 
 use super::machine::memory_file;
@@ -20,6 +20,18 @@ pub fn create(name: &str, length: u64) -> Result<(Arc<File>, MmapMut)> {
     // SAFETY: the file has no name, so only those whom the caller hands it to can change it.
     let map = unsafe { MmapMut::map_mut(&file) }.context("cannot map a file in memory")?;
     Ok((file.into(), map))
+}
+
+/// Maps a nameless file that this process has finished writing.
+pub fn map(file: &File) -> Result<Mmap> {
+    // SAFETY: nobody else has the file, and the caller no longer writes to it.
+    unsafe { Mmap::map(file) }.context("cannot map a scratch file")
+}
+
+/// Takes the pages of a read-only mapping of a file out of this process. They come back when read.
+pub fn release(map: &Mmap) {
+    // SAFETY: nothing was written through the mapping, so its contents do not change.
+    let _ = unsafe { map.unchecked_advise(UncheckedAdvice::DontNeed) };
 }
 
 /// Backs the huge pages that lie wholly in `range` of a mapping that [`create`] made.

@@ -12,6 +12,8 @@ use anyhow::{Context, Result};
 use bytemuck::{Pod, cast_slice, cast_slice_mut, zeroed_vec};
 use rustix::fs::FallocateFlags;
 
+use super::error::{ErrorKind, Failure};
+
 /// Arrays start at multiples of this in the file, so that freeing one frees whole disk blocks.
 const ALIGNMENT: u64 = 4096;
 
@@ -36,11 +38,25 @@ pub struct Spool {
     folder: PathBuf,
     file: OnceLock<std::io::Result<File>>,
     end: AtomicU64,
+    bytes_read: AtomicU64,
+    bytes_written: AtomicU64,
 }
 
 impl Spool {
     pub fn new(allowance: u64, folder: PathBuf) -> Self {
-        Self { allowance: allowance.into(), folder, file: OnceLock::new(), end: 0.into() }
+        Self {
+            allowance: allowance.into(),
+            folder,
+            file: OnceLock::new(),
+            end: 0.into(),
+            bytes_read: 0.into(),
+            bytes_written: 0.into(),
+        }
+    }
+
+    /// The bytes read from the scratch file so far, and those written to it.
+    pub fn traffic(&self) -> (u64, u64) {
+        (self.bytes_read.load(Relaxed), self.bytes_written.load(Relaxed))
     }
 
     pub fn put<T: Pod>(&self, mut entries: Vec<T>) -> Result<Spooled<T>> {
@@ -50,7 +66,7 @@ impl Spool {
             return Ok(Spooled::Memory(entries));
         }
         let offset = self.end.fetch_add(bytes.next_multiple_of(ALIGNMENT), Relaxed);
-        self.file()?.write_all_at(cast_slice(&entries), offset).with_context(|| self.trouble())?;
+        self.write_at(&entries, offset)?;
         Ok(Spooled::Disk { offset, len: entries.len() })
     }
 
@@ -66,6 +82,7 @@ impl Spool {
                 let offset = offset + (range.start * size_of::<T>()) as u64;
                 let read = self.file()?.read_exact_at(cast_slice_mut(&mut entries), offset);
                 read.with_context(|| self.trouble())?;
+                self.bytes_read.fetch_add(size_of_val(&entries[..]) as u64, Relaxed);
                 Ok(entries.into())
             }
         }
@@ -86,12 +103,23 @@ impl Spool {
             Spooled::Disk { offset, .. } => {
                 let mut entries = self.read_all(array)?.into_owned();
                 change(&mut entries);
-                self.file()?
-                    .write_all_at(cast_slice(&entries), offset)
-                    .with_context(|| self.trouble())?;
+                self.write_at(&entries, offset)?;
             }
         }
         Ok(())
+    }
+
+    /// Puts `entries` in `place`, reusing the room on disk of an array as long.
+    pub fn replace<T: Pod>(&self, place: &mut Option<Spooled<T>>, entries: &[T]) -> Result<()> {
+        match *place {
+            Some(Spooled::Disk { offset, len }) if len == entries.len() => {
+                self.write_at(entries, offset)
+            }
+            _ => {
+                place.take().into_iter().for_each(|old| self.free(old));
+                self.put(entries.to_vec()).map(|new| *place = Some(new))
+            }
+        }
     }
 
     /// Reads a whole array, and frees its room.
@@ -120,12 +148,18 @@ impl Spool {
         }
     }
 
-    fn file(&self) -> Result<&File> {
-        let file = self.file.get_or_init(|| tempfile::tempfile_in(&self.folder));
-        file.as_ref().map_err(|error| anyhow::anyhow!("{}: {error}", self.trouble()))
+    fn write_at<T: Pod>(&self, entries: &[T], offset: u64) -> Result<()> {
+        self.bytes_written.fetch_add(size_of_val(entries) as u64, Relaxed);
+        self.file()?.write_all_at(cast_slice(entries), offset).with_context(|| self.trouble())
     }
 
-    fn trouble(&self) -> String {
-        format!("cannot use scratch space in {}", self.folder.display())
+    fn file(&self) -> Result<&File> {
+        let file = self.file.get_or_init(|| tempfile::tempfile_in(&self.folder));
+        file.as_ref().map_err(|error| anyhow::anyhow!("{error}").context(self.trouble()))
+    }
+
+    fn trouble(&self) -> Failure {
+        // The kind is explicit so that it survives a plugin's call, in which new edges are spooled.
+        ErrorKind::Input.failure(format!("cannot use scratch space in {}", self.folder.display()))
     }
 }

@@ -6,7 +6,9 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use clap::Args;
-use pramble::{ErrorKind, Mode, Observer, Outcome, OutputFormat, ReadOptions, Runtime};
+use pramble::{
+    ErrorKind, Mode, Observer, Outcome, OutputFormat, Partitioner, Policy, ReadOptions, Runtime,
+};
 
 use crate::console::{Console, describe};
 use crate::resources::{Resources, parse_size};
@@ -38,6 +40,14 @@ pub struct Arguments {
     #[arg(long, value_name = "FILE")]
     stats: Option<PathBuf>,
 
+    /// Write an HTML page with the run's timeline, its rounds and the result's distribution
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+
+    /// Save the run in this folder between rounds, and resume from there after a crash
+    #[arg(long, value_name = "DIR")]
+    checkpoint: Option<PathBuf>,
+
     /// Check a built-in's result against plain serial code
     #[arg(long)]
     verify: bool,
@@ -50,12 +60,24 @@ pub struct Arguments {
     #[arg(long)]
     explain: bool,
 
-    /// How to hold the edges
+    /// How to hold the graph
     #[arg(long, value_enum, default_value_t)]
     mode: Mode,
 
+    /// How to cut the graph, if it runs by subgraph
+    #[arg(long, value_enum, default_value_t)]
+    partitioner: Partitioner,
+
+    /// About how many subgraphs to cut it into [default: as few as the memory allows]
+    #[arg(long, value_name = "N")]
+    subgraphs: Option<u32>,
+
     #[command(flatten)]
     resources: Resources,
+
+    /// Policies to turn off
+    #[arg(long, hide = true, value_enum, value_delimiter = ',')]
+    without: Vec<Policy>,
 
     /// The least work in a batch, in arcs
     #[arg(long, hide = true)]
@@ -72,14 +94,26 @@ pub struct Arguments {
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     // Whatever can be refused is refused before the graph is read, which may take minutes.
     arguments.output.as_deref().map(OutputFormat::of).transpose()?;
-    for path in [&arguments.output, &arguments.stats].into_iter().flatten() {
+    let destinations = Vec::from_iter(
+        [&arguments.output, &arguments.stats, &arguments.report].into_iter().flatten(),
+    );
+    for (at, path) in destinations.iter().enumerate() {
         check_destination(path, &arguments)?;
+        if destinations[..at].contains(path) {
+            return Err(ErrorKind::Usage.error(format!(
+                "{} is named for two outputs; give each its own file",
+                path.display()
+            )));
+        }
     }
     let runtime = runtime(&arguments, console)?;
     let plugin = runtime.load(&arguments.algorithm)?;
     let parameters: Vec<_> =
         arguments.parameters.iter().map(|(name, value)| (&**name, &**value)).collect();
-    let job = plugin.with(&parameters)?;
+    let mut job = plugin.with(&parameters)?;
+    if let Some(folder) = &arguments.checkpoint {
+        job = job.checkpoint(folder);
+    }
     if arguments.verify && !plugin.can_be_verified() {
         return Err(
             ErrorKind::Usage.error("--verify checks only built-in algorithms; leave it out")
@@ -117,8 +151,17 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     if let Some(path) = &arguments.stats {
         write_stats(&outcome, path).with_context(|| format!("cannot write {}", path.display()))?;
     }
+    if let Some(path) = &arguments.report {
+        std::fs::write(path, outcome.report())
+            .with_context(|| format!("cannot write {}", path.display()))?;
+    }
+    write_result(&outcome, arguments.output.as_deref())?;
+    outcome.discard_checkpoint()
+}
+
+fn write_result(outcome: &Outcome, output: Option<&Path>) -> Result<()> {
     let mut stdout = std::io::stdout();
-    match &arguments.output {
+    match output {
         Some(path) => outcome.save(path),
         None if stdout.is_terminal() => Ok(stdout.write_all(outcome.preview(TOP_ROWS).as_bytes())?),
         None => outcome.write(stdout, OutputFormat::Tsv).context("cannot write to standard output"),
@@ -127,6 +170,10 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
 
 fn runtime(arguments: &Arguments, console: &Console) -> Result<Runtime> {
     let mut runtime = arguments.resources.runtime(console)?.mode(arguments.mode);
+    runtime = runtime.partitioner(arguments.partitioner).without(&arguments.without);
+    if let Some(count) = arguments.subgraphs {
+        runtime = runtime.subgraphs(count);
+    }
     if let Some(timeout) = arguments.timeout {
         runtime = runtime.timeout(timeout);
     }

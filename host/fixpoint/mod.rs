@@ -1,126 +1,200 @@
 //! The PIE model: PEval, then IncEval until nothing changes, then Assemble.
 //!
-//! The whole graph is one fragment, which every plugin permits. No border vertex ever changes, so
-//! IncEval runs only when the plugin asks for another round.
+//! The rounds run on the [`whole`] graph, which every plugin permits, or on its [`subgraphs`].
+
+mod checkpoint;
+mod columns;
+mod evaluator;
+mod subgraphs;
+mod trace;
+mod whole;
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use serde::{Deserialize, Serialize};
-use serde_bytes::ByteBuf;
 
-use crate::lockstep::{Crew, Engine, Role, Tuning};
+pub use checkpoint::{Checkpoint, Identity};
+pub use columns::{NO_VERTEX, Sink};
+pub use subgraphs::Border;
+pub use trace::{Counters, Trace};
+
+use crate::Observer;
+use crate::base::timeline::Timeline;
+use crate::lockstep::{Role, Setting, Tuning};
 use crate::sandbox::bindings::Verdict;
-use crate::sandbox::bindings::lockstep::HostFrontier;
-use crate::sandbox::bindings::manifest::{Description, Rows, Value};
-use crate::sandbox::{Compiled, Instance, Linked, Report, description};
+use crate::sandbox::bindings::manifest::{Description, Rows, Scalar, Value};
+use crate::sandbox::{Compiled, Linked, Report, description};
+use crate::schedule::Holding;
 use crate::store::Store;
-use crate::{ErrorKind, Observer};
+use checkpoint::{Reader, Saver, Writer};
 
 /// What to run, besides the component and the graph.
 #[derive(Serialize, Deserialize)]
 pub struct Task {
     pub description: Description,
+    /// A vertex is the rank of its id here, since a partition numbers vertices in its own way.
     pub arguments: Vec<Option<Value>>,
     pub tuning: Tuning,
+    pub holding: Holding,
+    /// For subgraph rounds: the first vertex of each block, and then the number of vertices.
+    pub cuts: Vec<u32>,
+    pub checkpoint: Option<Checkpoint>,
 }
 
-/// What a plugin produced. Nothing in it has been checked.
+/// What a plugin produced besides its columns. Nothing in it has been checked.
 #[derive(Serialize, Deserialize)]
 pub struct RawResult {
-    /// The cells of each column, as wide as its element; for vertices, in their internal order.
-    pub columns: Vec<ByteBuf>,
+    /// A vertex is the rank of its id here too.
     pub summary: Vec<(String, Value)>,
-    pub rounds: u64,
-    pub locksteps: u64,
-    pub blocks_skipped: u64,
-    /// Of a store on disk.
-    pub bytes_read: u64,
-    /// From the allocation of status to the end of Assemble.
-    pub compute: Duration,
-    /// The time before that, for instances and windows.
+    pub trace: Trace,
+    /// The time before PEval, for instances and windows.
     pub setup: Duration,
+}
+
+/// What the parts of a running job share.
+struct Job<'a> {
+    plugin: &'a Description,
+    /// With the store's numbers for vertices.
+    arguments: Vec<Option<Value>>,
+    store: &'a Store,
+    linked: Linked<Role>,
+    report: Arc<Report>,
+    setting: Arc<Setting>,
+}
+
+/// What the rounds so far hand to the next.
+#[derive(Default, Serialize, Deserialize)]
+struct Progress {
+    round: u32,
+    totals: Vec<Scalar>,
+}
+
+/// A way to run rounds.
+trait Rounds {
+    /// Runs PEval or IncEval wherever it is due. The verdict says if another round is needed.
+    fn run(&mut self, progress: &Progress) -> Result<Verdict>;
+
+    /// Runs Assemble, and returns the summary with the store's numbers for vertices.
+    fn assemble(&mut self, progress: &Progress) -> Result<Vec<Scalar>>;
+
+    /// Writes a status array as a column of the result, after Assemble.
+    fn write_column(&mut self, status: usize, sink: Sink) -> Result<()>;
+
+    /// What has been done since the job started.
+    fn counters(&mut self) -> Result<Counters>;
+
+    /// Whether the last round spent longer on the disk than computing, where that is measured.
+    fn was_io_bound(&self) -> Option<bool> {
+        None
+    }
+
+    fn save(&mut self, checkpoint: &mut Writer) -> Result<()>;
+
+    fn restore(&mut self, checkpoint: &mut Reader) -> Result<()>;
 }
 
 /// Asks a plugin what it is.
 pub fn describe(compiled: &Compiled, observer: Arc<dyn Observer>) -> Result<Description> {
-    let mut instance = Linked::<Role>::new(compiled)?.instantiate(&Report::new(observer, 0))?;
+    let (role, report) = (Role::new(Arc::default()), Report::new(observer, 0));
+    let mut instance = Linked::new(compiled)?.instantiate(role, &report)?;
     description::check(instance.call(|exports, store| exports.call_describe(store))?)
 }
 
-/// Runs a plugin to its fixpoint, on the threads of the current rayon pool.
+/// Runs a plugin to its fixpoint, with as many threads as the current rayon pool has, and writes
+/// the columns of its result to `sink`, one after another.
 pub fn run(
     compiled: &Compiled,
     task: &Task,
-    graph: &Store,
+    store: &Store,
     observer: Arc<dyn Observer>,
+    sink: Sink,
 ) -> Result<RawResult> {
-    let started = Instant::now();
-    let Task { description, arguments, tuning } = task;
-    let row_width = if description.rows == Rows::Emitted { description.columns.len() } else { 0 };
-    let report = Report::new(observer.clone(), row_width);
-    let linked = Linked::new(compiled)?;
-    let mut driver = linked.instantiate(&report)?;
-    let crew = Crew::new(&linked, &report, &mut driver)?;
-    let mut engine = Engine::new(crew, graph, description.view, *tuning, observer)?;
-    let setup = started.elapsed();
+    let (plugin, timeline) = (&task.description, Timeline::start());
+    let row_width = if plugin.rows == Rows::Emitted { plugin.columns.len() } else { 0 };
+    let job = Job {
+        plugin,
+        arguments: renumber_arguments(&task.arguments, |rank| store.vertex_at(rank))?,
+        store,
+        linked: Linked::new(compiled)?,
+        report: Report::new(observer.clone(), row_width),
+        setting: Arc::new(Setting { tuning: task.tuning.clone(), observer, timeline }),
+    };
+    let saver = task.checkpoint.as_ref().map(Saver::open).transpose()?;
+    let mut rounds: Box<dyn Rounds> = match task.holding {
+        Holding::Edges(bytes) => Box::new(whole::Whole::new(&job, bytes, false)?),
+        Holding::Buffer(bytes) => Box::new(whole::Whole::new(&job, bytes, true)?),
+        Holding::Subgraphs(room) => Box::new(subgraphs::Subgraphs::new(&job, &task.cuts, room)?),
+    };
+    let setup = job.setting.timeline.elapsed();
+    let (summary, trace) = job.reach_fixpoint(&mut *rounds, saver)?;
 
-    let (fragment, status) = (engine.fragment(), engine.allocate_status(&description.status)?);
-    *driver.lockstep() = Role::driver(engine);
-    let peval =
-        driver.call(|exports, store| exports.call_peval(store, fragment, arguments, &status));
-    let mut verdict = answer(peval).context("in PEval")?;
-    let mut rounds = 1;
-    while verdict == Verdict::Again {
-        let changed = driver.lockstep().new(Vec::new())?;
-        verdict = answer(driver.call(|exports, store| exports.call_inc_eval(store, changed)))
-            .context("in IncEval")?;
-        rounds += 1;
+    match &plugin.rows {
+        Rows::PerVertex(sources) => {
+            sources.iter().try_for_each(|&status| rounds.write_column(status as usize, sink))?
+        }
+        Rows::Emitted => {
+            columns::write_emitted(&job.report.with_emitted(std::mem::take), plugin, store, sink)?
+        }
     }
-    let summary = answer(driver.call(|exports, store| exports.call_assemble(store)))
-        .context("in Assemble")?;
-    let compute = started.elapsed() - setup;
-
-    let engine = driver.lockstep().engine()?;
-    let (locksteps, blocks_skipped) = (engine.locksteps, engine.blocks_skipped());
-    engine.release_edges();
-    let columns = columns(description, &mut driver, &report)?;
-    let bytes_read = graph.container().bytes_read();
-    Ok(RawResult {
-        columns,
-        summary,
-        rounds,
-        locksteps,
-        blocks_skipped,
-        bytes_read,
-        compute,
-        setup,
-    })
-}
-
-fn answer<T>(call: Result<Result<T, String>>) -> Result<T> {
-    call?.map_err(|message| ErrorKind::Plugin.error(Report::message(&message)))
-}
-
-fn columns(
-    description: &Description,
-    driver: &mut Instance<Role>,
-    report: &Report,
-) -> Result<Vec<ByteBuf>> {
-    let engine = driver.lockstep().engine()?;
-    if let Rows::PerVertex(sources) = &description.rows {
-        return Ok(sources
-            .iter()
-            .map(|&status| engine.status_bytes(status).to_vec().into())
-            .collect());
-    }
-    let (cells, row_width) = (report.take_emitted(), description.columns.len());
-    let columns = description.columns.iter().enumerate().map(|(at, column)| {
-        let cells = cells.iter().skip(at).step_by(row_width);
-        let bytes =
-            cells.flat_map(|cell| cell.to_le_bytes().into_iter().take(column.element.width()));
-        ByteBuf::from(bytes.collect::<Vec<u8>>())
+    let summary = summary.into_iter().map(|Scalar { name, value, .. }| {
+        Ok((name, renumber(&value, |vertex| columns::rank_of(vertex, store))?))
     });
-    Ok(columns.collect())
+    Ok(RawResult { summary: summary.collect::<Result<_>>()?, trace, setup })
+}
+
+impl Job<'_> {
+    fn reach_fixpoint(
+        &self,
+        rounds: &mut dyn Rounds,
+        mut saver: Option<Saver>,
+    ) -> Result<(Vec<Scalar>, Trace)> {
+        let Setting { timeline, observer, .. } = &*self.setting;
+        let (mut progress, mut trace) =
+            (Progress::default(), Trace::start(timeline, rounds.counters()?));
+        if let Some(mut checkpoint) = saver.as_ref().map(Saver::latest).transpose()?.flatten() {
+            progress = checkpoint.value()?;
+            self.report.with_emitted(|cells| checkpoint.array().map(|saved| *cells = saved))?;
+            rounds.restore(&mut checkpoint)?;
+            observer.note(&format!("resuming from the checkpoint after round {}", progress.round));
+        }
+        loop {
+            let Verdict { again, totals } = rounds.run(&progress)?;
+            progress = Progress { round: progress.round.saturating_add(1), totals };
+            if let Some(saver) = saver.as_mut().filter(|_| again) {
+                saver.save_if_due(|checkpoint| {
+                    checkpoint.value(&progress)?;
+                    self.report.with_emitted(|cells| checkpoint.array(cells))?;
+                    rounds.save(checkpoint)
+                })?;
+            }
+            let mut counters = rounds.counters()?;
+            counters.bytes_written += saver.as_ref().map_or(0, |saver| saver.bytes_written);
+            trace.end_round(progress.round, timeline, counters, rounds.was_io_bound());
+            if !again {
+                let (summary, mut counters) = (rounds.assemble(&progress)?, rounds.counters()?);
+                counters.bytes_written += saver.map_or(0, |saver| saver.bytes_written);
+                trace.finish(timeline, counters);
+                return Ok((summary, trace));
+            }
+        }
+    }
+}
+
+/// `value`, with another number if it is a vertex.
+fn renumber(value: &Value, number: impl FnOnce(u32) -> Result<u32>) -> Result<Value> {
+    match *value {
+        Value::Vertex(vertex) => number(vertex).map(Value::Vertex),
+        _ => Ok(value.clone()),
+    }
+}
+
+fn renumber_arguments(
+    arguments: &[Option<Value>],
+    number: impl Fn(u32) -> Result<u32>,
+) -> Result<Vec<Option<Value>>> {
+    let renumbered =
+        |value: &Option<Value>| value.as_ref().map(|value| renumber(value, &number)).transpose();
+    arguments.iter().map(renumbered).collect()
 }

@@ -270,6 +270,7 @@ impl Stage<'_> {
             out_shard,
             in_shard,
             counts_directions: false,
+            partition: None,
         })
     }
 }

@@ -1,6 +1,7 @@
 //! Checks the user's parameters against what a plugin declares.
 
 use std::io::Read;
+use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
 
@@ -17,6 +18,7 @@ const MAX_FILE_BYTES: u64 = 64 << 20;
 pub struct Job<'a> {
     pub(super) plugin: &'a Plugin,
     arguments: Vec<Argument>,
+    pub(super) checkpoints: Option<PathBuf>,
 }
 
 /// A parameter's value, as far as it is known without the graph.
@@ -48,7 +50,7 @@ impl Plugin {
             let given = parameters.iter().find(|(name, _)| *name == parameter.name);
             Argument::new(parameter, given.map(|&(_, text)| text))
         });
-        Ok(Job { plugin: self, arguments: arguments.collect::<Result<_>>()? })
+        Ok(Job { plugin: self, arguments: arguments.collect::<Result<_>>()?, checkpoints: None })
     }
 }
 
@@ -103,17 +105,24 @@ fn read_file(parameter: &str, path: &str) -> Result<String> {
 }
 
 impl Job<'_> {
-    /// The values that the plugin receives, with ids turned into vertices of `graph`.
+    /// Saves the job in `folder` between rounds, and resumes it from there if it was cut short.
+    ///
+    /// The checkpoint stays until [`Outcome::discard_checkpoint`](crate::Outcome::discard_checkpoint).
+    pub fn checkpoint(self, folder: impl Into<PathBuf>) -> Self {
+        Self { checkpoints: Some(folder.into()), ..self }
+    }
+
+    /// The values of the parameters, with each id turned into its rank among those of `graph`.
     pub(super) fn arguments(&self, graph: &Store) -> Result<Vec<Option<Value>>> {
         let graph_name = graph.container().name();
         let resolve = |(argument, Parameter { name, .. }): (&Argument, &Parameter)| {
             let vertex = match argument {
                 Argument::Known(value) => return Ok(value.clone()),
-                Argument::Id(id) => graph.find(id)?.ok_or_else(|| {
+                Argument::Id(id) => graph.ids()?.rank_of(id).ok_or_else(|| {
                     anyhow!("{graph_name} has no vertex {}; set `{name}` to an id as the file writes it, not a label", quoted(id))
                 })?,
                 Argument::FirstVertex => {
-                    graph.vertex_at(0)?.with_context(|| format!("{graph_name} has no vertex for `{name}`: it is empty"))?
+                    (graph.vertices() > 0).then_some(0).with_context(|| format!("{graph_name} has no vertex for `{name}`: it is empty"))?
                 }
             };
             Ok(Some(Value::Vertex(vertex)))

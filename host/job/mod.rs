@@ -4,6 +4,7 @@ mod arguments;
 mod demand;
 mod execute;
 mod plugin;
+mod prepare;
 mod protocol;
 mod runtime;
 mod worker;

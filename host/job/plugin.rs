@@ -12,7 +12,7 @@ use crate::base::text::{printable, size};
 use crate::builtin::{self, Builtin};
 use crate::sandbox::MAX_COMPONENT_BYTES;
 use crate::sandbox::bindings::manifest::{
-    Description, Fallback, Parameter, ParameterKind, Rows, Weights,
+    Description, Execution, Fallback, Parameter, ParameterKind, Rows, Weights,
 };
 
 /// An algorithm that is ready to run; see [`Runtime::load`](crate::Runtime::load).
@@ -75,7 +75,7 @@ pub(super) fn find(algorithm: &Path) -> Result<(Cow<'static, [u8]>, Option<&'sta
 
 impl fmt::Display for Plugin {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let Description { name, about, parameters, status, view, columns, rows, .. } =
+        let Description { name, about, parameters, status, view, columns, rows, execution, .. } =
             &self.description;
         writeln!(out, "{name}: {about}\n")?;
         writeln!(out, "Parameters:{}", if parameters.is_empty() { " none" } else { "" })?;
@@ -106,6 +106,8 @@ impl fmt::Display for Plugin {
         let status: Vec<_> = status.iter().map(|status| &*status.name).collect();
         writeln!(out, "\nView:    {edges}, {weights}")?;
         writeln!(out, "Status:  {}", status.join(", "))?;
+        let subgraph = if *execution == Execution::WholeGraph { "" } else { ", subgraph" };
+        writeln!(out, "Modes:   memory, stream{subgraph}")?;
         write!(out, "Columns: {}", columns.join(", "))
     }
 }

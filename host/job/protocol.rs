@@ -37,18 +37,21 @@ pub struct Request {
 pub struct StoreHandle {
     pub name: String,
     pub trust: Trust,
+    pub frugal: bool,
 }
 
 #[derive(Serialize, Deserialize)]
 pub enum Reply {
     Description(Description),
-    Result(RawResult),
+    Result(Box<RawResult>),
 }
 
 #[derive(Serialize, Deserialize)]
 pub enum Event {
     Note(String),
     Advance(u64),
+    /// The next bytes of the result's columns.
+    Cells(ByteBuf),
     Done(Reply),
     Failed(ErrorKind, String),
 }

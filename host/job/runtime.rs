@@ -1,5 +1,6 @@
 //! The settings under which graphs are read and plugins run.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -7,17 +8,25 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail};
 
 use super::demand::demand;
+use super::prepare::{Prepared, kept_partition};
 use super::protocol::{Reply, Request};
 use super::{Job, Plugin, execute, plugin, worker};
-use crate::base::machine::{default_memory, default_threads, thread_pool};
+use crate::base::machine::{
+    default_memory, default_threads, memory_file, temporary_file, thread_pool,
+};
 use crate::base::progress::Silent;
 use crate::base::text::printable;
-use crate::fixpoint::Task;
+use crate::fixpoint::{Checkpoint, Sink, Task};
 use crate::graph::Resources;
 use crate::lockstep::Tuning;
-use crate::sandbox::{WINDOW_BYTES, description};
+use crate::output::Run;
+use crate::sandbox::description;
+use crate::schedule::{Policies, Wishes};
 use crate::store::Store;
-use crate::{Graph, Mode, Observer, Outcome, Plan, ReadOptions, StoreOptions};
+use crate::{Graph, Mode, Observer, Outcome, Partitioner, Plan, Policy, ReadOptions, StoreOptions};
+
+/// A store's index and ids are not left in memory when they would take this fraction of it.
+const FRUGAL_FRACTION: u64 = 16;
 
 /// Reads graphs, loads plugins and runs jobs. The [crate's documentation](crate) has an example.
 #[derive(Clone)]
@@ -28,6 +37,9 @@ pub struct Runtime {
     worker: Option<PathBuf>,
     cache: Option<PathBuf>,
     mode: Mode,
+    partitioner: Partitioner,
+    subgraphs: Option<u32>,
+    policies: Policies,
     batch_arcs: u32,
     edge_window: u32,
     observer: Arc<dyn Observer>,
@@ -44,6 +56,9 @@ impl Default for Runtime {
             worker: None,
             cache: cache.and_then(|folder| std::path::absolute(folder).ok()),
             mode: Mode::Auto,
+            partitioner: Partitioner::default(),
+            subgraphs: None,
+            policies: Policies::without(&[]),
             batch_arcs: 2048,
             edge_window: 2 << 30,
             observer: Arc::new(Silent),
@@ -62,14 +77,31 @@ impl Runtime {
         Self { threads: Some(threads), ..self }
     }
 
-    /// Keeps under this many bytes, by sorting on disk to read a graph and by streaming to run a job.
+    /// Keeps under this many bytes, by sorting on disk to read a graph and as the [`Plan`] says to run a job.
     pub fn memory(self, bytes: u64) -> Self {
         Self { memory: bytes, ..self }
     }
 
-    /// Holds the edges in this way, instead of in whichever the memory allows.
+    /// Holds the graph in this way, instead of in whichever the memory allows.
     pub fn mode(self, mode: Mode) -> Self {
         Self { mode, ..self }
+    }
+
+    /// Cuts the graph in this way, if a job runs by subgraph.
+    pub fn partitioner(self, partitioner: Partitioner) -> Self {
+        Self { partitioner, ..self }
+    }
+
+    /// Cuts the graph into about this many subgraphs if a job runs by subgraph, or into more if the
+    /// memory demands it.
+    pub fn subgraphs(self, count: u32) -> Self {
+        Self { subgraphs: Some(count), ..self }
+    }
+
+    /// Turns policies off, for benchmarks and tests.
+    #[doc(hidden)]
+    pub fn without(self, policies: &[Policy]) -> Self {
+        Self { policies: Policies::without(policies), ..self }
     }
 
     /// Stops a plugin that takes longer than this to load, or to run.
@@ -124,7 +156,7 @@ impl Runtime {
     pub fn load(&self, algorithm: impl AsRef<Path>) -> Result<Plugin> {
         let algorithm = algorithm.as_ref();
         let (wasm, builtin) = plugin::find(algorithm)?;
-        let description = self.carry_out(&wasm, None, None).and_then(|reply| match reply {
+        let description = self.carry_out(&wasm, None, &|_| Ok(())).and_then(|reply| match reply {
             Reply::Description(description) => description::check(description),
             Reply::Result(_) => bail!("its worker answered another question"),
         });
@@ -135,14 +167,16 @@ impl Runtime {
 
     /// How a job would run on a graph. It fails if the memory is too little for any way.
     pub fn plan(&self, job: &Job, graph: &Graph) -> Result<Plan> {
-        self.with_resources(|resources| {
-            let demand = demand(&job.plugin.description, graph.store())?;
-            // Status and frontiers need their share of the windows too.
-            let window = u64::from(WINDOW_BYTES)
-                .saturating_sub(demand.vertices * (demand.per_vertex + 2))
-                / 10
-                * 9;
-            Plan::new(demand, self.mode, resources.memory, window.min(self.edge_window.into()))
+        let (store, wishes) = (graph.store(), self.wishes());
+        if 8 * u64::from(store.vertices()) > self.memory / FRUGAL_FRACTION {
+            store.container().be_frugal();
+        }
+        self.with_resources(|_| {
+            let lacks_partition = kept_partition(graph, wishes)?.is_none();
+            Plan::new(
+                demand(&job.plugin.description, store, self.edge_window.into(), lacks_partition)?,
+                wishes,
+            )
         })
     }
 
@@ -150,33 +184,54 @@ impl Runtime {
     pub fn run<'a>(&self, job: &Job<'a>, graph: &'a Graph) -> Result<Outcome<'a>> {
         let (plugin, started) = (job.plugin, Instant::now());
         let (arguments, plan) = (job.arguments(graph.store())?, self.plan(job, graph)?);
-        let tuning = Tuning { batch_arcs: self.batch_arcs, stream_buffer: plan.stream_buffer() };
-        let derived = self
-            .with_resources(|resources| graph.view(&plugin.description, plan.mode(), resources))?;
-        let preparation = started.elapsed();
+        let prepared = self.with_resources(|resources| {
+            Prepared::new(graph, &plugin.description, &plan, self.wishes(), resources)
+        })?;
+        let checkpoint = job.checkpoints.clone().map(|folder| {
+            prepared.identity(plugin, &arguments).map(|identity| Checkpoint { folder, identity })
+        });
+        let (checkpoint, scratch) = (checkpoint.transpose()?, std::env::temp_dir());
+        let cells = if plan.result_fits {
+            memory_file("pramble-result")
+        } else {
+            temporary_file(&scratch)
+        }?;
+        let task = Task {
+            description: plugin.description.clone(),
+            arguments: arguments.clone(),
+            tuning: Tuning { batch_arcs: self.batch_arcs, policies: self.policies, scratch },
+            holding: plan.holding,
+            cuts: prepared.cuts.clone(),
+            checkpoint: checkpoint.clone(),
+        };
+        let preparation = (started.elapsed(), prepared.bytes_read());
 
         self.observer.stage(plugin.name(), None);
-        let task =
-            Task { description: plugin.description.clone(), arguments: arguments.clone(), tuning };
-        let reply = self.carry_out(
-            &plugin.wasm,
-            Some(task),
-            Some(derived.as_ref().unwrap_or(graph.store())),
-        );
+        let sink =
+            |bytes: &[u8]| (&cells).write_all(bytes).context("cannot keep the result; set TMPDIR");
+        let reply = self.carry_out(&plugin.wasm, Some((task, prepared.store())), &sink);
         let outcome = reply.and_then(|reply| match reply {
-            Reply::Result(raw) => {
-                Outcome::new(plugin, graph, arguments, raw, preparation, plan.mode())
-            }
+            Reply::Result(raw) => Outcome::new(
+                Run { plugin, graph, arguments, plan, preparation, checkpoint },
+                *raw,
+                &cells,
+            ),
             Reply::Description(_) => bail!("its worker answered another question"),
         });
         outcome.with_context(|| format!("`{}` failed", plugin.name()))
+    }
+
+    fn wishes(&self) -> Wishes {
+        let Self { mode, memory: budget, partitioner, subgraphs, .. } = *self;
+        Wishes { mode, budget, partitioner, subgraphs }
     }
 
     fn thread_count(&self) -> usize {
         self.threads.unwrap_or_else(|| default_threads(self.memory))
     }
 
-    fn carry_out(&self, wasm: &[u8], task: Option<Task>, graph: Option<&Store>) -> Result<Reply> {
+    fn carry_out(&self, wasm: &[u8], task: Option<(Task, &Store)>, sink: Sink) -> Result<Reply> {
+        let (task, graph) = task.unzip();
         let request = Request {
             wasm: wasm.to_vec().into(),
             cache: self.cache.clone(),
@@ -185,9 +240,9 @@ impl Runtime {
         };
         match &self.worker {
             Some(executable) => {
-                worker::delegate(executable, &request, graph, self.timeout, &*self.observer)
+                worker::delegate(executable, &request, graph, self.timeout, &*self.observer, sink)
             }
-            None => execute::execute(&request, graph, self.timeout, self.observer.clone()),
+            None => execute::execute(&request, graph, self.timeout, self.observer.clone(), sink),
         }
     }
 

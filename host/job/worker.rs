@@ -20,6 +20,7 @@ use super::protocol::{
     Event, Reply, Request, StoreHandle, VERSION, receive, receive_file, send, send_file,
 };
 use crate::base::text::printable;
+use crate::fixpoint::Sink;
 use crate::store::Store;
 use crate::{ErrorKind, Observer};
 
@@ -33,6 +34,7 @@ pub fn delegate(
     graph: Option<&Store>,
     timeout: Option<Duration>,
     observer: &dyn Observer,
+    sink: Sink,
 ) -> Result<Reply> {
     let (socket, theirs) = UnixStream::pair().context("cannot open a socket to a worker")?;
     let child = Command::new(executable)
@@ -51,6 +53,7 @@ pub fn delegate(
         match receive(Deadline { socket: &socket, deadline }) {
             Ok(Event::Note(message)) => observer.note(&printable(&message)),
             Ok(Event::Advance(units)) => observer.advance(units),
+            Ok(Event::Cells(bytes)) => sink(&bytes)?,
             Ok(Event::Done(reply)) => return Ok(reply),
             Ok(Event::Failed(kind, message)) => return Err(kind.error(printable(&message))),
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
@@ -65,7 +68,14 @@ fn send_request(socket: &UnixStream, request: &Request, graph: Option<&Store>) -
     send(socket, &VERSION)?;
     send(socket, request)?;
     let Some(container) = graph.map(Store::container) else { return Ok(()) };
-    send(socket, &StoreHandle { name: container.name().into(), trust: container.trust() })?;
+    send(
+        socket,
+        &StoreHandle {
+            name: container.name().into(),
+            trust: container.trust(),
+            frugal: container.is_frugal(),
+        },
+    )?;
     send_file(socket, container.file())
 }
 
@@ -133,7 +143,7 @@ pub fn serve_worker() -> Result<()> {
     Ok(reporter.report(&event)?)
 }
 
-fn serve(socket: &UnixStream, observer: Arc<dyn Observer>) -> Result<Reply> {
+fn serve(socket: &UnixStream, reporter: Arc<Reporter>) -> Result<Reply> {
     let version: String = receive(socket)?;
     ensure!(
         version == VERSION,
@@ -141,10 +151,13 @@ fn serve(socket: &UnixStream, observer: Arc<dyn Observer>) -> Result<Reply> {
     );
     let request: Request = receive(socket)?;
     let graph = request.task.is_some().then(|| {
-        let StoreHandle { name, trust } = receive(socket)?;
-        Store::open(receive_file(socket)?, &name, trust)
+        let StoreHandle { name, trust, frugal } = receive(socket)?;
+        let store = Store::open(receive_file(socket)?, &name, trust)?;
+        frugal.then(|| store.container().be_frugal());
+        anyhow::Ok(store)
     });
-    execute(&request, graph.transpose()?.as_ref(), None, observer)
+    let sink = |bytes: &[u8]| Ok(reporter.report(&Event::Cells(bytes.to_vec().into()))?);
+    execute(&request, graph.transpose()?.as_ref(), None, reporter.clone(), &sink)
 }
 
 struct Reporter {

@@ -28,6 +28,9 @@ pub struct Arena {
     pub address: u32,
     map: Arc<MmapRaw>,
     used: usize,
+    /// The bytes past this are zero.
+    touched: usize,
+    /// The bytes up to this have been offered huge pages.
     in_huge_pages: usize,
 }
 
@@ -36,23 +39,40 @@ impl Arena {
         let (file, map) = shared_file::create("pramble-status", length.into())?;
         let (extent, map) =
             (Extent { file, offset: 0, length: length.into() }, Arc::new(map.into()));
-        Ok(Self { extent, address, map, used: 0, in_huge_pages: 0 })
+        Ok(Self { extent, address, map, used: 0, touched: 0, in_huge_pages: 0 })
     }
 
-    /// A zeroed array, which lasts as long as the job.
+    /// Starts over, with memory for the next `bytes` and no more. All arrays must be gone.
+    pub fn reset(&mut self, bytes: usize) {
+        assert!(Arc::strong_count(&self.map) == 1, "an array outlives its arena's contents");
+        let bytes = bytes.min(self.map.len());
+        if self.touched.max(self.in_huge_pages) > bytes {
+            self.extent.after(bytes as u64).discard();
+        }
+        let kept = self.in_huge_pages.min(bytes) / HUGE * HUGE;
+        shared_file::use_huge_pages(self.map.as_mut_ptr(), kept..bytes);
+        (self.used, self.touched, self.in_huge_pages) = (0, self.touched.min(bytes), bytes);
+    }
+
+    /// A zeroed array, which lasts until the arena is reset.
     pub fn allocate<T: Pod>(&mut self, len: usize, what: &str) -> Result<Shared<T>> {
+        let stale = self.touched.saturating_sub(self.used).div_ceil(size_of::<T>());
+        let mut array = self.allocate_unzeroed(len, what)?;
+        bytemuck::fill_zeroes(&mut array[..stale.min(len)]);
+        Ok(array)
+    }
+
+    /// An array that may hold what an earlier one did.
+    pub fn allocate_unzeroed<T: Pod>(&mut self, len: usize, what: &str) -> Result<Shared<T>> {
         let offset = self.used;
         let end = (offset + len * size_of::<T>()).next_multiple_of(ALIGNMENT);
         if end > self.map.len() {
             let room = size(self.extent.length);
-            fail!(
-                Limit,
-                "{what} does not fit in the {room} that status arrays and frontiers share"
-            );
+            fail!(Limit, "{what} does not fit in what is left of {room} of windows");
         }
-        self.used = end;
+        (self.used, self.touched) = (end, self.touched.max(end));
         let wanted = end.next_multiple_of(HUGE).min(self.map.len() / HUGE * HUGE);
-        if end > SMALL_ARENA && wanted > self.in_huge_pages {
+        if end > SMALL_ARENA.max(self.in_huge_pages) && wanted > self.in_huge_pages {
             shared_file::use_huge_pages(self.map.as_mut_ptr(), self.in_huge_pages..wanted);
             self.in_huge_pages = wanted;
         }

@@ -5,8 +5,9 @@ use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result};
 
-use super::Role;
+use super::{Mutation, Role};
 use crate::base::error::fail;
+use crate::base::shared_file;
 use crate::sandbox::bindings::windows::{Batch, Partial, Pass};
 use crate::sandbox::{Instance, Linked, Memory, Report, Sharing};
 use crate::store::Extent;
@@ -17,6 +18,8 @@ pub struct Crew {
     memories: Vec<Arc<Memory>>,
     /// Where the windows start in all of them.
     pub base: u32,
+    /// The most threads that a lockstep may use, which a scheduler can change at any time.
+    pub threads: Arc<AtomicUsize>,
 }
 
 impl Crew {
@@ -24,13 +27,14 @@ impl Crew {
     pub fn new(
         linked: &Linked<Role>,
         report: &Arc<Report>,
+        mutation: &Arc<Mutation>,
         driver: &mut Instance<Role>,
     ) -> Result<Self> {
         let base = driver.reserve_windows()?;
         let mut instances = Vec::new();
         let mut memories = Vec::new();
         for _ in 0..rayon::current_num_threads() {
-            let mut instance = linked.instantiate(report)?;
+            let mut instance = linked.instantiate(Role::new(mutation.clone()), report)?;
             if instance.reserve_windows()? != base {
                 fail!(Plugin, "`reserve` returned different addresses in different instances");
             }
@@ -38,12 +42,18 @@ impl Crew {
             instances.push(Mutex::new(instance));
         }
         memories.push(driver.memory().clone());
-        Ok(Self { instances, memories, base })
+        Ok(Self { threads: Arc::new(instances.len().into()), instances, memories, base })
     }
 
     /// Maps a window into every instance.
     pub fn map(&self, address: u32, extent: &Extent, sharing: Sharing) -> Result<()> {
         self.memories.iter().try_for_each(|memory| memory.map(address, extent, sharing))
+    }
+
+    /// Replaces the windows in a range with zeros that take no memory, so that their files can go.
+    pub fn map_nothing(&self, (address, length): (u32, u32)) -> Result<()> {
+        let (file, _) = shared_file::create("pramble-nothing", length.into())?;
+        self.map(address, &Extent { file, offset: 0, length: length.into() }, Sharing::Private)
     }
 
     /// Has each thread fill its instance's page tables for a window.
@@ -70,7 +80,7 @@ impl Crew {
             (_, Err(_)) => {}
         };
         rayon::in_place_scope(|scope| {
-            for _ in 1..self.instances.len().min(batches.len()) {
+            for _ in 1..self.threads.load(Relaxed).min(batches.len()) {
                 scope.spawn(|_| work());
             }
             work();

@@ -28,7 +28,10 @@ pub fn choose<'a>(
         Direction::Outgoing => Direction::Incoming,
         Direction::Incoming => Direction::Outgoing,
     };
-    let Some((forward, backward)) = graph.side(direction).zip(graph.side(opposite)) else {
+    // A pull would miss the edges that lead to mirrors, which have no lists.
+    let is_whole = graph.fragment.owned == graph.fragment.vertices;
+    let sides = graph.side(direction).zip(graph.side(opposite));
+    let Some((forward, backward)) = sides.filter(|_| is_whole) else {
         return Ok(Choice::Push(None));
     };
     let vertices = graph.fragment.vertices;

@@ -8,25 +8,26 @@ use super::arena::Arena;
 use super::batches::{Cutter, VERTEX_COST, whole};
 use super::direction::{Choice, choose};
 use super::frontier::Frontier;
-use super::graph::{GraphWindows, NO_LISTS, Space};
+use super::graph::{EdgeRoom, GraphWindows, NO_LISTS, Space};
 use super::passes::Passes;
 use super::status::{Numbers, StatusArray};
 use super::stream::Stream;
 use super::visit::Visit;
-use super::{Crew, Tuning};
-use crate::Observer;
+use super::{Crew, Setting};
 use crate::base::error::fail;
 use crate::sandbox::Sharing;
 use crate::sandbox::bindings::lockstep::{Direction, Operator};
-use crate::sandbox::bindings::manifest::{Status, View};
-use crate::sandbox::bindings::windows::{Array, Batch, Fragment, Partial, Pass, Selection};
+use crate::sandbox::bindings::manifest::{Description, Status, View};
+use crate::sandbox::bindings::windows::{Batch, Fragment, Partial, Pass, Selection, WeightType};
 use crate::store::Store;
 
 /// A step, with its frontiers resolved.
 pub(super) struct Request<'a> {
     pub operator: Operator,
     pub direction: Direction,
+    /// None for the owned vertices, and then the mirrors too if `with_mirrors`.
     pub among: Option<&'a mut Frontier>,
+    pub with_mirrors: bool,
     pub selected: Option<&'a mut Frontier>,
     pub kernel: &'a [u8],
 }
@@ -37,70 +38,120 @@ pub(super) enum Progress {
     Inline(Pass, Batch),
 }
 
+/// What a graph whose edges were replaced may need beyond the windows of the original.
+const ROOM_TO_GROW: u64 = 256 << 20;
+
+/// Where an engine's graph comes from.
+pub(super) enum Source {
+    /// A store, mapped in this space.
+    Store(Space),
+    /// The host puts one subgraph after another here.
+    Stage(Arena),
+}
+
 /// The state of a job that the driver's locksteps work on.
 pub struct Engine {
     crew: Crew,
-    graph: GraphWindows,
+    pub(super) source: Source,
+    pub(super) graph: GraphWindows,
     stream: Option<Stream>,
-    arena: Arena,
-    status: Vec<StatusArray>,
-    spare_frontiers: Vec<Frontier>,
-    tuning: Tuning,
-    observer: Arc<dyn Observer>,
+    pub(super) arena: Arena,
+    pub status: Vec<StatusArray>,
+    pub(super) spare_frontiers: Vec<Frontier>,
+    setting: Arc<Setting>,
     pub locksteps: u64,
+    /// The blocks that streaming locksteps did not read, because they were inactive or cached.
+    pub blocks_skipped: u64,
 }
 
 impl Engine {
-    /// Maps `view` of `store` into the crew's instances.
-    pub fn new(
+    /// Maps the plugin's view of `store` into the crew's instances.
+    pub fn on_store(
         crew: Crew,
         store: &Store,
-        view: View,
-        tuning: Tuning,
-        observer: Arc<dyn Observer>,
+        plugin: &Description,
+        room: EdgeRoom,
+        setting: Arc<Setting>,
     ) -> Result<Self> {
         let mut space = Space::new(crew.base);
-        let (graph, stream) =
-            GraphWindows::new(store, view, tuning.stream_buffer, &mut space, &crew)?;
-        let (address, length) = space.rest();
+        let start = space.clone();
+        let (graph, stream) = GraphWindows::new(store, plugin.view, room, &mut space, &crew)?;
+        space.take(if plugin.mutation.is_some() { ROOM_TO_GROW } else { 0 });
+        let source = Source::Store(start.until(&space));
+        Ok(Self { stream, ..Self::new(crew, source, graph, space, setting)? })
+    }
+
+    /// An engine whose arena takes the `rest` of the windows.
+    pub(super) fn new(
+        crew: Crew,
+        source: Source,
+        graph: GraphWindows,
+        rest: Space,
+        setting: Arc<Setting>,
+    ) -> Result<Self> {
+        let (address, length) = rest.rest();
         let arena = Arena::new(address, length)?;
         crew.map(arena.address, &arena.extent, Sharing::Shared)?;
         Ok(Self {
             crew,
+            source,
             graph,
-            stream,
+            stream: None,
             arena,
             status: Vec::new(),
             spare_frontiers: Vec::new(),
-            tuning,
-            observer,
+            setting,
             locksteps: 0,
+            blocks_skipped: 0,
         })
+    }
+
+    /// Maps `store`, which has the same vertices, in place of the one before. Status stays.
+    pub fn remap(&mut self, store: &Store, view: View, room: EdgeRoom) -> Result<()> {
+        let (mut space, before) = (self.release_store()?, self.graph.fragment);
+        (self.graph, self.stream) = GraphWindows::new(store, view, room, &mut space, &self.crew)?;
+        let fragment = &mut self.graph.fragment;
+        fragment.all_arcs = before.all_arcs;
+        // With a constant weight, the mean is that weight.
+        if fragment.weight_type != WeightType::Constant {
+            fragment.mean_weight = before.mean_weight;
+        }
+        Ok(())
+    }
+
+    /// Makes the graph directed and without in-edges, as it is to a plugin that has mutated it.
+    pub fn drop_in_edges(&mut self) {
+        self.graph.sides.truncate(1);
+        (self.graph.fragment.directed, self.graph.fragment.in_index) = (true, 0);
     }
 
     pub fn fragment(&self) -> Fragment {
         self.graph.fragment
     }
 
-    pub fn blocks_skipped(&self) -> u64 {
-        self.stream.as_ref().map_or(0, |stream| stream.blocks_skipped)
+    /// The arcs of the owned vertices.
+    pub fn arcs(&self) -> u64 {
+        self.graph.sides.iter().map(|side| side.arcs).sum()
     }
 
-    /// Frees the buffer of streamed edges, after the last lockstep.
-    pub fn release_edges(&mut self) {
-        self.stream.iter().for_each(|stream| stream.extent.discard());
+    pub fn is_streaming(&self) -> bool {
+        self.stream.is_some()
     }
 
-    pub fn allocate_status(&mut self, declared: &[Status]) -> Result<Vec<Array>> {
+    /// Unmaps the store and frees its buffer, after the last lockstep on it. Returns their space.
+    pub fn release_store(&mut self) -> Result<Space> {
+        let Source::Store(space) = &self.source else { unreachable!("a stage has no store") };
+        self.graph.sides.clear();
+        self.stream = None;
+        self.crew.map_nothing(space.clone().rest()).map(|()| space.clone())
+    }
+
+    pub fn allocate_status(&mut self, declared: &[Status]) -> Result<()> {
         let vertices = self.fragment().vertices;
         let arrays =
             declared.iter().map(|status| StatusArray::new(status, vertices, &mut self.arena));
         self.status = arrays.collect::<Result<_>>()?;
-        Ok(self.status.iter().map(StatusArray::windows).collect())
-    }
-
-    pub fn status_bytes(&self, status: u32) -> &[u8] {
-        self.status[status as usize].bytes()
+        Ok(())
     }
 
     pub(super) fn priorities(&self, status: usize) -> Result<Numbers<'_>> {
@@ -124,11 +175,18 @@ impl Engine {
 
     /// Runs a step up to its barrier, unless it is small enough for the driver.
     pub(super) fn run(&mut self, request: Request) -> Result<Progress> {
-        let Request { operator, direction, mut among, selected, kernel } = request;
-        let vertices = self.fragment().vertices;
+        let Request { operator, direction, mut among, with_mirrors, selected, kernel } = request;
+        let Fragment { vertices, owned, .. } = self.fragment();
+        let vertices = if with_mirrors || among.is_some() { vertices } else { owned };
         let mut side = match (operator, self.graph.side(direction)) {
             (Operator::Vertices, _) => None,
-            (_, None) => fail!(Plugin, "it follows in-edges, but its view does not declare them"),
+            _ if self.graph.sides.is_empty() => {
+                fail!(Plugin, "it follows edges, but a fragment has none when it is assembled")
+            }
+            (_, None) => fail!(
+                Plugin,
+                "it follows in-edges, but its view does not declare them, or it declares mutation and the first round is over"
+            ),
             (_, side) => side,
         };
 
@@ -161,7 +219,7 @@ impl Engine {
         let lists = side.and_then(|side| side.resident).unwrap_or(NO_LISTS);
         let pass = Pass { members: visit.members(), near: lists, far: lists, pull_from, selection };
 
-        let least_cost = u64::from(self.tuning.batch_arcs);
+        let least_cost = u64::from(self.setting.tuning.batch_arcs);
         if !in_spans && arcs + VERTEX_COST * u64::from(members) <= 2 * least_cost {
             let positions =
                 if let Visit::Listed(_, list) = visit { list.len() as u32 } else { vertices };
@@ -176,8 +234,13 @@ impl Engine {
         };
         let partials = match side.zip(self.stream.as_mut()) {
             Some((side, stream)) => {
-                let passes = Passes::plan(visit, side, cutter, stream);
-                passes.run(kernel, pass, operator == Operator::TwoHops, stream, &self.crew)?
+                let passes = Passes::plan(visit, side, cutter, stream, &self.setting);
+                let read_before = stream.blocks_read;
+                let partials =
+                    passes.run(kernel, pass, operator == Operator::TwoHops, stream, &self.crew)?;
+                let read = stream.blocks_read - read_before;
+                self.blocks_skipped += stream.blocks(side.number).saturating_sub(read);
+                partials
             }
             None => self.crew.run(kernel, &pass, &visit.cut(cutter, 0..vertices))?,
         };
@@ -188,6 +251,6 @@ impl Engine {
     pub(super) fn barrier(&mut self) {
         self.status.iter_mut().for_each(StatusArray::commit);
         self.locksteps += 1;
-        self.observer.advance(1);
+        self.setting.observer.advance(1);
     }
 }

@@ -7,6 +7,7 @@
 use anyhow::Result;
 
 use super::arena::{Arena, Shared};
+use crate::base::bits::ones;
 use crate::base::error::fail;
 use crate::sandbox::bindings::windows::Selection;
 
@@ -122,7 +123,7 @@ impl Frontier {
             self.listed == List::Unordered && self.len > self.vertices / SCAN_FRACTION;
         if self.listed == List::Absent || worth_scanning {
             self.trim();
-            let places = self.list.iter_mut().zip(set_bits(&self.bits));
+            let places = self.list.iter_mut().zip(ones(&self.bits));
             self.len = places.map(|(place, vertex)| *place = vertex).count() as u32;
             self.listed = List::Ascending;
         }
@@ -139,7 +140,7 @@ impl Frontier {
         self.trim();
         let (list, bits) =
             if self.is_sparse() { (self.list(false)?.1, &[][..]) } else { (&[][..], &*self.bits) };
-        Ok(list.iter().copied().chain(set_bits(bits)))
+        Ok(list.iter().copied().chain(ones(bits)))
     }
 
     /// Clears the bits past the last vertex, which only a faulty plugin sets.
@@ -158,17 +159,6 @@ pub fn check_vertices(members: &[u32], vertices: u32) -> Result<()> {
         );
     }
     Ok(())
-}
-
-pub fn set_bits(words: &[u64]) -> impl Iterator<Item = u32> {
-    words.iter().enumerate().filter(|&(_, &word)| word != 0).flat_map(|(at, &word)| {
-        let mut left = word;
-        (0..word.count_ones()).map(move |_| {
-            let bit = left.trailing_zeros();
-            left &= left - 1;
-            at as u32 * 64 + bit
-        })
-    })
 }
 
 #[cfg(test)]

@@ -1,10 +1,12 @@
 //! The windows onto the graph: its index and ids always, and its edges or their stream.
 
-use std::ops::Range;
+use std::ops::{Deref, Range};
 
 use anyhow::Result;
+use serde::{Deserialize, Serialize};
 
 use super::Crew;
+use super::arena::Shared;
 use super::stream::Stream;
 use crate::base::error::fail;
 use crate::base::shared_file::HUGE_PAGE;
@@ -23,7 +25,16 @@ const POPULATE_BYTES: u64 = 1 << 20;
 /// Lists that stand in where a pass has none.
 pub const NO_LISTS: Lists = Lists { first: 0, end: 0, index: 0, targets: 0, weights: 0 };
 
+/// The memory for the edges of the whole graph.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct EdgeRoom {
+    pub bytes: u64,
+    /// Whether they pass through it, instead of being mapped whole.
+    pub streamed: bool,
+}
+
 /// Hands out addresses for windows.
+#[derive(Clone)]
 pub struct Space(Range<u64>);
 
 impl Space {
@@ -54,9 +65,38 @@ impl Space {
         Ok(address)
     }
 
+    /// Splits off the next `bytes`, or half of what is left if that is less.
+    pub fn take(&mut self, bytes: u64) -> Self {
+        let start = self.0.start;
+        self.0.start += bytes.min((self.0.end - start) / 2).next_multiple_of(HUGE);
+        Self(start..self.0.start)
+    }
+
+    /// What lies between here and the start of `rest`.
+    pub fn until(&self, rest: &Self) -> Self {
+        Self(self.0.start..rest.0.start)
+    }
+
     /// The address and length of what is left.
     pub fn rest(self) -> (u32, u32) {
         (self.0.start as u32, (self.0.end - self.0.start) as u32)
+    }
+}
+
+/// The host's own view of an index, which a plugin cannot change.
+pub enum Index {
+    Stored(Array<u32>),
+    Staged(Shared<u32>),
+}
+
+impl Deref for Index {
+    type Target = [u32];
+
+    fn deref(&self) -> &[u32] {
+        match self {
+            Self::Stored(index) => index,
+            Self::Staged(index) => index,
+        }
     }
 }
 
@@ -64,8 +104,7 @@ impl Space {
 pub struct Side {
     /// Its position among the sides.
     pub number: usize,
-    /// The host's own view of the index, which a plugin cannot change.
-    pub index: Array<u32>,
+    pub index: Index,
     pub arcs: u64,
     pub index_address: u32,
     /// The lists of all vertices, unless they are streamed.
@@ -83,31 +122,30 @@ impl Side {
 pub struct GraphWindows {
     pub fragment: Fragment,
     /// The out-edges, and the in-edges if they differ and the view has them.
-    sides: Vec<Side>,
+    pub sides: Vec<Side>,
 }
 
 impl GraphWindows {
-    /// Maps `store`, which already is undirected if `view` says so. With a `stream_buffer` of so
-    /// many bytes, its edges are left to the stream that is returned.
+    /// Maps `store`, which already is undirected if `view` says so. If its edges are
+    /// streamed, they are left to the stream that is returned.
     pub fn new(
         store: &Store,
         view: View,
-        stream_buffer: Option<u64>,
+        room: EdgeRoom,
         space: &mut Space,
         crew: &Crew,
     ) -> Result<(Self, Option<Stream>)> {
-        let (vertices, directed) = (store.vertices(), store.catalog().is_directed());
-        let (weight_type, mean_weight) = weights_in_view(store, view);
+        let mut fragment = whole_fragment(store, view);
+        let Fragment { vertices, weight_type, .. } = fragment;
         let weights_of = |shard: &Shard| {
             shard.entry.weights.filter(|_| weight_type != windows::WeightType::Constant)
         };
-        let mut shards = vec![store.out_shard()?];
-        shards.extend(store.in_shard_if(view.in_edges)?);
+        let shards = store.shards(view.in_edges)?;
 
         let mut sides = Vec::new();
         for (number, shard) in shards.iter().enumerate() {
             let index_address = space.map_now(&shard.index_extent()?, crew)?;
-            let resident = stream_buffer.is_none().then(|| {
+            let resident = (!room.streamed).then(|| {
                 let targets = space.map_now(&shard.targets_extent()?, crew)?;
                 let weights = weights_of(shard).map_or(Ok(0), |weights| {
                     space.map_now(&shard.weights_extent(&weights)?, crew)
@@ -122,35 +160,50 @@ impl GraphWindows {
             });
             sides.push(Side {
                 number,
-                index: shard.index.clone(),
+                index: Index::Stored(shard.index.clone()),
                 arcs: shard.entry.arcs,
                 index_address,
                 resident: resident.transpose()?,
             });
         }
-        let fragment = Fragment {
-            vertices,
-            arcs: sides[0].arcs,
-            directed,
-            weight_type,
-            mean_weight,
-            out_index: sides[0].index_address,
-            in_index: sides.get(usize::from(directed)).map_or(0, |side| side.index_address),
-            ids: space.map(&store.ranks_extent()?, crew)?,
-        };
+        fragment.ids = space.map(&store.ranks_extent()?, crew)?;
         let weight_width =
             weights_of(&shards[0]).map_or(0, |weights| weights.weight_type.width() as usize);
-        let stream = stream_buffer.map(|bytes| {
-            let mut stream = Stream::new(shards, weight_width, bytes)?;
+        let stream = room.streamed.then(|| {
+            let mut stream = Stream::new(shards, weight_width, room.bytes)?;
             stream.address = space.map(&stream.extent, crew)?;
             anyhow::Ok(stream)
         });
-        Ok((Self { fragment, sides }, stream.transpose()?))
+        Ok((Self::of(fragment, sides), stream.transpose()?))
+    }
+
+    /// Completes `fragment` with the indexes of its `sides`.
+    pub fn of(mut fragment: Fragment, sides: Vec<Side>) -> Self {
+        let address = |side: usize| sides.get(side).map_or(0, |side| side.index_address);
+        (fragment.out_index, fragment.in_index) = (address(0), address(fragment.directed.into()));
+        Self { fragment, sides }
     }
 
     /// The lists in `direction`, unless the view lacks them.
     pub fn side(&self, direction: Direction) -> Option<&Side> {
         self.sides.get(usize::from(self.fragment.directed && direction == Direction::Incoming))
+    }
+}
+
+/// All of `store` as a fragment that is yet to be mapped.
+pub fn whole_fragment(store: &Store, view: View) -> Fragment {
+    let (vertices, (weight_type, mean_weight)) = (store.vertices(), weights_in_view(store, view));
+    Fragment {
+        vertices,
+        owned: vertices,
+        all_vertices: vertices,
+        all_arcs: store.catalog().out_shard.arcs,
+        directed: store.catalog().is_directed(),
+        weight_type,
+        mean_weight,
+        out_index: 0,
+        in_index: 0,
+        ids: 0,
     }
 }
 

@@ -1,16 +1,19 @@
-//! The `lockstep` interface: checks what a plugin asks for, and keeps what its handles stand for.
+//! The `lockstep` and `mutation` interfaces: checks what a plugin asks for, and keeps its handles.
+
+use std::sync::Arc;
 
 use anyhow::Result;
 use slab::Slab;
 use wasmtime::component::Resource;
 
-use super::Engine;
 use super::buckets::Buckets;
 use super::engine::{Progress, Request};
 use super::frontier::{Frontier, check_vertices};
+use super::{Engine, Mutation};
 use crate::ErrorKind;
 use crate::base::error::fail;
-use crate::sandbox::bindings::lockstep::{self, Dispatch, Outcome, Step};
+use crate::sandbox::bindings::lockstep::{self, Dispatch, Outcome, Scope, Step};
+use crate::sandbox::bindings::mutation;
 use crate::sandbox::bindings::windows::Partial;
 
 const MAX_KERNEL_BYTES: usize = 4096;
@@ -19,8 +22,10 @@ const MAX_KERNEL_BYTES: usize = 4096;
 const MAX_BUCKET_QUEUES: usize = 16;
 
 /// What an instance may ask of the host. Only the driver has an engine.
-#[derive(Default)]
-pub struct Role(Option<Driver>);
+pub struct Role {
+    driver: Option<Driver>,
+    mutation: Arc<Mutation>,
+}
 
 struct Driver {
     engine: Engine,
@@ -36,8 +41,32 @@ struct Unfinished {
 }
 
 impl Role {
-    pub fn driver(engine: Engine) -> Self {
-        Self(Some(Driver { engine, frontiers: Slab::new(), queues: Slab::new(), inline: None }))
+    pub fn new(mutation: Arc<Mutation>) -> Self {
+        Self { driver: None, mutation }
+    }
+
+    pub fn drive(&mut self, engine: Engine) {
+        self.driver =
+            Some(Driver { engine, frontiers: Slab::new(), queues: Slab::new(), inline: None });
+    }
+
+    /// Takes back the frontiers and buckets that the plugin still holds when a phase ends.
+    pub fn end_phase(&mut self) -> Result<()> {
+        let Driver { engine, frontiers, queues, .. } = self.idle_driver()?;
+        frontiers.drain().for_each(|frontier| engine.recycle(frontier));
+        queues.clear();
+        Ok(())
+    }
+
+    /// Hands the driver a frontier of vertices, which must exist.
+    pub fn frontier(
+        &mut self,
+        members: impl IntoIterator<Item = u32>,
+    ) -> Result<Resource<lockstep::Frontier>> {
+        let driver = self.idle_driver()?;
+        let mut frontier = driver.engine.empty_frontier()?;
+        frontier.extend(members);
+        Ok(driver.hand_over(frontier))
     }
 
     pub fn engine(&mut self) -> Result<&mut Engine> {
@@ -45,7 +74,7 @@ impl Role {
     }
 
     fn idle_driver(&mut self) -> Result<&mut Driver> {
-        match &mut self.0 {
+        match &mut self.driver {
             Some(driver) if driver.inline.is_none() => Ok(driver),
             _ => fail!(
                 Plugin,
@@ -91,7 +120,11 @@ impl lockstep::Host for Role {
         let progress = driver.engine.run(Request {
             operator: step.operator,
             direction: step.direction,
-            among: step.among.map(|handle| entry(&mut driver.frontiers, &handle)).transpose()?,
+            with_mirrors: matches!(step.scope, Scope::Local),
+            among: match step.scope {
+                Scope::Among(handle) => Some(entry(&mut driver.frontiers, &handle)?),
+                Scope::Owned | Scope::Local => None,
+            },
             selected: selected.as_mut(),
             kernel: &step.kernel,
         })?;
@@ -106,7 +139,7 @@ impl lockstep::Host for Role {
     }
 
     fn finish(&mut self, partial: Partial) -> Result<Outcome> {
-        let step = self.0.as_mut().and_then(|driver| driver.inline.take());
+        let step = self.driver.as_mut().and_then(|driver| driver.inline.take());
         let Some(step) = step else {
             fail!(Plugin, "it finished a lockstep that it was not running")
         };
@@ -114,13 +147,20 @@ impl lockstep::Host for Role {
     }
 }
 
+impl mutation::Host for Role {
+    fn replace(&mut self) -> Result<()> {
+        self.mutation.replace()
+    }
+
+    fn add(&mut self, edges: Vec<mutation::Edge>) -> Result<()> {
+        self.mutation.add(&edges)
+    }
+}
+
 impl lockstep::HostFrontier for Role {
     fn new(&mut self, members: Vec<u32>) -> Result<Resource<lockstep::Frontier>> {
-        let driver = self.idle_driver()?;
-        check_vertices(&members, driver.engine.fragment().vertices)?;
-        let mut frontier = driver.engine.empty_frontier()?;
-        frontier.extend(members);
-        Ok(driver.hand_over(frontier))
+        check_vertices(&members, self.engine()?.fragment().vertices)?;
+        self.frontier(members)
     }
 
     fn size(&mut self, handle: Resource<lockstep::Frontier>) -> Result<u32> {

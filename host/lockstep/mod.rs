@@ -13,22 +13,43 @@ mod engine;
 mod frontier;
 mod graph;
 mod imports;
+mod mutation;
 mod passes;
+mod staged;
 mod status;
 mod stream;
 mod visit;
+
+use std::path::PathBuf;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 pub use crew::Crew;
 pub use engine::Engine;
+pub use graph::{EdgeRoom, whole_fragment};
 pub use imports::Role;
+pub use mutation::{Mutation, NewEdge, NewEdges};
+pub use staged::StagedLists;
+pub use status::StatusArray;
+
+use crate::Observer;
+use crate::base::timeline::Timeline;
+use crate::schedule::Policies;
 
 /// Choices that change the speed of a run but never its answer.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Tuning {
     /// The least work in a batch, in arcs. A step of up to two batches runs inline.
     pub batch_arcs: u32,
-    /// The bytes to stream edges through, or none to map them whole.
-    pub stream_buffer: Option<u64>,
+    pub policies: Policies,
+    /// The folder for scratch files.
+    pub scratch: PathBuf,
+}
+
+/// What the engines of one job share.
+pub struct Setting {
+    pub tuning: Tuning,
+    pub observer: Arc<dyn Observer>,
+    pub timeline: Timeline,
 }

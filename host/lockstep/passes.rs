@@ -1,14 +1,16 @@
 //! Runs a lockstep over streamed edges: a pass for each span that has an active vertex.
 
 use std::ops::Range;
+use std::time::Instant;
 
 use anyhow::Result;
 
-use super::Crew;
 use super::batches::Cutter;
 use super::graph::Side;
 use super::stream::{Slot, Stream};
 use super::visit::Visit;
+use super::{Crew, Setting};
+use crate::base::timeline::Activity;
 use crate::sandbox::bindings::windows::{Batch, Lists, Partial, Pass};
 
 /// The work in one span.
@@ -24,10 +26,17 @@ pub struct Passes<'a> {
     side: &'a Side,
     spans: Vec<Range<u32>>,
     planned: Vec<Planned>,
+    setting: &'a Setting,
 }
 
 impl<'a> Passes<'a> {
-    pub fn plan(visit: Visit, side: &'a Side, cutter: Cutter, stream: &Stream) -> Self {
+    pub fn plan(
+        visit: Visit,
+        side: &'a Side,
+        cutter: Cutter,
+        stream: &Stream,
+        setting: &'a Setting,
+    ) -> Self {
         let spans = stream.spans(side.number);
         let cutter = Cutter { passes: spans.len() as u64, ..cutter };
         let planned = spans.iter().enumerate().filter_map(|(span, vertices)| {
@@ -35,11 +44,12 @@ impl<'a> Passes<'a> {
                 Some(visit.cut(cutter, vertices.clone())).filter(|cut| !cut.is_empty())?;
             let reads = match stream.is_cached(side.number, span) {
                 true => Vec::new(),
+                false if !setting.tuning.policies.selective_reads => vec![vertices.clone()],
                 false => visit.reads(vertices.clone(), &side.index, &stream.cost),
             };
             Some(Planned { span, batches, reads })
         });
-        Self { side, planned: planned.collect(), spans }
+        Self { side, planned: planned.collect(), spans, setting }
     }
 
     /// With `two_hops`, each span meets every other.
@@ -51,26 +61,35 @@ impl<'a> Passes<'a> {
         stream: &mut Stream,
         crew: &Crew,
     ) -> Result<Vec<Partial>> {
-        let (side, read_before) = (self.side.number, stream.blocks_read);
-        let with_index = |lists| Lists { index: self.side.index_address, ..lists };
+        let side = self.side.number;
+        let Setting { timeline, tuning, .. } = self.setting;
+        let load = |stream: &mut Stream, span, reads: &[_], slot| {
+            let (started, lists) = (Instant::now(), stream.load(side, span, reads, slot)?);
+            timeline.record(Activity::Load, started);
+            anyhow::Ok(Lists { index: self.side.index_address, ..lists })
+        };
+        let run = |pass: &Pass, batches| {
+            let (started, partials) = (Instant::now(), crew.run(kernel, pass, batches));
+            timeline.record(Activity::Evaluate, started);
+            partials
+        };
         let mut partials = Vec::new();
         for (at, Planned { span, batches, reads }) in self.planned.iter().enumerate() {
-            pass.near = with_index(stream.load(side, *span, reads, Slot::Near)?);
+            pass.near = load(stream, *span, reads, Slot::Near)?;
             // Small reads cost less than advice about them does, when they are in the page cache.
-            if let Some(next) = self.planned.get(at + 1).filter(|next| next.reads.len() == 1) {
+            let next = self.planned.get(at + 1).filter(|_| tuning.policies.overlap);
+            if let Some(next) = next.filter(|next| next.reads.len() == 1) {
                 stream.prefetch(side, next.reads[0].clone());
             }
             if !two_hops {
-                partials.extend(crew.run(kernel, &pass, batches)?);
+                partials.extend(run(&pass, batches)?);
                 continue;
             }
             for (far, whole) in self.spans.chunks(1).enumerate() {
-                pass.far = with_index(stream.load(side, far, whole, Slot::Far)?);
-                partials.extend(crew.run(kernel, &pass, batches)?);
+                pass.far = load(stream, far, whole, Slot::Far)?;
+                partials.extend(run(&pass, batches)?);
             }
         }
-        stream.blocks_skipped +=
-            stream.blocks(side).saturating_sub(stream.blocks_read - read_before);
         Ok(partials)
     }
 }

@@ -1,7 +1,7 @@
 //! Status arrays, and the commit that gives snapshot arrays their semantics.
 
 use anyhow::Result;
-use bytemuck::{cast_slice, cast_slice_mut};
+use bytemuck::cast_slice;
 use rayon::prelude::*;
 
 use super::arena::{Arena, Shared};
@@ -16,6 +16,10 @@ const FLAGS_PER_TASK: usize = 64;
 
 pub struct StatusArray {
     element: Element,
+    initial: u64,
+    kept: bool,
+    /// Whether a phase has had it.
+    used: bool,
     front: Shared<u8>,
     pending: Option<Pending>,
 }
@@ -26,18 +30,27 @@ struct Pending {
     dirty: Shared<u8>,
 }
 
+impl Element {
+    /// Sets each of the `entries` to `bits`.
+    fn fill(self, entries: &mut [u8], bits: u64) {
+        entries.par_chunks_mut(1 << 20).for_each(|chunk| match self.width() {
+            4 => chunk.as_chunks_mut().0.fill((bits as u32).to_le_bytes()),
+            _ => chunk.as_chunks_mut().0.fill(bits.to_le_bytes()),
+        });
+    }
+}
+
 impl StatusArray {
     pub fn new(status: &Status, vertices: u32, arena: &mut Arena) -> Result<Self> {
         let (width, what) = (status.element.width(), format!("the status array `{}`", status.name));
-        let mut filled = || {
-            let mut entries = arena.allocate(vertices as usize * width, &what)?;
-            if status.initial != 0 {
-                entries.par_chunks_mut(1 << 20).for_each(|chunk| match width {
-                    4 => cast_slice_mut(chunk).fill(status.initial as u32),
-                    _ => cast_slice_mut(chunk).fill(status.initial),
-                });
+        let mut filled = || match status.initial {
+            0 => arena.allocate(vertices as usize * width, &what),
+            initial => {
+                arena.allocate_unzeroed(vertices as usize * width, &what).map(|mut entries| {
+                    status.element.fill(&mut entries, initial);
+                    entries
+                })
             }
-            anyhow::Ok(entries)
         };
         let front = filled()?;
         let pending = match status.semantics {
@@ -47,10 +60,23 @@ impl StatusArray {
                 Some(Pending { back: filled()?, dirty: arena.allocate(flags, &what)? })
             }
         };
-        Ok(Self { element: status.element, front, pending })
+        let Status { element, initial, kept, .. } = *status;
+        Ok(Self { element, initial, kept, used: false, front, pending })
     }
 
-    pub fn windows(&self) -> Array {
+    /// Lets the host change the entries between phases.
+    pub fn edit<T>(&mut self, change: impl FnOnce(&mut [u8]) -> T) -> T {
+        let answer = change(&mut self.front);
+        self.pending.iter_mut().for_each(|pending| pending.back.copy_from_slice(&self.front));
+        answer
+    }
+
+    /// Readies the array for a phase, and says where it is.
+    pub fn begin_phase(&mut self) -> Array {
+        let Self { element, initial, kept, .. } = *self;
+        if std::mem::replace(&mut self.used, true) && !kept {
+            self.edit(|entries| element.fill(entries, initial));
+        }
         let front = self.front.address;
         match &self.pending {
             Some(Pending { back, dirty }) => {

@@ -78,23 +78,6 @@ impl Source {
         let weights = (4 * arcs).next_multiple_of(8);
         (weights, (weights + arcs * self.weight_width).next_multiple_of(ALIGNMENT))
     }
-
-    /// Cuts ranges of a span's vertices where its blocks end, so that threads can share them.
-    fn pieces(&self, span: usize, ranges: &[Range<u32>]) -> Vec<Range<u32>> {
-        let blocks = self.blocks(span);
-        let within = |range: &Range<u32>| {
-            let first =
-                blocks.partition_point(|block| block.first_vertex <= range.start.into()) - 1;
-            let (start, end) = (range.start, range.end);
-            let bounds = blocks[first..]
-                .array_windows()
-                .map(|[block, next]| (block.first_vertex as u32, next.first_vertex as u32));
-            bounds
-                .take_while(move |&(first, _)| first < end)
-                .map(move |(first, next)| first.max(start)..next.min(end))
-        };
-        ranges.iter().flat_map(within).collect()
-    }
 }
 
 pub struct Stream {
@@ -109,8 +92,6 @@ pub struct Stream {
     pub cost: ReadCost,
     /// The blocks that locksteps had to read some of.
     pub blocks_read: u64,
-    /// Those that they did not: they were inactive, or cached.
-    pub blocks_skipped: u64,
 }
 
 impl Stream {
@@ -136,7 +117,6 @@ impl Stream {
             cache_end: 2 * slot_bytes,
             cost: ReadCost::default(),
             blocks_read: 0,
-            blocks_skipped: 0,
         })
     }
 
@@ -216,7 +196,8 @@ impl Stream {
         let (targets, mut weights) = self.buffer[offset..][..bytes].split_at_mut(weights_start);
         let mut targets: &mut [u32] = bytemuck::cast_slice_mut(targets);
         let mut reached = source.vertices(span).start;
-        let pieces = source.pieces(span, ranges).into_iter().map(|piece| {
+        let pieces = ranges.iter().flat_map(|range| source.shard.pieces(range.clone()));
+        let pieces = pieces.map(|piece| {
             let (gap, arcs) = (source.arcs(reached..piece.start), source.arcs(piece.clone()));
             reached = piece.end;
             let targets =

@@ -5,7 +5,8 @@ use std::ops::Range;
 use anyhow::Result;
 
 use super::batches::Cutter;
-use super::frontier::{Frontier, set_bits};
+use super::frontier::Frontier;
+use crate::base::bits::ones_in;
 use crate::sandbox::bindings::windows::{Batch, Members};
 use crate::schedule::ReadCost;
 
@@ -50,11 +51,7 @@ impl<'a> Visit<'a> {
     pub fn reads(self, vertices: Range<u32>, index: &[u32], cost: &ReadCost) -> Vec<Range<u32>> {
         match self {
             Self::All => vec![vertices],
-            Self::Masked(_, bits) => {
-                let words = vertices.start as usize / 64..vertices.end.div_ceil(64) as usize;
-                let members = set_bits(&bits[words]).map(|bit| bit + vertices.start / 64 * 64);
-                cost.ranges(members.filter(|vertex| vertices.contains(vertex)), index)
-            }
+            Self::Masked(_, bits) => cost.ranges(ones_in(bits, vertices), index),
             Self::Listed(_, list) => {
                 let members = &list[list.partition_point(|&vertex| vertex < vertices.start)..];
                 cost.ranges(

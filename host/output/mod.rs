@@ -3,9 +3,12 @@
 mod outcome;
 mod parquet;
 mod preview;
+mod report;
+mod stats;
 mod table;
 mod text;
 mod value;
 
-pub use outcome::{Outcome, OutputFormat, Stats};
+pub use outcome::{Outcome, OutputFormat, Run};
+pub use stats::{RoundStats, Stats};
 pub use value::Value;

@@ -1,20 +1,20 @@
 //! What a job returns.
 
+use std::fs::File;
 use std::io::Write;
 use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use serde::Serialize;
 
 use super::table::{Table, names_vertices};
-use super::{Value, parquet, preview, text};
+use super::{Stats, Value, parquet, preview, report, text};
 use crate::base::atomic_file::AtomicFile;
 use crate::base::error::fail;
-use crate::fixpoint::RawResult;
+use crate::fixpoint::{Checkpoint, RawResult, Trace};
 use crate::sandbox::bindings::manifest;
 use crate::sandbox::{Report, description};
-use crate::{Graph, Mode, Plugin, verify};
+use crate::{Graph, Plan, Plugin, verify};
 
 /// The formats that a result can be written in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,79 +48,46 @@ impl OutputFormat {
     }
 }
 
-/// What a run cost.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Stats {
-    /// Reading the graph, deriving the plugin's view and mapping it.
-    pub load_seconds: f64,
-    /// From allocating status and the first PEval to the end of Assemble.
-    pub compute_seconds: f64,
-    /// How the edges were held.
-    pub mode: Mode,
-    /// PEval and each IncEval after it.
-    pub rounds: u64,
-    /// The parallel steps in all rounds.
-    pub locksteps: u64,
-    /// The blocks that streaming locksteps did not read, because they were inactive or cached.
-    pub blocks_skipped: u64,
-    /// The bytes of graph files that were read.
-    pub bytes_read: u64,
+/// What was run, and how.
+pub struct Run<'a> {
+    pub plugin: &'a Plugin,
+    pub graph: &'a Graph,
+    /// A vertex is the rank of its id.
+    pub arguments: Vec<Option<manifest::Value>>,
+    pub plan: Plan,
+    /// The time that planning and deriving a store took, and the bytes read for the second.
+    pub preparation: (Duration, u64),
+    pub checkpoint: Option<Checkpoint>,
 }
 
 /// The result of a job: a table in the order of the user's ids, a summary and statistics.
 pub struct Outcome<'a> {
-    plugin: &'a Plugin,
-    graph: &'a Graph,
-    arguments: Vec<Option<manifest::Value>>,
-    table: Table<'a>,
+    pub(super) run: Run<'a>,
+    pub(super) table: Table<'a>,
+    pub(super) trace: Trace,
     summary: Vec<(String, manifest::Value)>,
     stats: Stats,
 }
 
 impl<'a> Outcome<'a> {
-    pub(crate) fn new(
-        plugin: &'a Plugin,
-        graph: &'a Graph,
-        arguments: Vec<Option<manifest::Value>>,
-        raw: RawResult,
-        preparation: Duration,
-        mode: Mode,
-    ) -> Result<Self> {
-        let RawResult {
-            columns,
-            mut summary,
-            rounds,
-            locksteps,
-            blocks_skipped,
-            bytes_read,
-            compute,
-            setup,
-        } = raw;
-        let table = Table::new(&plugin.description, columns, graph.store())?;
-        // A derived view was made of what this process read.
-        let bytes_read = bytes_read.max(graph.store().container().bytes_read());
+    pub(crate) fn new(run: Run<'a>, raw: RawResult, cells: &File) -> Result<Self> {
+        let (RawResult { mut summary, trace, setup }, graph) = (raw, run.graph);
+        let table =
+            Table::new(&run.plugin.description, cells, run.plan.result_fits, graph.store())?;
         description::check_names("summary", summary.iter().map(|(name, _)| &**name))?;
         for (_, value) in &mut summary {
             if let manifest::Value::Text(text) = value {
                 *text = Report::message(text);
             }
         }
-        let stats = Stats {
-            load_seconds: (graph.load + preparation).saturating_add(setup).as_secs_f64(),
-            compute_seconds: compute.as_secs_f64(),
-            mode,
-            rounds,
-            locksteps,
-            blocks_skipped,
-            bytes_read: graph.bytes_parsed.saturating_add(bytes_read),
-        };
-        Ok(Self { plugin, graph, arguments, table, summary, stats })
+        let load = (graph.load + run.preparation.0).saturating_add(setup);
+        let stats = Stats::new(&trace, run.plan.mode(), load, graph.bytes_parsed + run.preparation.1);
+        Ok(Self { run, table, trace, summary, stats })
     }
 
     /// Adds the vertices' labels as a last column, to a result that has a row for each vertex.
     pub fn add_labels(&mut self) -> Result<()> {
-        self.table.add_labels(self.graph.store())
+        self.table.add_labels()
     }
 
     /// The names of the columns. A result with a row for each vertex starts with `id`.
@@ -144,9 +111,10 @@ impl<'a> Outcome<'a> {
                 manifest::Value::Integer(integer) => Value::Integer(integer.into()),
                 manifest::Value::Real(real) => Value::Real(real),
                 manifest::Value::Text(ref text) => Value::Text(text),
-                manifest::Value::Vertex(vertex) => {
-                    self.table.rank_of(vertex).map_or(Value::Missing, |rank| self.table.id(rank))
+                manifest::Value::Vertex(rank) if rank < self.run.graph.store().vertices() => {
+                    self.table.id(rank)
                 }
+                manifest::Value::Vertex(_) => Value::Missing,
             };
             (&**name, value)
         })
@@ -181,17 +149,27 @@ impl<'a> Outcome<'a> {
         file.replace()
     }
 
+    /// A self-contained HTML page with the run's timeline, its rounds and the result's distribution.
+    pub fn report(&self) -> String {
+        report::Page(self).to_string()
+    }
+
+    /// Removes the job's checkpoint, if it has one. Call it once the result is safe.
+    pub fn discard_checkpoint(&self) -> Result<()> {
+        self.run.checkpoint.as_ref().map_or(Ok(()), Checkpoint::discard)
+    }
+
     /// Checks a built-in's result against plain serial code that shares nothing with the engine.
     pub fn verify(&self) -> Result<()> {
-        let Some(builtin) = self.plugin.builtin else {
+        let Some(builtin) = self.run.plugin.builtin else {
             fail!(Usage, "only built-in algorithms can be verified");
         };
-        let names = self.plugin.description.parameters.iter().map(|parameter| &*parameter.name);
+        let names = self.run.plugin.description.parameters.iter().map(|parameter| &*parameter.name);
         let arguments =
-            names.zip(&self.arguments).filter_map(|(name, value)| match *value.as_ref()? {
+            names.zip(&self.run.arguments).filter_map(|(name, value)| match *value.as_ref()? {
                 manifest::Value::Integer(integer) => Some((name, integer as f64)),
                 manifest::Value::Real(real) => Some((name, real)),
-                manifest::Value::Vertex(vertex) => Some((name, self.table.rank_of(vertex)?.into())),
+                manifest::Value::Vertex(rank) => Some((name, rank.into())),
                 _ => None,
             });
         let number = |row| match names_vertices(&self.table.columns[1]) {
@@ -199,7 +177,7 @@ impl<'a> Outcome<'a> {
             false => self.table.value(row, 1).as_f64(),
         };
         let case = verify::Case {
-            edges: verify::edges_by_rank(self.graph.store())?,
+            edges: verify::edges_by_rank(self.run.graph.store())?,
             arguments: arguments.collect(),
             found: (0..self.table.len()).map(|row| number(row).unwrap_or(f64::NAN)).collect(),
         };

@@ -16,7 +16,7 @@ use super::table::Table;
 use crate::sandbox::bindings::manifest::Element;
 use crate::store::Ids;
 
-const ROWS_PER_GROUP: usize = 1 << 18;
+const ROWS_PER_GROUP: usize = 1 << 17;
 
 pub fn write(table: &Table, out: impl Write + Send) -> Result<()> {
     let types: Vec<_> = (0..table.columns.len()).map(|column| column_type(table, column)).collect();
@@ -31,6 +31,7 @@ pub fn write(table: &Table, out: impl Write + Send) -> Result<()> {
     let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
     let mut file = SerializedFileWriter::new(out, schema.into(), properties.into())?;
     for first in (0..table.len()).step_by(ROWS_PER_GROUP) {
+        table.relieve();
         let mut group = file.next_row_group()?;
         for (column, (physical, _)) in types.iter().enumerate() {
             let mut writer = group.next_column()?.expect("the schema has this column");

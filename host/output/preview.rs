@@ -9,7 +9,7 @@ use crate::sandbox::bindings::manifest::Meaning;
 
 /// The `count` most interesting rows by the first numeric column, or else the first rows.
 pub fn preview(table: &Table, count: usize) -> String {
-    let mut rows: Vec<usize> = (0..table.len()).collect();
+    let mut rows: Vec<usize> = (0..table.len().min(count)).collect();
     let ranked = table.columns.iter().position(|column| column.meaning != Meaning::Label);
     let mut heading = "first".to_owned();
     if let Some(column) = ranked {
@@ -20,10 +20,14 @@ pub fn preview(table: &Table, count: usize) -> String {
         };
         let order =
             |left: &usize, right: &usize| key(*left).total_cmp(&key(*right)).then(left.cmp(right));
-        if count < rows.len() {
-            rows.select_nth_unstable_by(count, order);
+        rows.clear();
+        for chunk in table.chunks() {
+            rows.extend(chunk);
+            if count < rows.len() {
+                rows.select_nth_unstable_by(count, order);
+            }
+            rows.truncate(count);
         }
-        rows.truncate(count);
         rows.sort_unstable_by(order);
         heading = format!(
             "{} {}",
@@ -31,7 +35,6 @@ pub fn preview(table: &Table, count: usize) -> String {
             table.columns[column].name
         );
     }
-    rows.truncate(count);
 
     let header = table.columns.iter().map(|column| column.name.clone()).collect();
     let cells = rows.iter().map(|&row| {
@@ -58,7 +61,7 @@ pub fn preview(table: &Table, count: usize) -> String {
 }
 
 /// Six significant digits are plenty to read.
-fn brief(value: Value) -> String {
+pub fn brief(value: Value) -> String {
     match value {
         Value::Real(real) if real.abs() < 1e6 => {
             Value::Real(format!("{real:.5e}").parse().unwrap_or(real)).to_string()

@@ -1,90 +1,126 @@
-//! A plugin's raw columns, checked and seen in the order of the user's ids.
+//! A plugin's columns, checked and seen in the order of the user's ids.
 
 use std::cmp::Ordering;
+use std::fs::File;
+use std::ops::Range;
 
 use anyhow::{Context, Result};
 use bytemuck::pod_read_unaligned as read;
+use memmap2::Mmap;
 use rayon::prelude::*;
-use serde_bytes::ByteBuf;
 
 use super::Value;
 use crate::base::error::fail;
+use crate::base::shared_file;
+use crate::fixpoint::NO_VERTEX;
 use crate::sandbox::bindings::manifest::{Column, Description, Element, Meaning, Rows};
 use crate::store::{Ids, Store, TextColumn};
 
-/// In a column of vertices or ids, this stands for none.
-const NONE: u32 = u32::MAX;
+const ROWS_PER_CHUNK: usize = 1 << 14;
 
 pub struct Table<'a> {
     /// With the `id` column of a per-vertex result.
     pub columns: Vec<Column>,
     pub ids: Ids<'a>,
-    ranks: &'a [u32],
-    cells: Vec<ByteBuf>,
-    /// The raw row behind each row.
-    order: Vec<u32>,
+    graph: &'a Store,
+    /// The plugin's columns, one after another. A vertex is the rank of its id.
+    cells: Mmap,
+    /// Where each column starts in those.
+    starts: Vec<usize>,
+    rows: usize,
+    /// For an emitted result, the raw row behind each row.
+    order: Option<Vec<u32>>,
     per_vertex: bool,
+    /// Whether the cells and ids can all be in memory at once.
+    fits: bool,
     /// The last column, if the user asked for it.
     labels: Option<TextColumn<'a>>,
 }
 
 impl<'a> Table<'a> {
-    pub fn new(description: &Description, cells: Vec<ByteBuf>, graph: &'a Store) -> Result<Self> {
-        let mut columns = description.columns.clone();
+    pub fn new(
+        description: &Description,
+        cells: &File,
+        fits: bool,
+        graph: &'a Store,
+    ) -> Result<Self> {
+        let (mut columns, cells) = (description.columns.clone(), shared_file::map(cells)?);
         let per_vertex = description.rows != Rows::Emitted;
-        let rows = match cells.first().zip(columns.first()) {
-            Some((cells, column)) if !per_vertex => cells.len() / column.element.width(),
-            _ => graph.vertices() as usize,
-        };
-        let sizes = columns.iter().map(|column| rows * column.element.width());
-        if !sizes.eq(cells.iter().map(|cells| cells.len())) {
+        let widths = columns.iter().map(|column| column.element.width());
+        let row_bytes: usize = widths.clone().sum();
+        let rows = if per_vertex { graph.vertices() as usize } else { cells.len() / row_bytes };
+        if rows * row_bytes != cells.len() {
             fail!(Plugin, "its result does not have the columns that it declared");
         }
-        for (column, cells) in
-            columns.iter().zip(&cells).filter(|(column, _)| names_vertices(column))
-        {
-            let mut numbers = cells.chunks_exact(4).map(read::<u32>);
-            if let Some(stranger) =
-                numbers.find(|&number| number != NONE && number >= graph.vertices())
-            {
-                fail!(
-                    Plugin,
-                    "its column `{}` names vertex {stranger}, which the graph does not have",
-                    column.name
-                );
-            }
-        }
-
-        let vertices_by_id = graph.vertices_by_id()?;
+        let starts = widths
+            .scan(0, |end, width| Some(std::mem::replace(end, *end + rows * width)))
+            .collect();
         if per_vertex {
             columns.insert(
                 0,
                 Column { name: "id".into(), element: Element::Id, meaning: Meaning::Label },
             );
         }
+        let ids = graph.ids()?;
         let mut table = Self {
             columns,
-            ids: graph.ids()?,
-            ranks: graph.ranks()?,
+            ids,
+            graph,
             cells,
-            order: vertices_by_id,
+            starts,
+            rows,
+            order: None,
             per_vertex,
+            fits,
             labels: None,
         };
+        table.check_ids()?;
         if !per_vertex {
             let mut order: Vec<u32> = (0..rows as u32).collect();
             order
                 .par_sort_unstable_by(|&left, &right| table.compare(left as usize, right as usize));
-            table.order = order;
+            table.order = Some(order);
         }
         Ok(table)
     }
 
-    pub fn len(&self) -> usize {
-        self.order.len()
+    fn check_ids(&self) -> Result<()> {
+        let columns = self.columns.iter().enumerate().skip(self.per_vertex.into());
+        for (at, column) in columns.filter(|(_, column)| names_vertices(column)) {
+            let mut ranks = self.chunks().flatten().filter_map(|row| self.raw_rank(row, at));
+            if let Some(stranger) = ranks.find(|&rank| rank >= self.graph.vertices()) {
+                let name = &column.name;
+                fail!(
+                    Plugin,
+                    "its column `{name}` names id number {stranger}, which the graph does not have"
+                );
+            }
+        }
+        Ok(())
     }
 
-    pub fn add_labels(&mut self, graph: &'a Store) -> Result<()> {
+    pub fn len(&self) -> usize {
+        self.rows
+    }
+
+    /// The rows in pieces. Scanning them in this way keeps a large result out of memory.
+    pub fn chunks(&self) -> impl Iterator<Item = Range<usize>> {
+        (0..self.rows).step_by(ROWS_PER_CHUNK).map(|first| {
+            self.relieve();
+            first..self.rows.min(first + ROWS_PER_CHUNK)
+        })
+    }
+
+    /// Lets go of the rows that have been read, if they do not all fit.
+    pub fn relieve(&self) {
+        if !self.fits {
+            shared_file::release(&self.cells);
+            self.graph.container().release();
+        }
+    }
+
+    pub fn add_labels(&mut self) -> Result<()> {
+        let graph = self.graph;
         if !self.per_vertex || self.columns.iter().any(|column| column.name == "label") {
             fail!(
                 Usage,
@@ -118,7 +154,7 @@ impl<'a> Table<'a> {
         if names_vertices(&self.columns[column]) {
             return self.rank(row, column).map_or(Value::Missing, |rank| self.id(rank));
         }
-        self.number(self.order[row] as usize, column)
+        self.number(self.raw_row(row), column)
     }
 
     /// The rank of the id in a column of vertices.
@@ -126,7 +162,7 @@ impl<'a> Table<'a> {
         if self.per_vertex && column == 0 {
             return Some(row as u32);
         }
-        self.raw_rank(self.order[row] as usize, column)
+        self.raw_rank(self.raw_row(row), column)
     }
 
     pub fn id(&self, rank: u32) -> Value<'a> {
@@ -136,22 +172,17 @@ impl<'a> Table<'a> {
         }
     }
 
-    pub fn rank_of(&self, vertex: u32) -> Option<u32> {
-        self.ranks.get(vertex as usize).copied()
+    fn raw_row(&self, row: usize) -> usize {
+        self.order.as_ref().map_or(row, |order| order[row] as usize)
     }
 
     fn cell(&self, raw_row: usize, column: usize) -> &[u8] {
         let width = self.columns[column].element.width();
-        &self.cells[column - usize::from(self.per_vertex)][raw_row * width..][..width]
+        &self.cells[self.starts[column - usize::from(self.per_vertex)] + raw_row * width..][..width]
     }
 
     fn raw_rank(&self, raw_row: usize, column: usize) -> Option<u32> {
-        let number = Some(read(self.cell(raw_row, column))).filter(|&number| number != NONE)?;
-        if self.columns[column].element == Element::Vertex {
-            self.rank_of(number)
-        } else {
-            Some(number)
-        }
+        Some(read(self.cell(raw_row, column))).filter(|&rank| rank != NO_VERTEX)
     }
 
     fn number(&self, raw_row: usize, column: usize) -> Value<'a> {
@@ -179,7 +210,7 @@ impl<'a> Table<'a> {
     /// Orders emitted rows by every column in turn, since threads emit them in any order.
     fn compare(&self, left: usize, right: usize) -> Ordering {
         let key = |raw_row, column| match names_vertices(&self.columns[column]) {
-            true => self.raw_rank(raw_row, column).unwrap_or(NONE).into(),
+            true => self.raw_rank(raw_row, column).unwrap_or(NO_VERTEX).into(),
             false => self.number(raw_row, column).as_f64().unwrap_or(f64::NAN),
         };
         let mut orders =

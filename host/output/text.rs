@@ -10,8 +10,6 @@ use super::table::Table;
 use crate::base::pipeline;
 use crate::store::is_integer;
 
-const ROWS_PER_CHUNK: usize = 1 << 14;
-
 pub fn write_delimited(table: &Table, delimiter: u8, mut out: impl Write + Send) -> Result<()> {
     let names: Vec<_> = table.columns.iter().map(|column| column.name.as_bytes()).collect();
     out.write_all(&[names.join(&delimiter), vec![b'\n']].concat())?;
@@ -44,14 +42,11 @@ fn write_rows(
     mut out: impl Write + Send,
     push_row: impl Fn(usize, &mut Vec<u8>) -> Result<()> + Sync,
 ) -> Result<()> {
-    let chunks = (0..table.len())
-        .step_by(ROWS_PER_CHUNK)
-        .map(|first| Ok(first..table.len().min(first + ROWS_PER_CHUNK)));
     let format = |mut rows: Range<usize>| {
         let mut text = Vec::new();
         rows.try_for_each(|row| push_row(row, &mut text)).map(|()| text)
     };
-    pipeline::ordered(chunks, format, |text| Ok(out.write_all(&text)?))?;
+    pipeline::ordered(table.chunks().map(Ok), format, |text| Ok(out.write_all(&text)?))?;
     Ok(out.flush()?)
 }
 

@@ -50,6 +50,10 @@ pub fn open_store(path: &Path, options: &ReadOptions) -> Result<Option<Store>> {
         return Ok(None);
     }
     let store = Store::open(file, &name, Trust::Verify)?;
+    ensure!(
+        store.catalog().partition.is_none(),
+        "{name} is the partition of a store; give the store itself, which lies beside it"
+    );
     let undirected = options.undirected && !store.catalog().is_directed();
     if *options != (ReadOptions { undirected, ..ReadOptions::default() }) {
         fail!(

@@ -20,5 +20,5 @@ mod world {
 }
 
 pub use serializable::pramble::plugin::manifest;
-pub use world::pramble::plugin::{lockstep, report, windows};
-pub use world::{Plugin as Exports, PluginPre as ExportsPre, Verdict};
+pub use world::pramble::plugin::{lockstep, mutation, report, windows};
+pub use world::{Plugin as Exports, PluginPre as ExportsPre, Verdict, Visit};

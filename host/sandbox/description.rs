@@ -5,7 +5,9 @@ use std::collections::HashSet;
 use anyhow::Result;
 
 use super::Report;
-use super::bindings::manifest::{Description, Element, Fallback, Rows, Weights};
+use super::bindings::manifest::{
+    Aggregator, Description, Element, Execution, Fallback, Rows, Semantics, Status, Weights,
+};
 use crate::base::error::fail;
 use crate::base::text::quoted;
 
@@ -19,6 +21,18 @@ impl Element {
             Self::Uint32 | Self::Float32 | Self::Vertex | Self::Id => 4,
             Self::Uint64 | Self::Int64 | Self::Float64 => 8,
         }
+    }
+}
+
+impl Description {
+    pub fn is_monotone(&self) -> bool {
+        matches!(self.execution, Execution::Monotone(_))
+    }
+
+    /// What the status arrays take for each vertex.
+    pub fn status_bytes(&self) -> usize {
+        let copies = |semantics| if semantics == Semantics::Snapshot { 2 } else { 1 };
+        self.status.iter().map(|status| copies(status.semantics) * status.element.width()).sum()
     }
 }
 
@@ -39,6 +53,10 @@ pub fn check(mut description: Description) -> Result<Description> {
             if !held.eq(description.columns.iter().map(|column| Some(column.element))) {
                 fail!(Plugin, "its columns do not match the status arrays that they come from");
             }
+            let mut sources = sources.iter().map(|&source| &description.status[source as usize]);
+            if let Some(Status { name, .. }) = sources.find(|status| !status.kept) {
+                fail!(Plugin, "the status array `{name}` is a column, so it cannot be scratch");
+            }
         }
         Rows::Emitted if description.columns.is_empty() => {
             fail!(Plugin, "its emitted result has no columns")
@@ -47,6 +65,13 @@ pub fn check(mut description: Description) -> Result<Description> {
     }
     if description.view.weights == Weights::Directions && !description.view.undirected {
         fail!(Plugin, "it asks to count directions in a view that is not undirected");
+    }
+
+    for status in &description.status {
+        check_status(status, description.execution)?;
+    }
+    if description.mutation == Some(Aggregator::Owner) {
+        fail!(Plugin, "the weights of its new edges must merge by min, max or sum");
     }
 
     description.about = Report::message(&description.about);
@@ -63,6 +88,23 @@ pub fn check(mut description: Description) -> Result<Description> {
         }
     }
     Ok(description)
+}
+
+fn check_status(status: &Status, execution: Execution) -> Result<()> {
+    let Status { name, element, kept, aggregator, .. } = status;
+    if aggregator.is_some() && !kept {
+        fail!(Plugin, "the status array `{name}` has an aggregator, so it cannot be scratch");
+    } else if *element == Element::Vertex && *kept && execution != Execution::WholeGraph {
+        fail!(
+            Plugin,
+            "the status array `{name}` holds vertices, whose numbers differ between fragments; make it scratch, or hold ids"
+        );
+    } else if *aggregator == Some(Aggregator::Sum)
+        && matches!(element, Element::Vertex | Element::Id)
+    {
+        fail!(Plugin, "the status array `{name}` does not hold numbers, so they cannot be summed");
+    }
+    Ok(())
 }
 
 /// Names reach headers, JSON keys and terminals, so they are plain words, and all different.

@@ -6,7 +6,7 @@ use anyhow::{Context, Error, Result};
 use wasmtime::component::{HasSelf, Linker};
 use wasmtime::{ResourceLimiter, Store, Trap, WasmBacktrace};
 
-use super::bindings::{Exports, ExportsPre, lockstep, report};
+use super::bindings::{Exports, ExportsPre, lockstep, mutation, report};
 use super::memory::{self, Memory, WINDOW_BYTES};
 use super::{Compiled, Report};
 use crate::ErrorKind;
@@ -19,7 +19,7 @@ const MAX_TABLE_ENTRIES: usize = 1 << 20;
 /// The core instances and tables of one component; adapters add a few to the plugin's own.
 const MAX_PARTS: usize = 32;
 
-/// What the imports of an instance work on. `H` answers the `lockstep` interface.
+/// What the imports of an instance work on. `H` answers `lockstep` and `mutation`.
 pub struct State<H> {
     lockstep: H,
     report: Arc<Report>,
@@ -29,17 +29,18 @@ pub struct State<H> {
 /// A component whose imports are resolved, ready to instantiate many times.
 pub struct Linked<H: 'static>(ExportsPre<State<H>>);
 
-impl<H: lockstep::Host + Default + Send> Linked<H> {
+impl<H: lockstep::Host + mutation::Host + Send> Linked<H> {
     pub fn new(compiled: &Compiled) -> Result<Self> {
         let mut linker = Linker::<State<H>>::new(&compiled.engine);
         lockstep::add_to_linker::<_, HasSelf<H>>(&mut linker, |state| &mut state.lockstep)?;
+        mutation::add_to_linker::<_, HasSelf<H>>(&mut linker, |state| &mut state.lockstep)?;
         report::add_to_linker::<_, HasSelf<_>>(&mut linker, |state| &mut state.report)?;
         let linked = linker.instantiate_pre(&compiled.component).and_then(ExportsPre::new);
         linked.map(Self).map_err(Error::from).context("it is not a plugin for pramble:plugin@0.1")
     }
 
-    pub fn instantiate(&self, report: &Arc<Report>) -> Result<Instance<H>> {
-        let state = State { lockstep: H::default(), report: report.clone(), limits: Limits };
+    pub fn instantiate(&self, lockstep: H, report: &Arc<Report>) -> Result<Instance<H>> {
+        let state = State { lockstep, report: report.clone(), limits: Limits };
         let mut store = Store::new(self.0.engine(), state);
         store.limiter(|state| &mut state.limits);
         store.set_epoch_deadline(1);
@@ -100,6 +101,7 @@ fn explain(error: wasmtime::Error) -> Error {
         None => {}
     }
     let failure = error.chain().find_map(|cause| cause.downcast_ref::<Failure>());
+    let failure = failure.or_else(|| error.downcast_ref::<Failure>());
     match failure {
         Some(failure) => failure.clone().into(),
         None => ErrorKind::Plugin.error(Report::message(&error.root_cause().to_string())),

@@ -1,5 +1,6 @@
 //! The Wasm sandbox: compiles components, and runs instances whose memory has windows in it.
 
+pub mod aggregate;
 pub mod bindings;
 mod compile;
 pub mod description;

@@ -19,22 +19,38 @@ const MAX_EMITTED_BYTES: usize = 8 << 30;
 /// A plugin's message is cut after this many characters.
 const MAX_MESSAGE: usize = 2000;
 
-/// What the instances of one job report.
+/// What the instances of one job report, or those of one of its drivers.
 pub struct Report {
     observer: Arc<dyn Observer>,
     /// The cells in an emitted row, or zero if the plugin may not emit.
     row_width: usize,
-    logged: AtomicUsize,
+    /// The bytes of the whole job, which the limits apply to.
+    logged: Arc<AtomicUsize>,
+    emitted_bytes: Arc<AtomicUsize>,
     emitted: Mutex<Vec<u64>>,
 }
 
 impl Report {
     pub fn new(observer: Arc<dyn Observer>, row_width: usize) -> Arc<Self> {
-        Arc::new(Self { observer, row_width, logged: 0.into(), emitted: Mutex::default() })
+        let (logged, emitted_bytes) = Default::default();
+Arc::new(Self { observer, row_width, logged, emitted_bytes, emitted: Mutex::default() })
     }
 
-    pub fn take_emitted(&self) -> Vec<u64> {
-        std::mem::take(&mut self.emitted.lock().unwrap())
+    /// A report under the same limits whose rows stay apart, for a driver that numbers vertices
+    /// in its own way.
+    pub fn fork(&self) -> Arc<Self> {
+        Arc::new(Self {
+            observer: self.observer.clone(),
+            row_width: self.row_width,
+            logged: self.logged.clone(),
+            emitted_bytes: self.emitted_bytes.clone(),
+            emitted: Mutex::default(),
+        })
+    }
+
+    /// Lends the cells emitted so far, for the result or a checkpoint.
+    pub fn with_emitted<T>(&self, work: impl FnOnce(&mut Vec<u64>) -> T) -> T {
+        work(&mut self.emitted.lock().unwrap())
     }
 
     /// A plugin's text, fit to show.
@@ -57,11 +73,11 @@ impl report::Host for Arc<Report> {
         if self.row_width == 0 || !cells.len().is_multiple_of(self.row_width) {
             fail!(Plugin, "it emitted {} cells, but its rows have {}", cells.len(), self.row_width);
         }
-        let mut emitted = self.emitted.lock().unwrap();
-        if 8 * (emitted.len() + cells.len()) > MAX_EMITTED_BYTES {
+        let bytes = size_of_val(&cells[..]);
+        if self.emitted_bytes.fetch_add(bytes, Relaxed) + bytes > MAX_EMITTED_BYTES {
             fail!(Limit, "its result passed the limit of {}", size(MAX_EMITTED_BYTES as u64));
         }
-        emitted.extend(cells);
+        self.with_emitted(|emitted| emitted.extend(cells));
         Ok(())
     }
 

@@ -14,9 +14,11 @@ use bytemuck::{Pod, bytes_of, cast_slice, pod_collect_to_vec, pod_read_unaligned
 use memmap2::Mmap;
 use rayon::prelude::*;
 use rustix::fs::{Advice, FallocateFlags};
+use sha2::{Digest, Sha256};
 
 use super::format::{Header, MAGIC, PAGE_BYTES, SECTION_ALIGNMENT, Section, Trailer, VERSION};
 use crate::ErrorKind;
+use crate::base::shared_file;
 
 /// The pages that a thread checks at a time.
 const PAGES_PER_TASK: usize = 16;
@@ -39,6 +41,12 @@ pub struct Extent {
 }
 
 impl Extent {
+    /// The bytes from `start` on.
+    pub fn after(&self, start: u64) -> Self {
+        let start = start.min(self.length);
+        Self { file: self.file.clone(), offset: self.offset + start, length: self.length - start }
+    }
+
     /// Gives the pages of a file in memory back to the system. They read as zeros afterwards.
     pub fn discard(&self) {
         let punch = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;
@@ -74,6 +82,7 @@ pub struct Container {
     checksums: Vec<u32>,
     verified: Vec<AtomicBool>,
     bytes_read: AtomicU64,
+    frugal: AtomicBool,
 }
 
 impl Container {
@@ -113,6 +122,7 @@ impl Container {
             checksums,
             verified,
             bytes_read: 0.into(),
+            frugal: false.into(),
         })
     }
 
@@ -130,6 +140,32 @@ impl Container {
 
     pub fn catalog(&self) -> Result<&[u8]> {
         self.bytes(self.catalog)
+    }
+
+    /// Tells this store from others, going by the checksums of all its pages.
+    pub fn fingerprint(&self) -> String {
+        format!("{:x}", Sha256::digest(cast_slice(&self.checksums)))
+    }
+
+    /// Makes [`Self::relieve`] take effect, for a budget that the index or the ids would strain.
+    pub fn be_frugal(&self) {
+        self.frugal.store(true, Relaxed);
+    }
+
+    pub fn is_frugal(&self) -> bool {
+        self.frugal.load(Relaxed)
+    }
+
+    /// Called during long scans of the mapping, so that they need not leave it all in memory.
+    pub fn relieve(&self) {
+        if self.is_frugal() {
+            self.release();
+        }
+    }
+
+    /// Takes the mapping's pages out of memory until they are next read.
+    pub fn release(&self) {
+        shared_file::release(&self.map);
     }
 
     /// Checks every byte against its checksum.

@@ -60,10 +60,26 @@ impl Codec {
         }
     }
 
+    /// Fills `targets` with the lists of the vertices from `first` on, whose arcs `index` numbers.
+    /// Those must be all of `bytes` but for the padding.
+    pub fn decode_lists(
+        &self,
+        first: u32,
+        index: &[u32],
+        mut bytes: &[u8],
+        mut targets: &mut [u32],
+    ) -> Option<()> {
+        for (vertex, [start, end]) in (first..).zip(index.array_windows()) {
+            let list = targets.split_off_mut(..end.wrapping_sub(*start) as usize)?;
+            bytes = self.decode(vertex, bytes, list)?;
+        }
+        (bytes.len() == PADDING).then_some(())
+    }
+
     /// Fills `targets` from the list that `bytes` start with, and returns the bytes after it; or
     /// nothing if they are malformed.
     #[inline]
-    pub fn decode<'a>(
+    fn decode<'a>(
         &self,
         vertex: u32,
         mut bytes: &'a [u8],

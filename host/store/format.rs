@@ -66,6 +66,19 @@ pub struct Catalog {
     /// Set in a derived view whose weights count the directions of each edge.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub counts_directions: bool,
+    /// Set in a copy of a store whose vertices are numbered block by block.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub partition: Option<PartitionEntry>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct PartitionEntry {
+    /// The fingerprint of the original.
+    pub of: String,
+    /// The number of blocks that was asked for.
+    pub aimed_at: u32,
+    /// The first vertex of each block, and then the number of vertices.
+    pub cuts: Vec<u32>,
 }
 
 impl Catalog {

@@ -5,31 +5,39 @@
 
 mod container;
 mod delta;
+mod derived;
 mod format;
 mod ids;
 mod sections;
 mod shard;
-mod undirected;
 mod weights;
 mod writer;
 
 use std::fs::File;
-use std::sync::Arc;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
 use anyhow::{Result, ensure};
 
 pub use container::{Array, Container, Extent, Trust};
-pub use format::{Block, Catalog, IdsEntry, MAGIC, Section, TextEntry};
+pub use delta::{Codec, PADDING};
+pub use derived::Merge;
+use format::ShardEntry;
+pub use format::{Block, Catalog, IdsEntry, MAGIC, PartitionEntry, Section, TextEntry};
 pub use ids::{Ids, TextColumn, compare_integers, is_integer, parse_integer};
-pub use shard::{Shard, arcs_in};
-pub use undirected::Merge;
+pub use shard::{Shard, arcs_in, size_of_lists};
 pub use weights::{WeightType, Weights};
 pub use writer::{Compression, Layout, Lists, StoreWriter};
+
+/// The ranks that a scan of them reads at a time.
+const RANKS_PER_READ: u32 = 1 << 16;
 
 /// An open store.
 pub struct Store {
     container: Arc<Container>,
     catalog: Catalog,
+    /// The out-edges and the in-edges, once their indexes have been checked.
+    shards: [OnceLock<Shard>; 2],
 }
 
 impl Store {
@@ -40,7 +48,7 @@ impl Store {
         let catalog = serde_json::from_slice(container.catalog()?);
         let catalog =
             catalog.map_err(|error| container.damaged(format!("its catalog: {error}")))?;
-        Ok(Self { container: container.into(), catalog })
+        Ok(Self { container: container.into(), catalog, shards: Default::default() })
     }
 
     pub fn catalog(&self) -> &Catalog {
@@ -81,8 +89,15 @@ impl Store {
         self.container.extent(self.catalog.ranks)
     }
 
+    /// A copy of the ranks of `vertices`, which leaves none mapped.
+    pub fn read_ranks(&self, vertices: Range<u32>) -> Result<Vec<u32>> {
+        let mut ranks = vec![0; vertices.len()];
+        let offset = self.catalog.ranks.part(4 * u64::from(vertices.start), 0).offset;
+        self.container.read(offset, bytemuck::cast_slice_mut(&mut ranks)).map(|()| ranks)
+    }
+
     /// The vertices in the order of their ids: the inverse of [`Self::ranks`].
-    pub fn vertices_by_id(&self) -> Result<Vec<u32>> {
+    fn vertices_by_id(&self) -> Result<Vec<u32>> {
         let ranks = self.ranks()?;
         let mut vertices = vec![u32::MAX; ranks.len()];
         for (vertex, &rank) in (0..).zip(ranks) {
@@ -92,21 +107,22 @@ impl Store {
         Ok(vertices)
     }
 
-    /// The vertex that has this id.
-    pub fn find(&self, id: &str) -> Result<Option<u32>> {
-        self.ids()?.rank_of(id).map_or(Ok(None), |rank| self.vertex_at(rank))
-    }
-
     /// The vertex whose id has this rank.
-    pub fn vertex_at(&self, rank: u32) -> Result<Option<u32>> {
-        Ok(self.ranks()?.iter().position(|&other| other == rank).map(|vertex| vertex as u32))
+    pub fn vertex_at(&self, rank: u32) -> Result<u32> {
+        for first in (0..self.vertices()).step_by(RANKS_PER_READ as usize) {
+            let end = first.saturating_add(RANKS_PER_READ).min(self.vertices());
+            if let Some(at) = self.read_ranks(first..end)?.iter().position(|&other| other == rank) {
+                return Ok(first + at as u32);
+            }
+        }
+        Err(self.container.damaged("an id has no vertex"))
     }
 
     /// Reads everything, and fails at the first fault.
     pub fn check(&self) -> Result<()> {
         self.container.verify()?;
         self.ids().and(self.labels()).and(self.vertices_by_id())?;
-        for shard in [self.out_shard()?].into_iter().chain(self.in_shard_if(true)?) {
+        for shard in self.shards(true)? {
             for [block, next] in shard.blocks.array_windows() {
                 let lists = shard.read(block.first_vertex as u32, next.first_vertex as u32)?;
                 let ascending = lists
@@ -119,11 +135,11 @@ impl Store {
     }
 
     pub fn out_shard(&self) -> Result<Shard> {
-        Shard::open(self.container.clone(), self.catalog.out_shard, self.vertices())
+        self.shard(0, self.catalog.out_shard)
     }
 
     /// The in-edges, if they are `wanted` and differ from the out-edges.
-    pub fn in_shard_if(&self, wanted: bool) -> Result<Option<Shard>> {
+    fn in_shard_if(&self, wanted: bool) -> Result<Option<Shard>> {
         (wanted && self.catalog.is_directed()).then(|| self.in_shard()).transpose()
     }
 
@@ -136,6 +152,19 @@ impl Store {
             entry.arcs == out.arcs && types[0] == types[1],
             self.container.damaged("its in-edges and out-edges disagree")
         );
-        Shard::open(self.container.clone(), *entry, self.vertices())
+        self.shard(1, *entry)
+    }
+
+    /// The out-edges, and then the in-edges if they are wanted and differ.
+    pub fn shards(&self, in_edges: bool) -> Result<Vec<Shard>> {
+        Ok([self.out_shard()?].into_iter().chain(self.in_shard_if(in_edges)?).collect())
+    }
+
+    fn shard(&self, side: usize, entry: ShardEntry) -> Result<Shard> {
+        if let Some(shard) = self.shards[side].get() {
+            return Ok(shard.clone());
+        }
+        let shard = Shard::open(self.container.clone(), entry, self.vertices())?;
+        Ok(self.shards[side].get_or_init(|| shard).clone())
     }
 }

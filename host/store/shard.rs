@@ -23,6 +23,11 @@ pub fn arcs_in(index: &[u32], vertices: Range<u32>) -> u32 {
     index[vertices.end as usize].wrapping_sub(index[vertices.start as usize])
 }
 
+/// The arcs that consecutive `vertices` have in all of `shards`.
+pub fn size_of_lists(shards: &[Shard], vertices: Range<u32>) -> u64 {
+    shards.iter().map(|shard| shard.first_arc(vertices.end) - shard.first_arc(vertices.start)).sum()
+}
+
 /// The out-edges or the in-edges of a store.
 #[derive(Clone)]
 pub struct Shard {
@@ -56,6 +61,7 @@ impl Shard {
         let fits =
             |section: Section, width| self.entry.arcs.checked_mul(width) == Some(section.length);
         let block_agrees = |[block, next]: &[Block; 2]| {
+            self.container.relieve();
             let index = self.index.get(block.first_vertex as usize..=next.first_vertex as usize);
             index.is_some_and(|index| {
                 let degrees =
@@ -85,6 +91,17 @@ impl Shard {
         arcs_in(&self.index, vertex..vertex + 1)
     }
 
+    /// Splits `vertices` where blocks end, so that threads can share a large read.
+    pub fn pieces(&self, vertices: Range<u32>) -> impl Iterator<Item = Range<u32>> {
+        let Range { start, end } = vertices;
+        let first = self.blocks.partition_point(|block| block.first_vertex <= start.into()) - 1;
+        let bounds = self.blocks[first..].array_windows();
+        bounds
+            .map(|[block, next]| (block.first_vertex as u32, next.first_vertex as u32))
+            .take_while(move |&(first, _)| first < end)
+            .map(move |(first, next)| first.max(start)..next.min(end))
+    }
+
     pub fn index_extent(&self) -> Result<Extent> {
         self.container.extent(self.entry.index)
     }
@@ -111,7 +128,7 @@ impl Shard {
     }
 
     /// Fills `targets` with those of the vertices from `first` up to `end`.
-    pub fn read_targets(&self, first: u32, end: u32, mut targets: &mut [u32]) -> Result<()> {
+    pub fn read_targets(&self, first: u32, end: u32, targets: &mut [u32]) -> Result<()> {
         let section = self.targets_of(first..end)?;
         if self.entry.positions.is_none() {
             return self.container.read(section.offset, bytemuck::cast_slice_mut(targets));
@@ -120,16 +137,8 @@ impl Shard {
         ensure!(section.length <= MOST_BYTES_PER_ARC * targets.len() as u64, malformed());
         let mut encoded = vec![0; section.length as usize + PADDING];
         self.container.read(section.offset, &mut encoded[..section.length as usize])?;
-        let (codec, mut bytes) = (Codec::new(), &encoded[..]);
-        for (vertex, [start, end]) in
-            (first..).zip(self.index[first as usize..=end as usize].array_windows())
-        {
-            let list =
-                targets.split_off_mut(..end.wrapping_sub(*start) as usize).ok_or_else(malformed)?;
-            bytes = codec.decode(vertex, bytes, list).ok_or_else(malformed)?;
-        }
-        ensure!(bytes.len() == PADDING, malformed());
-        Ok(())
+        let index = &self.index[first as usize..=end as usize];
+        Codec::new().decode_lists(first, index, &encoded, targets).ok_or_else(malformed)
     }
 
     /// Fills `weights`, in their stored type, from the first arc of `vertex` on.
@@ -177,13 +186,25 @@ impl Shard {
         self.container.extent(weights.values)
     }
 
+    /// The targets of `vertices`, which unlike a plugin's are sure to be vertices.
+    pub fn checked_targets(&self, vertices: Range<u32>) -> Result<Vec<u32>> {
+        let arcs = self.first_arc(vertices.end) - self.first_arc(vertices.start);
+        let mut targets = vec![0; arcs as usize];
+        let mut rest = &mut targets[..];
+        for piece in self.pieces(vertices) {
+            let arcs = arcs_in(&self.index, piece.clone()) as usize;
+            let part = rest.split_off_mut(..arcs).unwrap_or_default();
+            self.read_targets(piece.start, piece.end, part)?;
+            let most = part.iter().copied().fold(0, u32::max) as usize;
+            let in_range = part.is_empty() || most < self.index.len() - 1;
+            ensure!(in_range, self.container.damaged("an edge leads to no vertex"));
+        }
+        Ok(targets)
+    }
+
     /// A copy of the lists of the vertices from `first` up to `end`.
     pub fn read(&self, first: u32, end: u32) -> Result<Lists> {
-        let mut targets = vec![0; (self.first_arc(end) - self.first_arc(first)) as usize];
-        self.read_targets(first, end, &mut targets)?;
-        let in_range =
-            targets.iter().max().is_none_or(|&most| (most as usize) < self.index.len() - 1);
-        ensure!(in_range, self.container.damaged("an edge leads to no vertex"));
+        let targets = self.checked_targets(first..end)?;
         let weights = self
             .entry
             .weights
@@ -205,7 +226,7 @@ impl Shard {
     }
 
     /// The full number of the first arc of `vertex`, which may be one past the last vertex.
-    fn first_arc(&self, vertex: u32) -> u64 {
+    pub fn first_arc(&self, vertex: u32) -> u64 {
         let block = self.block_of(vertex);
         block.first_arc
             + u64::from(self.index[vertex as usize].wrapping_sub(block.first_arc as u32))

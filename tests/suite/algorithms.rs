@@ -2,7 +2,10 @@
 
 use std::fmt::Write;
 
-use pramble::{Compression, Graph, Mode, Plugin, ReadOptions, Runtime, StoreOptions, Value};
+use pramble::{
+    Compression, Graph, Mode, Outcome, Partitioner, Plugin, Policy, ReadOptions, Runtime,
+    StoreOptions, Value,
+};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
@@ -18,8 +21,10 @@ struct Case {
     matrix: Matrix,
     /// In ascending order, so vertex `i` of the matrix is row `i` of a result.
     ids: Vec<String>,
-    runtime: Runtime,
+    /// For the whole graph, in memory or streamed, and for subgraphs.
+    runtimes: [Runtime; 2],
     graph: Graph,
+    _folder: Scratch,
 }
 
 /// Stars, paths, sparse and dense graphs, with loops, repeats, isolated vertices and zero weights.
@@ -89,16 +94,42 @@ impl Case {
         let graph = runtime
             .import(&[scratch.write("edges", text)], &options, scratch.path("store"), &store)
             .unwrap();
-        Self { seed, random, matrix: Matrix(matrix), ids, runtime, graph }
+        let policies =
+            [Policy::Overlap, Policy::Grouping, Policy::Shortcuts, Policy::SelectiveReads];
+        let off = Vec::from_iter(policies.into_iter().filter(|_| random.random_bool(0.2)));
+        let runtime = runtime.without(&off);
+        let by_subgraph = (runtime.clone().mode(Mode::Subgraph))
+            .partitioner(*[Partitioner::Range, Partitioner::Branch].choose(&mut random).unwrap())
+            .subgraphs(*[1, 2, 3, 8].choose(&mut random).unwrap());
+        let (matrix, runtimes) = (Matrix(matrix), [runtime, by_subgraph]);
+        Self { seed, random, matrix, ids, runtimes, graph, _folder: scratch }
+    }
+
+    /// The job's outcome in each mode that its plugin permits.
+    fn run<'a>(&'a self, plugin: &'a Plugin, parameters: &[(&str, &str)]) -> Vec<Outcome<'a>> {
+        let modes = if plugin.to_string().contains("stream, subgraph") { 2 } else { 1 };
+        let run = |runtime: &Runtime| runtime.run(&plugin.with(parameters).unwrap(), &self.graph);
+        let outcomes = self.runtimes[..modes].iter().map(run);
+        outcomes
+            .map(|outcome| outcome.unwrap_or_else(|error| panic!("seed {}: {error:#}", self.seed)))
+            .collect()
     }
 
     fn source(&mut self) -> usize {
         self.random.random_range(0..self.ids.len())
     }
 
-    /// Runs the plugin, and compares every column. An id counts as its vertex of the matrix.
     fn check(&self, plugin: &Plugin, parameters: &[(&str, &str)], expected: &[f64], relative: f64) {
-        let outcome = self.runtime.run(&plugin.with(parameters).unwrap(), &self.graph).unwrap();
+        let outcomes = self.run(plugin, parameters);
+        for outcome in &outcomes {
+            self.compare(outcome, expected, relative);
+            assert!(outcome.summary().eq(outcomes[0].summary()), "seed {}", self.seed);
+            plugin.can_be_verified().then(|| outcome.verify().unwrap());
+        }
+    }
+
+    /// Compares every column. An id counts as its vertex of the matrix.
+    fn compare(&self, outcome: &Outcome, expected: &[f64], relative: f64) {
         let holds_ids = outcome.columns().any(|name| name == "component" || name == "community");
         let number = |cell: Value| match holds_ids {
             true => self.ids.iter().position(|id| *id == cell.to_string()).unwrap() as f64,
@@ -111,9 +142,6 @@ impl Case {
                 let close = found == expected || (found / expected - 1.0).abs() <= relative;
                 assert!(close, "seed {}: vertex {id} has {found}, not {expected}", self.seed);
             }
-        }
-        if plugin.can_be_verified() {
-            outcome.verify().unwrap();
         }
     }
 }
@@ -215,6 +243,52 @@ fn the_undirected_view_keeps_the_lighter_of_opposite_edges() {
 }
 
 #[test]
+fn sums_and_maxima_cross_a_border_in_exactly_one_round() {
+    for_each_case(&["walks"], |case, plugin| {
+        let steps = case.random.random_range(0..6);
+        let expected = case.matrix.walks(steps);
+        for outcome in case.run(plugin, &[("steps", &steps.to_string())]) {
+            let found =
+                outcome.rows().map(|row| [1, 2].map(|column| row[column].as_f64().unwrap()));
+            assert_eq!(Vec::from_iter(found), expected, "seed {}", case.seed);
+            let total = outcome.summary().next().unwrap().1.as_f64();
+            assert_eq!(total, Some(expected.iter().map(|row| row[0]).sum()));
+            assert_eq!(outcome.stats().rounds, steps + 1);
+        }
+    });
+}
+
+#[test]
+fn new_edges_reach_the_owners_of_their_sources_and_merge() {
+    for_each_case(&["rewire"], |case, plugin| {
+        let rounds = case.random.random_range(0..4);
+        let graphs = std::iter::successors(Some(Matrix(case.matrix.0.clone())), |matrix| {
+            Some(matrix.rewired())
+        });
+        let mut expected = Vec::new();
+        for Matrix(rows) in graphs.take(rounds + 1) {
+            for (source, row) in rows.into_iter().enumerate() {
+                expected.extend(
+                    row.into_iter()
+                        .enumerate()
+                        .filter_map(|(target, weight)| Some((source, target, weight?))),
+                );
+            }
+        }
+        expected.sort_by(|one, other| one.partial_cmp(other).unwrap());
+        let expected = Vec::from_iter(expected.into_iter().map(|(source, target, weight)| {
+            (case.ids[source].clone(), case.ids[target].clone(), weight)
+        }));
+        for outcome in case.run(plugin, &[("rounds", &rounds.to_string())]) {
+            let found = outcome
+                .rows()
+                .map(|row| (row[0].to_string(), row[1].to_string(), row[2].as_f64().unwrap()));
+            assert!(found.eq(expected.iter().cloned()), "seed {}", case.seed);
+        }
+    });
+}
+
+#[test]
 fn generated_graphs_verify_and_do_not_depend_on_the_thread_count() {
     let scratch = Scratch::new();
     for topology in ["kronecker", "uniform", "grid"] {
@@ -237,6 +311,10 @@ fn an_empty_graph_has_an_empty_result_or_no_source() {
             scratch.run(&format!("run {algorithm} empty.txt --verify")).succeeds().lines().count(),
             1
         );
+    }
+    for options in ["wcc", "pagerank", "wcc --partitioner branch"] {
+        let result = scratch.run(&format!("run {options} empty.txt --mode subgraph --subgraphs 3"));
+        assert_eq!(result.succeeds().lines().count(), 1);
     }
     scratch.run("run bfs empty.txt").fails(1, &["empty.txt", "source", "empty"]);
 }

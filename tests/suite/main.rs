@@ -4,13 +4,16 @@
 //! when it is there.
 
 mod algorithms;
+mod checkpoints;
 mod cli;
 mod formats;
 mod output;
 mod plugins;
 mod public_data;
 mod reference;
+mod report;
 mod store;
 mod streaming;
+mod subgraphs;
 mod support;
 mod tables;

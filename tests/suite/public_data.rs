@@ -39,7 +39,7 @@ fn graphalytics_arguments(case: &HashMap<String, String>) -> String {
 
 #[test]
 #[ignore = "needs ../shared/data"]
-fn graphalytics_cases_pass_at_1_2_and_7_threads() {
+fn graphalytics_cases_pass_at_1_2_and_7_threads_and_in_every_mode() {
     let (scratch, cases) = (Scratch::new(), table("graphalytics/cases.tsv"));
     assert_eq!(cases.len(), 24);
     for case in cases {
@@ -56,7 +56,12 @@ fn graphalytics_cases_pass_at_1_2_and_7_threads() {
             "--threads 2 --batch-arcs 1",
             "--threads 7 --batch-arcs 1",
             "--threads 2 --mode stream",
+            "--threads 2 --mode subgraph --subgraphs 3",
+            "--threads 7 --mode subgraph --subgraphs 2 --partitioner branch --batch-arcs 1",
         ] {
+            if options.contains("subgraph") && ["cdlp", "lcc"].contains(&&*case["algorithm"]) {
+                continue;
+            }
             let arguments = format!("{} {options}", graphalytics_arguments(&case));
             let found = by_id(scratch.run(&arguments).succeeds().lines().skip(1));
             assert!(

@@ -103,4 +103,28 @@ impl Matrix {
             .map(|one| self.vertices().filter_map(|other| lighter(one, other)).sum())
             .collect()
     }
+
+    /// For each vertex, the walks of so many steps that end there, and the greatest vertex that is
+    /// at most so many steps away.
+    pub fn walks(&self, steps: u64) -> Vec<[f64; 2]> {
+        let n = self.0.len();
+        let step = |before: Vec<[f64; 2]>, _| {
+            let gather = |v: usize| {
+                let sources = (0..n).filter(|&u| self.0[u][v].is_some()).map(|u| before[u]);
+                sources.fold([0.0, before[v][1]], |all, one| [all[0] + one[0], all[1].max(one[1])])
+            };
+            (0..n).map(gather).collect()
+        };
+        (0..steps).fold((0..n).map(|v| [1.0, v as f64]).collect(), step)
+    }
+
+    /// Without self loops, and with the reverse of each edge, one heavier, added to what is there.
+    pub fn rewired(&self) -> Self {
+        let n = self.0.len();
+        let edge = |u: usize, v: usize| {
+            let both = [self.0[u][v], self.0[v][u].map(|weight| weight + 1.0)];
+            both.into_iter().flatten().reduce(|one, other| one + other).filter(|_| u != v)
+        };
+        Self((0..n).map(|u| (0..n).map(|v| edge(u, v)).collect()).collect())
+    }
 }

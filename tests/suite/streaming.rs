@@ -4,10 +4,7 @@ use crate::support::Scratch;
 
 /// A store with 3.5 MiB of arcs in small blocks.
 fn with_store(options: &str) -> Scratch {
-    let scratch = Scratch::new();
-    scratch.run("generate kronecker --scale 15 --weighted -o graph").succeeds();
-    scratch.run(&format!("import graph -o store --block-arcs 8000 {options}")).succeeds();
-    scratch
+    Scratch::with_store("kronecker --scale 15", &format!("--block-arcs 8000 {options}"))
 }
 
 #[test]
@@ -18,17 +15,8 @@ fn the_least_budget_that_a_refusal_names_streams_to_the_same_answer() {
             let run = |options: &str| {
                 scratch.run(&format!("run {algorithm} store --threads 2 --stats stats {options}"))
             };
-            let refusal = run("--memory 1M");
-            let least = refusal
-                .stderr
-                .split("--memory ")
-                .nth(1)
-                .unwrap()
-                .split(' ')
-                .next()
-                .unwrap()
-                .to_owned();
-            refusal.fails(4, &["at least"]);
+            let least =
+                scratch.least_memory(&format!("run {algorithm} store --threads 2 --mode stream"));
             let streamed = run(&format!("--memory {least}")).succeeds();
             assert_eq!(scratch.json("stats")["mode"], "stream");
             run(&format!("--memory {least} --mode memory")).fails(4, &["--mode stream"]);

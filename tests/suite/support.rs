@@ -16,6 +16,14 @@ const TARGET_TMP: &str = env!("CARGO_TARGET_TMPDIR");
 pub struct Scratch(TempDir);
 
 impl Scratch {
+    /// A folder with a generated, weighted `graph` and the `store` of it.
+    pub fn with_store(generate: &str, import: &str) -> Self {
+        let scratch = Self::new();
+        scratch.run(&format!("generate {generate} --weighted -o graph")).succeeds();
+        scratch.run(&format!("import graph -o store {import}")).succeeds();
+        scratch
+    }
+
     pub fn new() -> Self {
         Self(tempfile::tempdir().unwrap())
     }
@@ -72,6 +80,16 @@ impl Scratch {
 
     pub fn run(&self, arguments: &str) -> Run {
         Run::of(&mut self.command(arguments))
+    }
+
+    /// The least budget that a run takes, as its refusal of a smaller one names it.
+    pub fn least_memory(&self, arguments: &str) -> String {
+        let refusal = self.run(&format!("{arguments} --memory 1M"));
+        let least =
+            refusal.stderr.split("--memory ").nth(1).and_then(|rest| rest.split(' ').next());
+        let least = least.unwrap_or_default().to_owned();
+        refusal.fails(4, &["at least"]);
+        least
     }
 
     pub fn info(&self, arguments: &str) -> Value {

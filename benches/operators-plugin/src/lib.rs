@@ -24,7 +24,7 @@ impl Algorithm for Operators {
         }
     }
 
-    fn peval(&mut self, graph: Graph) -> Result {
+    fn peval(&self, graph: Graph) -> Result {
         let Self { value, total, mark, snapshot, .. } = *self;
         let vertices = graph.vertices();
         let half = vertices.filter(|v| v.index() % 2 == 0);

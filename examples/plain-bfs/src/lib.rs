@@ -15,7 +15,7 @@ impl Algorithm for Bfs {
         Self { source: plugin.vertex("source", "Where to start"), depth }
     }
 
-    fn peval(&mut self, graph: Graph) -> Result {
+    fn peval(&self, graph: Graph) -> Result {
         let Self { source, depth } = *self;
         depth.set(source, 0);
         let mut frontier = graph.frontier([source]);

@@ -17,7 +17,7 @@ impl Algorithm for PageRank {
         Self { iterations, rank, share }
     }
 
-    fn peval(&mut self, graph: Graph) -> Result {
+    fn peval(&self, graph: Graph) -> Result {
         let Self { iterations, rank, share } = *self;
         let (vertices, n) = (graph.vertices(), f64::from(graph.vertex_count()));
         vertices.for_each(move |v| rank.set(v, 1.0 / n));

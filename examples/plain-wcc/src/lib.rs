@@ -14,7 +14,7 @@ impl Algorithm for Wcc {
         Self { component }
     }
 
-    fn peval(&mut self, graph: Graph) -> Result {
+    fn peval(&self, graph: Graph) -> Result {
         let component = self.component;
         graph.vertices().for_each(move |v| component.set(v, graph.id(v)));
         let spread = move |edge: Edge| component.min(edge.target, component.get(edge.source));

@@ -10,7 +10,8 @@
 use std::cell::RefCell;
 
 use pramble_sdk::{
-    Algorithm, Frontier, Graph, Id, Neighbors, Plugin, Result, Snapshot, Summary, Vertex,
+    Aggregator, Algorithm, Frontier, Graph, Id, Neighbors, Plugin, Result, Snapshot, Summary,
+    Total, Vertex,
 };
 
 /// Finding the neighbours of the changed vertices pays when fewer than one in this many changed.
@@ -44,7 +45,7 @@ fn elect(v: Vertex, neighbors: Neighbors, label: Snapshot<Id>, table: &mut Vec<(
 struct Cdlp {
     iterations: u32,
     label: Snapshot<Id>,
-    completed: u32,
+    completed: Total<u32>,
 }
 
 impl Algorithm for Cdlp {
@@ -54,15 +55,16 @@ impl Algorithm for Cdlp {
             plugin.number("iterations", 10, 0..=u32::MAX, "How often labels propagate");
         let label = plugin.snapshot("community", Id::NONE);
         plugin.column(label);
-        Self { iterations, label, completed: 0 }
+        Self { iterations, label, completed: plugin.total("completed", Aggregator::Owner) }
     }
 
-    fn peval(&mut self, graph: Graph) -> Result {
+    fn peval(&self, graph: Graph) -> Result {
         let label = self.label;
         graph.vertices().for_each(move |v| label.set(v, graph.id(v)));
         let mut unsettled: Option<Frontier> = None;
-        while self.completed < self.iterations {
-            self.completed += 1;
+        let mut completed = 0;
+        while completed < self.iterations {
+            completed += 1;
             let voters = unsettled.as_ref().map_or(graph.vertices(), Frontier::vertices);
             let changed = voters.out_lists().filter(move |v, neighbors| {
                 let winner = BALLOT_BOX.with_borrow_mut(|table| elect(v, neighbors, label, table));
@@ -75,11 +77,12 @@ impl Algorithm for Cdlp {
             let few = changed.len() < graph.vertex_count() / FEW_CHANGES;
             unsettled = few.then(|| changed.vertices().out_edges().select_targets(|_| true));
         }
+        self.completed.give(completed);
         Ok(())
     }
 
-    fn assemble(&mut self, _: Graph, summary: &mut Summary) -> Result {
-        summary.add("iterations", self.completed);
+    fn assemble(&self, _: Graph, summary: &mut Summary) -> Result {
+        summary.add("iterations", self.completed.last().unwrap_or(0));
         Ok(())
     }
 }

@@ -75,7 +75,7 @@ impl Algorithm for Lcc {
         Self { arcs: plugin.atomic("arcs", 0), coefficient }
     }
 
-    fn peval(&mut self, graph: Graph) -> Result {
+    fn peval(&self, graph: Graph) -> Result {
         let arcs = self.arcs;
         graph.vertices().out_lists().for_each_two_hops(move |u, neighbors, hop| {
             SCRATCH.with_borrow_mut(|scratch| scratch.count(u, neighbors.before(u), hop, arcs));
@@ -83,7 +83,7 @@ impl Algorithm for Lcc {
         Ok(())
     }
 
-    fn assemble(&mut self, graph: Graph, summary: &mut Summary) -> Result {
+    fn assemble(&self, graph: Graph, summary: &mut Summary) -> Result {
         let Self { arcs, coefficient } = *self;
         let total = graph.vertices().out_lists().sum(move |v, neighbors| {
             let others =

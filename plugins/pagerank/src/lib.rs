@@ -6,8 +6,13 @@
 //!
 //! where `dangling` is the rank of the vertices without out-edges, so ranks always add up to 1.
 //! Each vertex pulls from its in-edges, which needs no atomic operation.
+//!
+//! An iteration is a round: IncEval pulls the shares of the round before, those of other fragments
+//! through their mirrors, and then offers its own for the next.
 
-use pramble_sdk::{Algorithm, Atomic, Graph, Plugin, Result, Summary};
+use pramble_sdk::{
+    Aggregator, Algorithm, Atomic, Execution, Frontier, Graph, Plugin, Result, Summary, Total,
+};
 
 struct PageRank {
     damping: f64,
@@ -15,27 +20,27 @@ struct PageRank {
     tolerance: f64,
     rank: Atomic<f64>,
     share: Atomic<f64>,
-    completed: u32,
+    dangling: Total<f64>,
+    change: Total<f64>,
+    completed: Total<u32>,
 }
 
 impl PageRank {
-    /// Runs one iteration, and returns the total change of the ranks.
-    fn iterate(&self, graph: Graph) -> f64 {
-        let Self { damping, rank, share, .. } = *self;
-        let dangling = graph.vertices().sum(move |v| match graph.out_degree(v) {
-            0 => rank.get(v),
-            degree => {
-                share.set(v, rank.get(v) / f64::from(degree));
-                0.0
-            }
-        });
-        let base = (1.0 - damping + damping * dangling) / f64::from(graph.vertex_count());
-        graph.vertices().in_lists().sum(move |v, sources| {
-            let next = base + damping * sources.sum(|u| share.get(u));
-            let change = (next - rank.get(v)).abs();
-            rank.set(v, next);
-            change
-        })
+    /// Divides the ranks among the out-edges for another iteration, unless this was the last.
+    fn offer_shares(&self, graph: Graph) -> Result {
+        let Self { rank, share, .. } = *self;
+        self.completed.give(graph.round());
+        if graph.round() < self.iterations.map_or_else(|| self.iterations_to_converge(), Ok)? {
+            self.dangling.give(graph.vertices().sum(move |v| match graph.out_degree(v) {
+                0 => rank.get(v),
+                degree => {
+                    share.set(v, rank.get(v) / f64::from(degree));
+                    0.0
+                }
+            }));
+            graph.request_round();
+        }
+        Ok(())
     }
 
     /// The change after k iterations is at most 2 * damping^(k-1), so only rounding can keep it
@@ -51,8 +56,8 @@ impl PageRank {
 impl Algorithm for PageRank {
     fn declare(plugin: &mut Plugin) -> Self {
         plugin.name("pagerank", "The PageRank of every vertex").in_edges();
-        let rank = plugin.atomic("rank", 0.0);
-        plugin.column(rank);
+        let (rank, share) = (plugin.atomic("rank", 0.0), plugin.atomic("share", 0.0));
+        plugin.column(rank).execution(Execution::Fragments).aggregate(share, Aggregator::Owner);
         Self {
             damping: plugin.number("damping", 0.85, 0.0..=1.0, "The chance of following an edge"),
             iterations: plugin.optional_number(
@@ -67,26 +72,40 @@ impl Algorithm for PageRank {
                 "Stop when an iteration changes the ranks by less than this in total",
             ),
             rank,
-            share: plugin.atomic("share", 0.0),
-            completed: 0,
+            share,
+            dangling: plugin.total("dangling", Aggregator::Sum),
+            change: plugin.total("change", Aggregator::Sum),
+            completed: plugin.total("completed", Aggregator::Owner),
         }
     }
 
-    fn peval(&mut self, graph: Graph) -> Result {
+    fn peval(&self, graph: Graph) -> Result {
         let (rank, uniform) = (self.rank, 1.0 / f64::from(graph.vertex_count()));
         graph.vertices().for_each(move |v| rank.set(v, uniform));
-        let limit = self.iterations.map_or_else(|| self.iterations_to_converge(), Ok)?;
-        while self.completed < limit {
-            self.completed += 1;
-            if self.iterate(graph) < self.tolerance && self.iterations.is_none() {
-                break;
-            }
-        }
-        Ok(())
+        self.offer_shares(graph)
     }
 
-    fn assemble(&mut self, _: Graph, summary: &mut Summary) -> Result {
-        summary.add("iterations", self.completed);
+    fn inc_eval(&self, graph: Graph, _: Frontier) -> Result {
+        let Self { damping, rank, share, .. } = *self;
+        // Only now is the change of the round before known for all fragments.
+        let converged = self.change.last().is_some_and(|change| change < self.tolerance);
+        if converged && self.iterations.is_none() {
+            self.completed.give(graph.round() - 1);
+            return Ok(());
+        }
+        let dangling = self.dangling.last().unwrap_or(0.0);
+        let base = (1.0 - damping + damping * dangling) / f64::from(graph.vertex_count());
+        self.change.give(graph.vertices().in_lists().sum(move |v, sources| {
+            let next = base + damping * sources.sum(|u| share.get(u));
+            let change = (next - rank.get(v)).abs();
+            rank.set(v, next);
+            change
+        }));
+        self.offer_shares(graph)
+    }
+
+    fn assemble(&self, _: Graph, summary: &mut Summary) -> Result {
+        summary.add("iterations", self.completed.last().unwrap_or(0));
         Ok(())
     }
 }

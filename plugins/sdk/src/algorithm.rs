@@ -1,12 +1,10 @@
 //! The trait that authors implement, and the component exports that drive it.
 
-use std::any::Any;
-use std::cell::RefCell;
 use std::marker::PhantomData;
 
 use crate::bindings::pramble::plugin::{lockstep, report};
-use crate::bindings::{Array, Batch, Description, Fragment, Guest, Partial, Pass, Value, Verdict};
-use crate::{Frontier, Graph, Plugin, Summary, kernel, window};
+use crate::bindings::{Batch, Description, Guest, Partial, Pass, Scalar, Verdict, Visit};
+use crate::{Frontier, Graph, Plugin, Summary, kernel, mutation, rounds, window};
 
 /// Why an algorithm gave up. The user sees its text, so `Err("...".into())` will do.
 pub type Error = Box<dyn std::error::Error>;
@@ -15,59 +13,56 @@ pub type Error = Box<dyn std::error::Error>;
 pub type Result<T = ()> = std::result::Result<T, Error>;
 
 /// A graph algorithm, in the three phases of the PIE model. Most need only the first.
-pub trait Algorithm: Sized + 'static {
+///
+/// The host may run each phase on another part of the graph, or after a restart. So the algorithm
+/// is declared anew for each, and only status arrays and [totals](crate::Total) carry over.
+pub trait Algorithm: Sized {
     /// Declares the name, parameters, status arrays, view and result.
     fn declare(plugin: &mut Plugin) -> Self;
 
-    /// PEval: solves the problem on the graph.
-    fn peval(&mut self, graph: Graph) -> Result;
+    /// PEval: solves the problem on the graph, or on a fragment if the plugin permits those.
+    fn peval(&self, graph: Graph) -> Result;
 
-    /// IncEval: does one more round, in which other fragments have `changed` these vertices.
-    fn inc_eval(&mut self, graph: Graph, changed: Frontier) -> Result {
+    /// IncEval: does one more round, after [`Graph::request_round`] or because other fragments
+    /// have `changed` some vertices.
+    fn inc_eval(&self, graph: Graph, changed: Frontier) -> Result {
         let _ = (graph, changed);
-        Err("the plugin asked for another round, but has no `inc_eval`".into())
+        Err("the plugin needs another round, but has no `inc_eval`".into())
     }
 
-    /// Whether IncEval should run again even if no vertex changes. Asked after every round.
-    fn wants_another_round(&self) -> bool {
-        false
-    }
-
-    /// Assemble: completes the result columns and fills the summary, after the last round.
-    fn assemble(&mut self, graph: Graph, summary: &mut Summary) -> Result {
+    /// Assemble: completes the result columns and fills the summary, after the last round. It runs
+    /// on each fragment, where it has the owned vertices but no edges.
+    fn assemble(&self, graph: Graph, summary: &mut Summary) -> Result {
         let _ = (graph, summary);
         Ok(())
     }
 }
 
-thread_local! {
-    static RUNNING: RefCell<Option<(Box<dyn Any>, Graph)>> = const { RefCell::new(None) };
-}
-
 /// Implements the component's exports for an algorithm.
 pub struct Exports<A>(PhantomData<A>);
 
-impl<A: Algorithm> Exports<A> {
-    fn phase<T>(phase: impl FnOnce(&mut A, Graph) -> Result<T>) -> std::result::Result<T, String> {
-        RUNNING.with_borrow_mut(|running| {
-            let (algorithm, graph) = running.as_mut().expect("PEval is the first phase");
-            let algorithm = algorithm.downcast_mut().expect("a component has one algorithm");
-            phase(algorithm, *graph).map_err(|error| error.to_string())
-        })
-    }
+/// What the host gets from a phase.
+type Answer<T> = std::result::Result<T, String>;
 
-    fn round(round: impl FnOnce(&mut A, Graph) -> Result) -> std::result::Result<Verdict, String> {
-        Self::phase(|algorithm, graph| {
-            round(algorithm, graph)?;
-            Ok(if algorithm.wants_another_round() { Verdict::Again } else { Verdict::Settled })
-        })
+impl<A: Algorithm> Exports<A> {
+    fn phase(visit: Visit, phase: impl FnOnce(&A, Graph) -> Result) -> Answer<Verdict> {
+        let Visit { fragment, round, arguments, status, totals } = visit;
+        let allocated = status.len();
+        let mut plugin = Plugin::new(arguments, status, totals);
+        let algorithm = A::declare(&mut plugin);
+        if plugin.description.status.len() != allocated {
+            return Err("`declare` must declare the same arrays whatever the parameters".into());
+        }
+        phase(&algorithm, Graph { fragment, round }).map_err(|error| error.to_string())?;
+        mutation::flush();
+        Ok(rounds::take_verdict(&plugin.total_names))
     }
 }
 
 impl<A: Algorithm> Guest for Exports<A> {
     fn describe() -> Description {
         report_panics();
-        let mut plugin = Plugin::new(Vec::new(), Vec::new());
+        let mut plugin = Plugin::new(Vec::new(), Vec::new(), Vec::new());
         A::declare(&mut plugin);
         plugin.description
     }
@@ -77,28 +72,19 @@ impl<A: Algorithm> Guest for Exports<A> {
         window::reserve(pages)
     }
 
-    fn peval(
-        fragment: Fragment,
-        arguments: Vec<Option<Value>>,
-        status: Vec<Array>,
-    ) -> std::result::Result<Verdict, String> {
-        let allocated = status.len();
-        let mut plugin = Plugin::new(arguments, status);
-        let algorithm = A::declare(&mut plugin);
-        if plugin.description.status.len() != allocated {
-            return Err("`declare` must declare the same arrays whatever the parameters".into());
-        }
-        RUNNING.set(Some((Box::new(algorithm), Graph(fragment))));
-        Self::round(A::peval)
+    fn peval(visit: Visit) -> Answer<Verdict> {
+        Self::phase(visit, A::peval)
     }
 
-    fn inc_eval(changed: lockstep::Frontier) -> std::result::Result<Verdict, String> {
-        Self::round(|algorithm, graph| algorithm.inc_eval(graph, Frontier::new(graph, changed)))
+    fn inc_eval(visit: Visit, changed: lockstep::Frontier) -> Answer<Verdict> {
+        Self::phase(visit, |algorithm, graph| {
+            algorithm.inc_eval(graph, Frontier::new(graph, changed))
+        })
     }
 
-    fn assemble() -> std::result::Result<Vec<(String, Value)>, String> {
+    fn assemble(visit: Visit) -> Answer<Vec<Scalar>> {
         let mut summary = Summary(Vec::new());
-        Self::phase(|algorithm, graph| algorithm.assemble(graph, &mut summary))?;
+        Self::phase(visit, |algorithm, graph| algorithm.assemble(graph, &mut summary))?;
         Ok(summary.0)
     }
 

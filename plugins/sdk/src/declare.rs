@@ -8,7 +8,9 @@ use crate::bindings::pramble::plugin::manifest::{
     Semantics, Value, View, Weights,
 };
 use crate::bindings::pramble::plugin::windows::Array;
-use crate::{Aggregator, Atomic, EdgeResult, Element, Execution, Snapshot, Status, Vertex};
+use crate::{
+    Aggregator, Atomic, EdgeResult, Element, Execution, Scalar, Snapshot, Status, Total, Vertex,
+};
 
 /// A number that the user can pass as a parameter: `u32`, `i64` or `f64`.
 pub trait Argument: Copy + ToString {
@@ -41,15 +43,21 @@ arguments!(u32 => Integer, i64 => Integer, f64 => Real);
 /// values of this run.
 ///
 /// `declare` runs once to describe the plugin, when every answer is a placeholder, and again
-/// before PEval. It must make the same declarations both times, and leave the arrays alone.
+/// before each phase. It must make the same declarations every time, and leave the arrays alone.
 pub struct Plugin {
     pub(crate) description: Description,
     arguments: Vec<Option<Value>>,
     arrays: Vec<Array>,
+    totals: Vec<manifest::Scalar>,
+    pub(crate) total_names: Vec<String>,
 }
 
 impl Plugin {
-    pub(crate) fn new(arguments: Vec<Option<Value>>, arrays: Vec<Array>) -> Self {
+    pub(crate) fn new(
+        arguments: Vec<Option<Value>>,
+        arrays: Vec<Array>,
+        totals: Vec<manifest::Scalar>,
+    ) -> Self {
         let description = Description {
             name: String::new(),
             about: String::new(),
@@ -59,9 +67,10 @@ impl Plugin {
             columns: Vec::new(),
             rows: Rows::PerVertex(Vec::new()),
             execution: Execution::WholeGraph,
+            mutation: None,
             needs_atomics: true,
         };
-        Self { description, arguments, arrays }
+        Self { description, arguments, arrays, totals, total_names: Vec::new() }
     }
 
     /// Names the plugin, and says in one line what it computes.
@@ -104,6 +113,13 @@ impl Plugin {
     /// Permits the host to run the plugin in other ways than on the whole graph at once.
     pub fn execution(&mut self, execution: Execution) -> &mut Self {
         self.description.execution = execution;
+        self
+    }
+
+    /// Lets the plugin [replace edges](crate::Graph::replace_edges), and says how the weights of
+    /// new edges with the same ends merge. After the first round it has out-edges only.
+    pub fn mutation(&mut self, weights: Aggregator) -> &mut Self {
+        self.description.mutation = Some(weights);
         self
     }
 
@@ -174,7 +190,22 @@ impl Plugin {
         Snapshot::new(number, array)
     }
 
-    /// Says how the copies of `array` in several fragments merge.
+    /// A number that each round passes to the next, merged over the fragments by `aggregator`.
+    pub fn total<T: Argument + Scalar>(&mut self, name: &str, aggregator: Aggregator) -> Total<T> {
+        let last = self.totals.iter().find(|total| total.name == name);
+        let last = last.and_then(|total| T::from_value(total.value.clone()));
+        self.total_names.push(name.into());
+        Total { number: self.total_names.len() - 1, aggregator, last }
+    }
+
+    /// Has `array` start each phase at its initial value, so that it is never saved. In a plugin
+    /// that permits fragments, an array of [`Vertex`] must be scratch.
+    pub fn scratch(&mut self, array: impl Status) -> &mut Self {
+        self.description.status[array.number() as usize].kept = false;
+        self
+    }
+
+    /// Says how the mirrors of `array` and its owners merge between rounds.
     pub fn aggregate(&mut self, array: impl Status, aggregator: Aggregator) -> &mut Self {
         self.description.status[array.number() as usize].aggregator = Some(aggregator);
         self
@@ -236,6 +267,7 @@ impl Plugin {
             element: T::KIND,
             semantics,
             initial: initial.to_bits(),
+            kept: true,
             aggregator: None,
         });
         let placeholder = Array { front: 0, back: 0, dirty: 0 };

@@ -1,6 +1,7 @@
 //! Sets of active vertices, and buckets that order them by priority.
 
 use crate::bindings::pramble::plugin::lockstep;
+use crate::vertices::Among;
 use crate::{Edge, Graph, Number, Portable, Status, Vertex, Vertices};
 
 /// A set of vertices. The host keeps it sparse or dense, whichever suits its size.
@@ -36,7 +37,7 @@ impl Frontier {
 
     /// The members, to run a lockstep over.
     pub fn vertices(&self) -> Vertices<'_> {
-        Vertices { graph: self.graph, among: Some(&self.handle) }
+        Vertices { graph: self.graph, among: Among::Frontier(&self.handle) }
     }
 
     /// Ligra's edge map: calls `update` on each edge that leaves this frontier for a `wanted`

@@ -1,6 +1,7 @@
 //! The graph, its vertices and the user's ids.
 
 use crate::bindings::pramble::plugin::windows::{Fragment, WeightType};
+use crate::vertices::Among;
 use crate::window::Window;
 use crate::{Frontier, Vertices};
 
@@ -37,47 +38,66 @@ impl Id {
 }
 
 /// The graph in the view that the plugin declared. It is cheap to copy into closures.
+///
+/// For a plugin that [permits](crate::Plugin::execution) it, this may be a fragment: the vertices
+/// that it *owns*, with all their edges, and a *mirror*, without edges, of each other vertex that
+/// those edges or the parameters name.
 #[derive(Clone, Copy)]
-pub struct Graph(pub(crate) Fragment);
+pub struct Graph {
+    pub(crate) fragment: Fragment,
+    pub(crate) round: u32,
+}
 
 impl Graph {
-    /// The number of vertices.
+    /// The number of vertices of the whole graph.
     #[inline(always)]
     pub fn vertex_count(self) -> u32 {
-        self.0.vertices
+        self.fragment.all_vertices
     }
 
-    /// The sum of the out-degrees, in which an undirected edge counts from both ends.
+    /// Whether this is the whole graph, and not a fragment of it.
+    #[inline(always)]
+    pub fn is_whole(self) -> bool {
+        self.fragment.owned == self.fragment.all_vertices
+    }
+
+    /// Whether `vertex` is here with its edges, and not as a mirror.
+    #[inline(always)]
+    pub fn owns(self, vertex: Vertex) -> bool {
+        vertex.0 < self.fragment.owned
+    }
+
+    /// The sum of the whole graph's out-degrees, in which an undirected edge counts from both ends.
     #[inline(always)]
     pub fn arc_count(self) -> u64 {
-        self.0.arcs
+        self.fragment.all_arcs
     }
 
     /// Whether a vertex's in-edges can differ from its out-edges.
     #[inline(always)]
     pub fn is_directed(self) -> bool {
-        self.0.directed
+        self.fragment.directed
     }
 
     /// The mean weight of the arcs.
     #[inline(always)]
     pub fn mean_weight(self) -> f64 {
-        self.0.mean_weight
+        self.fragment.mean_weight
     }
 
     #[inline(always)]
     pub(crate) fn weight_type(self) -> WeightType {
-        self.0.weight_type
+        self.fragment.weight_type
     }
 
     /// The vertex with this [index](Vertex::index).
     ///
     /// # Panics
-    /// If there are not that many vertices.
+    /// If there are not that many vertices, mirrors included.
     #[inline(always)]
     #[track_caller]
     pub fn vertex(self, index: u32) -> Vertex {
-        let count = self.0.vertices;
+        let count = self.fragment.vertices;
         assert!(index < count, "there is no vertex {index} in a graph of {count} vertices");
         Vertex(index)
     }
@@ -85,13 +105,18 @@ impl Graph {
     /// The user's id of `vertex`.
     #[inline(always)]
     pub fn id(self, vertex: Vertex) -> Id {
-        Window::at(self.0.ids).read(vertex.0)
+        Window::at(self.fragment.ids).read(vertex.0)
     }
 
-    /// The number of edges that leave `vertex`.
+    /// The number of edges that leave `vertex`, which is 0 for a mirror.
+    ///
+    /// # Panics
+    /// When a fragment is assembled.
     #[inline(always)]
+    #[track_caller]
     pub fn out_degree(self, vertex: Vertex) -> u32 {
-        degree(self.0.out_index, vertex)
+        assert!(self.fragment.out_index != 0, "`assemble` sees no edges in a fragment");
+        degree(self.fragment.out_index, vertex)
     }
 
     /// The number of edges that enter `vertex`.
@@ -101,13 +126,18 @@ impl Graph {
     #[inline(always)]
     #[track_caller]
     pub fn in_degree(self, vertex: Vertex) -> u32 {
-        assert!(self.0.in_index != 0, "in_degree needs `plugin.in_edges()` in `declare`");
-        degree(self.0.in_index, vertex)
+        assert!(self.fragment.in_index != 0, "in_degree needs `plugin.in_edges()` in `declare`");
+        degree(self.fragment.in_index, vertex)
     }
 
-    /// All vertices, to run a lockstep over.
+    /// All owned vertices, to run a lockstep over.
     pub fn vertices(self) -> Vertices<'static> {
-        Vertices { graph: self, among: None }
+        Vertices { graph: self, among: Among::Owned }
+    }
+
+    /// The owned vertices and the mirrors, which follow them in the order of [`Vertex`].
+    pub fn vertices_and_mirrors(self) -> Vertices<'static> {
+        Vertices { graph: self, among: Among::Local }
     }
 
     /// A frontier of these vertices.

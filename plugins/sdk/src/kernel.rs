@@ -6,11 +6,12 @@
 use std::cell::{Cell, RefCell};
 
 use crate::bindings::pramble::plugin::lockstep::{
-    self, Direction, Dispatch, Operator, Outcome, Step,
+    self, Direction, Dispatch, Operator, Outcome, Scope, Step,
 };
 use crate::bindings::pramble::plugin::windows::{Batch, Members, Partial, Pass};
+use crate::vertices::Among;
 use crate::window::Window;
-use crate::{Frontier, Vertex, Vertices};
+use crate::{Frontier, Vertex, Vertices, mutation};
 
 /// What can be copied to another thread's instance: plain values, but no references.
 ///
@@ -61,12 +62,14 @@ pub(crate) fn prepare(kernel: Vec<u8>, pass: Pass) {
 }
 
 pub(crate) fn run_batch(batch: Batch) -> Partial {
-    PREPARED.with_borrow(|prepared| {
+    let partial = PREPARED.with_borrow(|prepared| {
         let (kernel, pass) = prepared.as_ref().expect("the host prepares a pass first");
         // SAFETY: the host passes on the bytes that `Lockstep::run` made of a `Kernel`, which
         // start with the entry for that very type.
         unsafe { kernel.as_ptr().cast::<Entry>().read_unaligned()(kernel.as_ptr(), pass, batch) }
-    })
+    });
+    mutation::flush();
+    partial
 }
 
 /// A lockstep that lacks only its batch loop.
@@ -112,7 +115,11 @@ impl Lockstep<'_> {
         let step = Step {
             operator: self.operator,
             direction: self.direction,
-            among: self.over.among,
+            scope: match self.over.among {
+                Among::Owned => Scope::Owned,
+                Among::Local => Scope::Local,
+                Among::Frontier(handle) => Scope::Among(handle),
+            },
             selects,
             reduces: size_of::<T>() > 0,
             kernel: bytes,

@@ -21,7 +21,7 @@
 //!         Self { source, depth }
 //!     }
 //!
-//!     fn peval(&mut self, graph: Graph) -> Result {
+//!     fn peval(&self, graph: Graph) -> Result {
 //!         let Self { source, depth } = *self;
 //!         depth.set(source, 0);
 //!         let mut frontier = graph.frontier([source]);
@@ -50,7 +50,9 @@ mod frontier;
 mod graph;
 mod kernel;
 mod lists;
+mod mutation;
 mod report;
+mod rounds;
 mod selection;
 mod status;
 mod vertices;
@@ -65,7 +67,9 @@ pub use frontier::{Buckets, Frontier};
 pub use graph::{Graph, Id, Vertex};
 pub use kernel::Portable;
 pub use lists::{Lists, Neighbors, SecondHop};
+pub use mutation::NewEdges;
 pub use report::{EdgeResult, Scalar, Summary, log};
+pub use rounds::Total;
 pub use status::{Atomic, Snapshot, Status};
 pub use vertices::Vertices;
 

@@ -2,9 +2,9 @@
 
 use std::marker::PhantomData;
 
-use crate::bindings::pramble::plugin::manifest::Value;
+use crate::bindings::pramble::plugin::manifest::{self, Value};
 use crate::bindings::pramble::plugin::report;
-use crate::{Element, Vertex};
+use crate::{Aggregator, Element, Vertex};
 
 /// Shows a line to the user, on standard error.
 pub fn log(message: impl AsRef<str>) {
@@ -39,12 +39,17 @@ scalars! {
 }
 
 /// The named scalars that the user sees after the run and in `--stats`.
-pub struct Summary(pub(crate) Vec<(String, Value)>);
+pub struct Summary(pub(crate) Vec<manifest::Scalar>);
 
 impl Summary {
-    /// Adds a scalar.
+    /// Adds a scalar that is the same in every fragment.
     pub fn add(&mut self, name: &str, value: impl Scalar) {
-        self.0.push((name.into(), value.into_value()));
+        self.merge(name, value, Aggregator::Owner);
+    }
+
+    /// Adds this fragment's part of a number, which `aggregator` merges with the others'.
+    pub fn merge(&mut self, name: &str, value: impl Scalar, aggregator: Aggregator) {
+        self.0.push(manifest::Scalar { name: name.into(), value: value.into_value(), aggregator });
     }
 }
 

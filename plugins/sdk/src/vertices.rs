@@ -11,7 +11,14 @@ use crate::{Edges, Frontier, Graph, Lists, Portable, Vertex};
 #[derive(Clone, Copy)]
 pub struct Vertices<'a> {
     pub(crate) graph: Graph,
-    pub(crate) among: Option<&'a lockstep::Frontier>,
+    pub(crate) among: Among<'a>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Among<'a> {
+    Owned,
+    Local,
+    Frontier(&'a lockstep::Frontier),
 }
 
 impl<'a> Vertices<'a> {

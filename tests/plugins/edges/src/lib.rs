@@ -14,7 +14,7 @@ impl Algorithm for Edges {
         Self { result: plugin.edge_result("weight"), incoming }
     }
 
-    fn peval(&mut self, graph: Graph) -> Result {
+    fn peval(&self, graph: Graph) -> Result {
         let (result, vertices) = (self.result, graph.vertices());
         if self.incoming {
             vertices

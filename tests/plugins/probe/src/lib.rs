@@ -15,6 +15,14 @@ struct Probe {
     snapshot: Snapshot<i64>,
 }
 
+impl Probe {
+    fn carry_on(&self, graph: Graph) {
+        if graph.round() + 1 < self.rounds {
+            graph.request_round();
+        }
+    }
+}
+
 impl Algorithm for Probe {
     fn declare(plugin: &mut Plugin) -> Self {
         plugin.name("probe", "Tests the host");
@@ -30,7 +38,7 @@ impl Algorithm for Probe {
         }
     }
 
-    fn peval(&mut self, graph: Graph) -> Result {
+    fn peval(&self, graph: Graph) -> Result {
         let (atomic, snapshot, vertices) = (self.atomic, self.snapshot, graph.vertices());
         match &*self.case {
             "nothing" => {}
@@ -66,23 +74,19 @@ impl Algorithm for Probe {
             },
             other => return Err(format!("there is no case {other}").into()),
         }
-        self.rounds -= 1;
+        self.carry_on(graph);
         Ok(())
     }
 
-    fn inc_eval(&mut self, graph: Graph, changed: Frontier) -> Result {
+    fn inc_eval(&self, graph: Graph, changed: Frontier) -> Result {
         assert!(changed.is_empty(), "one fragment has no border");
         let atomic = self.atomic;
         graph.vertices().for_each(move |v| atomic.set(v, atomic.get(v) + 1));
-        self.rounds -= 1;
+        self.carry_on(graph);
         Ok(())
     }
 
-    fn wants_another_round(&self) -> bool {
-        self.rounds > 0
-    }
-
-    fn assemble(&mut self, graph: Graph, summary: &mut Summary) -> Result {
+    fn assemble(&self, graph: Graph, summary: &mut Summary) -> Result {
         summary.add("arcs", graph.vertices().out_edges().sum(|_| 1u64));
         self.file.iter().for_each(|text| summary.add("file", &**text));
         self.vertex.iter().for_each(|&vertex| summary.add("vertex", vertex));

@@ -15,7 +15,7 @@ impl Algorithm for Strength {
         Self { pulled, pushed }
     }
 
-    fn peval(&mut self, graph: Graph) -> Result {
+    fn peval(&self, graph: Graph) -> Result {
         let Self { pulled, pushed } = *self;
         graph.vertices().out_lists().for_each(move |v, neighbors| {
             pulled.set(v, neighbors.weighted().map(|(_, weight)| weight).sum());

@@ -1,4 +1,4 @@
-//! Derives the undirected view of a directed store, by merging each vertex's two lists.
+//! Stores derived from another, for a plugin alone to see: they have no dictionary of ids.
 
 use std::fs::File;
 
@@ -17,8 +17,31 @@ pub enum Merge {
 }
 
 impl Store {
-    /// Writes the view to `file`, with the vertices numbered as they are here. Only a plugin
-    /// sees it, so it has no dictionary of ids.
+    /// Writes a store of the same vertices with these `ranks`. `edges` writes its out-shard, and
+    /// puts that and whatever else is new in the catalog.
+    pub fn write_copy(
+        &self,
+        file: &File,
+        layout: Layout,
+        spool: &Spool,
+        ranks: impl Iterator<Item = u32>,
+        edges: impl FnOnce(&mut StoreWriter, &mut Catalog) -> Result<()>,
+    ) -> Result<()> {
+        let mut writer = StoreWriter::new(file, layout, spool)?;
+        let mut catalog = Catalog {
+            ids: writer.integer_ids(std::iter::empty())?,
+            labels: None,
+            ranks: writer.ranks(ranks)?,
+            in_shard: None,
+            counts_directions: false,
+            partition: None,
+            ..self.catalog
+        };
+        edges(&mut writer, &mut catalog)?;
+        writer.finish(&catalog)
+    }
+
+    /// Writes the undirected view of a directed store, by merging each vertex's two lists.
     pub fn write_undirected(&self, merge: Merge, file: &File, spool: &Spool) -> Result<()> {
         let (outgoing, incoming) = (self.out_shard()?, self.in_shard()?);
         let cuts = outgoing.blocks.iter().chain(&*incoming.blocks);
@@ -26,21 +49,13 @@ impl Store {
         cuts.sort_unstable();
         cuts.dedup();
 
-        let mut writer = StoreWriter::new(file, Layout::default(), spool)?;
-        let (ids, ranks) =
-            (writer.integer_ids(std::iter::empty())?, writer.ranks(self.ranks()?.iter().copied())?);
-        let out_shard = writer.shard(cuts.array_windows(), |&[first, end]| {
-            Ok(merge_lists(&outgoing.read(first, end)?, &incoming.read(first, end)?, merge))
-        })?;
-        let counts_directions = merge == Merge::Directions;
-        writer.finish(&Catalog {
-            ids,
-            labels: None,
-            ranks,
-            out_shard,
-            in_shard: None,
-            counts_directions,
-            ..self.catalog
+        let ranks = self.ranks()?.iter().copied();
+        self.write_copy(file, Layout::default(), spool, ranks, |writer, catalog| {
+            catalog.out_shard = writer.shard(cuts.array_windows(), |&[first, end]| {
+                Ok(merge_lists(&outgoing.read(first, end)?, &incoming.read(first, end)?, merge))
+            })?;
+            catalog.counts_directions = merge == Merge::Directions;
+            Ok(())
         })
     }
 }

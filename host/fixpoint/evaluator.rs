@@ -1,0 +1,101 @@
+//! A driver with its crew, which runs one phase at a time on whatever its engine holds.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+
+use anyhow::{Context, Result};
+
+use super::{Job, Progress};
+use crate::ErrorKind;
+use crate::base::spool::Spool;
+use crate::lockstep::{Crew, Engine, Mutation, NewEdges, Role};
+use crate::sandbox::bindings::manifest::{Scalar, Value};
+use crate::sandbox::bindings::{Verdict, Visit};
+use crate::sandbox::{Instance, Report, description};
+
+pub struct Evaluator {
+    driver: Instance<Role>,
+    mutation: Arc<Mutation>,
+    /// The most threads that its locksteps use.
+    pub threads: Arc<AtomicUsize>,
+}
+
+/// What a phase is told, besides what the engine holds.
+#[derive(Clone, Copy)]
+pub struct Phase<'a> {
+    pub job: &'a Job<'a>,
+    pub progress: &'a Progress,
+    /// With the engine's numbers for vertices.
+    pub arguments: &'a [Option<Value>],
+}
+
+impl Evaluator {
+    /// Makes instances for the threads of the current pool.
+    pub fn new(job: &Job, report: &Arc<Report>, engine: impl FnOnce(Crew) -> Result<Engine>) -> Result<Self> {
+        let mutation = Arc::<Mutation>::default();
+        let mut driver = job.linked.instantiate(Role::new(mutation.clone()), report)?;
+        let crew = Crew::new(&job.linked, report, &mutation, &mut driver)?;
+        let threads = crew.threads.clone();
+        driver.lockstep().drive(engine(crew)?);
+        Ok(Self { driver, mutation, threads })
+    }
+
+    pub fn engine(&mut self) -> Result<&mut Engine> {
+        self.driver.lockstep().engine()
+    }
+
+    /// Runs IncEval on the `changed` vertices, or PEval if there is no such set. If the plugin
+    /// replaces its edges, the new ones wait in `spool`.
+    pub fn evaluate(
+        &mut self,
+        phase: Phase,
+        changed: Option<impl IntoIterator<Item = u32>>,
+        spool: &Arc<Spool>,
+    ) -> Result<(Verdict, Option<NewEdges>)> {
+        let (plugin, visit) = (phase.job.plugin, self.begin(phase)?);
+        if plugin.mutation.is_some() {
+            let arcs = self.engine()?.arcs();
+            self.mutation.permit(
+                NewEdges::new(plugin, spool.clone()),
+                visit.fragment.vertices,
+                arcs,
+            );
+        }
+        let verdict = match changed
+            .map(|changed| self.driver.lockstep().frontier(changed))
+            .transpose()?
+        {
+            None => answer(self.driver.call(|exports, store| exports.call_peval(store, &visit)))
+                .context("in PEval"),
+            Some(changed) => answer(
+                self.driver.call(|exports, store| exports.call_inc_eval(store, &visit, changed)),
+            )
+            .context("in IncEval"),
+        }?;
+        self.driver.lockstep().end_phase()?;
+        Ok((verdict, self.mutation.finish()))
+    }
+
+    pub fn assemble(&mut self, phase: Phase) -> Result<Vec<Scalar>> {
+        let visit = self.begin(phase)?;
+        let summary = self.driver.call(|exports, store| exports.call_assemble(store, &visit));
+        let summary = answer(summary).context("in Assemble")?;
+        description::check_names("summary", summary.iter().map(|scalar| &*scalar.name))?;
+        self.driver.lockstep().end_phase().map(|()| summary)
+    }
+
+    fn begin(&mut self, Phase { progress, arguments, .. }: Phase) -> Result<Visit> {
+        let engine = self.engine()?;
+        Ok(Visit {
+            fragment: engine.fragment(),
+            round: progress.round,
+            arguments: arguments.into(),
+            status: engine.status.iter_mut().map(|array| array.begin_phase()).collect(),
+            totals: progress.totals.clone(),
+        })
+    }
+}
+
+fn answer<T>(call: Result<Result<T, String>>) -> Result<T> {
+    call?.map_err(|message| ErrorKind::Plugin.error(Report::message(&message)))
+}

@@ -1,0 +1,101 @@
+//! Makes the store that a job runs on: partitioned if it is to be, and in the plugin's view.
+
+use anyhow::Result;
+use sha2::{Digest, Sha256};
+
+use super::Plugin;
+use crate::base::error::fail;
+use crate::fixpoint::Identity;
+use crate::graph::Resources;
+use crate::partition::{self, range::Ranges};
+use crate::sandbox::bindings::manifest::{Description, Value};
+use crate::schedule::{BLOCKS_PER_SUBGRAPH, Holding, Wishes};
+use crate::store::Store;
+use crate::{Graph, Partitioner, Plan};
+
+/// Scheduling takes time in the square of the number of blocks.
+const MAX_SUBGRAPHS: u32 = 1024;
+
+pub struct Prepared<'a> {
+    graph: &'a Graph,
+    /// What takes the place of the graph's own store, if anything does.
+    derived: Option<Store>,
+    is_renumbered: bool,
+    /// For subgraph rounds: the first vertex of each block, and then the number of vertices.
+    pub cuts: Vec<u32>,
+}
+
+/// The branch partition that lies beside the graph's store, if it is wished for and will do.
+pub fn kept_partition(graph: &Graph, wishes: Wishes) -> Result<Option<Store>> {
+    if let Some(count) = wishes.subgraphs.filter(|count| !(1..=MAX_SUBGRAPHS).contains(count)) {
+        fail!(Usage, "--subgraphs must be between 1 and {MAX_SUBGRAPHS}, not {count}");
+    }
+    let path = graph.path.as_deref().filter(|_| wishes.partitioner == Partitioner::Branch);
+    let blocks = wishes.subgraphs.map(|count| count * BLOCKS_PER_SUBGRAPH);
+    Ok(path.and_then(|path| partition::find_kept(graph.store(), path, blocks)))
+}
+
+impl<'a> Prepared<'a> {
+    pub fn new(
+        graph: &'a Graph,
+        plugin: &Description,
+        plan: &Plan,
+        wishes: Wishes,
+        resources: Resources,
+    ) -> Result<Self> {
+        graph.check_weights(plugin)?;
+        let mut prepared = Self { graph, derived: None, is_renumbered: false, cuts: Vec::new() };
+        let room = if let Holding::Subgraphs(room) = plan.holding { Some(room) } else { None };
+        let (blocks, block_bytes) = plan.blocks;
+        if room.is_some() && wishes.partitioner == Partitioner::Branch {
+            let (store, path) = (graph.store(), graph.path.as_deref());
+            let make =
+                || partition::by_branches(store, path, blocks, plan.spare, resources.observer);
+            let partition = kept_partition(graph, wishes)?.map_or_else(make, Ok)?;
+            prepared.cuts =
+                partition.catalog().partition.iter().flat_map(|entry| entry.cuts.clone()).collect();
+            prepared.is_renumbered = true;
+            prepared.adopt(partition);
+        }
+        if let Some(view) =
+            crate::graph::derive_view(prepared.store(), plugin, plan.mode(), resources)?
+        {
+            prepared.adopt(view);
+        }
+        if let Some(room) = room {
+            let (store, footprint) = (prepared.store(), room.footprint);
+            let ranges = Ranges { store, shards: &store.shards(plugin.view.in_edges)?, footprint };
+            let cuts =
+                if prepared.is_renumbered { prepared.cuts.clone() } else { ranges.even(blocks) };
+            prepared.cuts = ranges.within(&cuts, block_bytes);
+        }
+        graph.store().container().relieve();
+        Ok(prepared)
+    }
+
+    pub fn store(&self) -> &Store {
+        self.derived.as_ref().unwrap_or(self.graph.store())
+    }
+
+    /// What was read of the graph's own store, unless the job runs on that and counts it itself.
+    pub fn bytes_read(&self) -> u64 {
+        self.derived.as_ref().map_or(0, |_| self.graph.store().container().bytes_read())
+    }
+
+    /// What a checkpoint of this job must have been made with.
+    pub fn identity(&self, plugin: &Plugin, arguments: &[Option<Value>]) -> Result<Identity> {
+        let digest = |bytes: &[u8]| format!("{:x}", Sha256::digest(bytes));
+        let numbering = self.is_renumbered.then(|| self.store().container().fingerprint());
+        Ok(Identity {
+            graph: self.graph.store().container().fingerprint(),
+            plugin: digest(&plugin.wasm),
+            parameters: digest(&postcard::to_stdvec(arguments)?),
+            layout: digest(&postcard::to_stdvec(&(numbering, &self.cuts))?),
+        })
+    }
+
+    fn adopt(&mut self, store: Store) {
+        self.graph.store().container().is_frugal().then(|| store.container().be_frugal());
+        self.derived = Some(store);
+    }
+}

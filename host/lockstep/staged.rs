@@ -1,0 +1,87 @@
+//! An engine that works on one subgraph after another, each written into its windows by the host.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+
+use super::arena::{Arena, Shared};
+use super::engine::Source;
+use super::graph::{GraphWindows, Index, Side, Space};
+use super::{Crew, Engine, Setting};
+use crate::sandbox::Sharing;
+use crate::sandbox::bindings::windows::{Fragment, Lists};
+
+/// One direction of a subgraph, for the host to fill.
+pub struct StagedLists {
+    /// An entry for each vertex, mirrors too, and one more.
+    pub index: Shared<u32>,
+    pub targets: Shared<u32>,
+    pub weights: Shared<u8>,
+}
+
+impl Engine {
+    /// An engine that has no vertices until a part of the `whole` graph is staged.
+    pub fn on_stage(crew: Crew, whole: Fragment, setting: Arc<Setting>) -> Result<Self> {
+        let mut space = Space::new(crew.base);
+        let (address, length) = space.take(u64::MAX).rest();
+        let stage = Arena::new(address, length)?;
+        crew.map(address, &stage.extent, Sharing::Private)?;
+        let graph = GraphWindows::of(Fragment { vertices: 0, owned: 0, ..whole }, Vec::new());
+        Self::new(crew, Source::Stage(stage), graph, space, setting)
+    }
+
+    /// Forgets the subgraph on stage, and keeps memory for this many bytes of graph and of status.
+    /// The driver must hold no frontier.
+    pub fn clear_stage(&mut self, graph_bytes: usize, status_bytes: usize) -> &mut Arena {
+        self.graph.sides.clear();
+        self.status.clear();
+        self.spare_frontiers.clear();
+        self.arena.reset(status_bytes);
+        let Source::Stage(stage) = &mut self.source else { unreachable!("a store has no stage") };
+        stage.reset(graph_bytes);
+        stage
+    }
+
+    /// Stages `fragment`, whose sides have so many `arcs`, and has `fill` write its ids and lists.
+    /// `status_bytes` is about what its status arrays and frontiers will take.
+    pub fn stage(
+        &mut self,
+        mut fragment: Fragment,
+        arcs: &[usize],
+        weight_width: usize,
+        status_bytes: usize,
+        fill: impl FnOnce(&mut [u32], &mut [StagedLists]) -> Result<()>,
+    ) -> Result<()> {
+        let (vertices, what) = (fragment.vertices as usize, "a subgraph");
+        let lists_bytes = arcs.iter().map(|arcs| 4 * vertices + (4 + weight_width) * arcs + 512);
+        let stage = self.clear_stage(4 * vertices + 128 + lists_bytes.sum::<usize>(), status_bytes);
+        let mut ids = stage.allocate_unzeroed(vertices, what)?;
+        let lists = arcs.iter().map(|&arcs| {
+            Ok(StagedLists {
+                index: stage.allocate_unzeroed(vertices + 1, what)?,
+                targets: stage.allocate_unzeroed(arcs, what)?,
+                weights: stage.allocate_unzeroed(arcs * weight_width, what)?,
+            })
+        });
+        let mut lists = lists.collect::<Result<Vec<_>>>()?;
+        fill(&mut ids, &mut lists)?;
+
+        fragment.ids = ids.address;
+        let side = |(number, StagedLists { index, targets, weights })| Side {
+            number,
+            arcs: targets.len() as u64,
+            index_address: index.address,
+            resident: Some(Lists {
+                first: 0,
+                end: fragment.vertices,
+                index: index.address,
+                targets: targets.address,
+                weights: weights.address,
+            }),
+            index: Index::Staged(index),
+        };
+        let sides = lists.into_iter().enumerate().map(side).collect();
+        self.graph = GraphWindows::of(fragment, sides);
+        Ok(())
+    }
+}

@@ -1,0 +1,387 @@
+//! MiniGraph's state machine: says which block to load, evaluate, discharge or evict next.
+//!
+//! A block goes from the disk to memory, onto the stage, and back. Three shortcuts skip steps:
+//! one that nothing woke sits out the round (A), one still in memory when a round starts is not
+//! loaded again (B), and one that did not change is not written (C).
+
+use std::time::Duration;
+
+use anyhow::Result;
+
+use super::grouping::{Affinity, expand};
+use super::split::{Areas, Split};
+use super::threads::{CostModel, Work, least_threads};
+use super::{Links, Policies, Size, SubgraphRoom};
+use crate::base::error::fail;
+use crate::base::text::size;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Place {
+    Disk,
+    Loading,
+    Memory,
+    Staged,
+    Discharging,
+}
+
+#[derive(Clone, Copy)]
+struct Block {
+    place: Place,
+    size: Size,
+    /// The part of its vertices that have work, while it is due in this round.
+    due: Option<f64>,
+    ran: bool,
+    /// Whether the copy in memory differs from that on disk.
+    dirty: bool,
+}
+
+/// What to do now. Each that takes time is answered by a call when it ends.
+#[derive(Debug, PartialEq)]
+pub enum Action {
+    Load(usize),
+    Evaluate(Vec<usize>),
+    Discharge(usize),
+    Evict(usize),
+    /// Free what the last evaluation left on stage for the next to reuse.
+    ClearStage,
+}
+
+/// How an evaluation left one of its blocks.
+pub struct Evaluation {
+    pub block: usize,
+    pub changed: bool,
+}
+
+struct Running {
+    group: Vec<usize>,
+    work: Work,
+    bytes: u64,
+    least_threads: usize,
+    threads: usize,
+}
+
+/// The machine that subgraphs are scheduled on.
+#[derive(Clone, Copy)]
+pub struct Stage {
+    pub room: SubgraphRoom,
+    pub threads: usize,
+    pub policies: Policies,
+    /// Whether a change reaches other blocks within the round. Then a subgraph is best followed by
+    /// its neighbour, and otherwise by the heaviest.
+    pub monotone: bool,
+}
+
+pub struct Pipeline {
+    stage: Stage,
+    blocks: Vec<Block>,
+    pub links: Vec<Links>,
+    running: Vec<Running>,
+    /// The bytes that an idle stage keeps.
+    retained: u64,
+    last_group: Vec<usize>,
+    loader_had_no_room: bool,
+    split: Split,
+    model: CostModel,
+}
+
+impl Pipeline {
+    pub fn new(sizes: impl IntoIterator<Item = Size>, stage: Stage) -> Self {
+        let block = |size| Block { place: Place::Disk, size, due: None, ran: false, dirty: false };
+        let blocks: Vec<_> = sizes.into_iter().map(block).collect();
+        Self {
+            links: vec![Links::default(); blocks.len()],
+            blocks,
+            running: Vec::new(),
+            retained: 0,
+            last_group: Vec::new(),
+            loader_had_no_room: false,
+            split: Split::new(stage.policies.overlap),
+            model: CostModel::default(),
+            stage,
+        }
+    }
+
+    /// Starts a round in which no block is due until it is woken.
+    pub fn start_round(&mut self) {
+        let due = (!self.stage.policies.shortcuts).then_some(0.0);
+        self.blocks.iter_mut().for_each(|block| (block.due, block.ran) = (due, false));
+        self.split.start_round();
+    }
+
+    /// Gives a block work on so many vertices, unless it has had its turn in this round.
+    pub fn wake(&mut self, block: usize, vertices: u64) {
+        let Block { due, ran, size, .. } = &mut self.blocks[block];
+        if !*ran {
+            let part = (vertices as f64 / size.vertices.max(1) as f64).min(1.0);
+            *due = Some(due.unwrap_or(0.0).max(part));
+        }
+    }
+
+    pub fn size(&self, block: usize) -> Size {
+        self.blocks[block].size
+    }
+
+    /// Records what reading or rewriting a block's lists showed.
+    pub fn survey(&mut self, block: usize, size: Size, links: Links) {
+        (self.blocks[block].size, self.links[block]) = (size, links);
+    }
+
+    /// Ends a load or a discharge.
+    pub fn transferred(&mut self, block: usize, took: Duration) {
+        (self.blocks[block].place, self.blocks[block].dirty) = (Place::Memory, false);
+        self.split.transferred(took);
+    }
+
+    /// Records that the caller wrote a block and dropped it, between rounds.
+    pub fn evicted(&mut self, block: usize) {
+        (self.blocks[block].place, self.blocks[block].dirty) = (Place::Disk, false);
+    }
+
+    /// Ends the evaluation of a group.
+    pub fn evaluated(&mut self, group: &[Evaluation], took: Duration) {
+        let at = self.running.iter().position(|running| running.group[0] == group[0].block);
+        let running = self.running.swap_remove(at.expect("the group was running"));
+        self.model.learn(running.work, running.threads, took);
+        self.split.evaluated(took, std::mem::take(&mut self.loader_had_no_room));
+        self.retained = running.bytes;
+        for &Evaluation { block, changed } in group {
+            self.blocks[block].place = Place::Memory;
+            self.blocks[block].dirty |= changed || !self.stage.policies.shortcuts;
+        }
+    }
+
+    /// Deals the threads among the running groups, each named by its first block.
+    pub fn allot_threads(&mut self) -> impl Iterator<Item = (usize, usize)> {
+        let claims = Vec::from_iter(self.running.iter().map(|one| (one.work, one.least_threads)));
+        let others_wait = self.blocks.iter().any(|block| block.due.is_some());
+        let allotted = self.model.allot(&claims, self.stage.threads, others_wait);
+        self.running.iter_mut().zip(allotted).map(|(running, threads)| {
+            running.threads = threads;
+            (running.group[0], threads)
+        })
+    }
+
+    /// Whether something is under way. If not, and there is no next action, the round is over.
+    pub fn is_busy(&self) -> bool {
+        self.blocks.iter().any(|block| !matches!(block.place, Place::Disk | Place::Memory))
+    }
+
+    pub fn is_io_bound(&self) -> bool {
+        self.split.is_io_bound()
+    }
+
+    /// The blocks that have not been evaluated in this round.
+    pub fn skipped(&self) -> u64 {
+        self.blocks.iter().filter(|block| !block.ran).count() as u64
+    }
+
+    /// The next thing to start, if anything can be started before something ends.
+    pub fn next(&mut self) -> Result<Option<Action>> {
+        if !self.stage.policies.overlap && self.is_busy() {
+            return Ok(None);
+        }
+        let action = self.choose()?;
+        match action {
+            Some(Action::Load(block)) => self.blocks[block].place = Place::Loading,
+            Some(Action::Discharge(block)) => self.blocks[block].place = Place::Discharging,
+            Some(Action::Evict(block)) => self.blocks[block].place = Place::Disk,
+            Some(Action::ClearStage) => self.retained = 0,
+            Some(Action::Evaluate(ref group)) => self.start(group.clone()),
+            None => {}
+        }
+        Ok(action)
+    }
+
+    fn choose(&mut self) -> Result<Option<Action>> {
+        let (SubgraphRoom { bytes: room, footprint, .. }, areas) = (self.stage.room, self.areas());
+        let is_done = |block: &Block| block.due.is_none();
+        if !self.stage.policies.shortcuts
+            && let Some(action) = self.shed(is_done)
+        {
+            return Ok(Some(action));
+        }
+
+        let (held, staged) = (self.held(|_| true), self.staged());
+        let pending = Vec::from_iter(self.find(Place::Memory, |block| block.due.is_some()));
+        let wanted = self.next_to_load(&pending);
+        let wanted_bytes = wanted.map_or(0, |block| footprint.held(self.size(block)));
+        // Loading must leave room on stage for any one of the blocks that wait.
+let largest = pending.iter().chain(&wanted).map(|&block| footprint.staged(self.size(block))).max();
+let reserved = largest.unwrap_or(0).max(staged + self.retained);
+let off_stage = areas.off_stage.min(room.saturating_sub(reserved));
+        let is_loading = self.find(Place::Loading, |_| true).next().is_some();
+        let needed = self.held(|block| block.due.is_some() || block.place == Place::Staged);
+        let more_can_come = is_loading || (wanted.is_some() && needed + wanted_bytes <= off_stage);
+
+        if let Some(seed) = self.best(&pending, &self.last_group) {
+            let free = room.saturating_sub(held + staged);
+            let seed_bytes = footprint.staged(self.size(seed));
+            if seed_bytes > free && self.running.is_empty() {
+                return self.make_room_for(seed);
+            }
+            let stage_left = free.min(areas.on_stage.saturating_sub(staged));
+            let group = expand(seed, &pending, &self.links, |group| {
+                self.fullness(group, areas) <= 1.0
+                    && footprint.staged(self.size_of(group)) <= stage_left
+            });
+            let is_full = group.len() < pending.len() || group.len() == self.most_blocks();
+            let is_ready = is_full || !more_can_come || !self.split.waits_for_full_groups();
+            // A group that had to leave blocks out would be larger with the stage to itself.
+            let has_room = self.running.is_empty()
+                || (seed_bytes <= stage_left
+                    && (group.len() == pending.len() || group.len() == self.most_blocks())
+                    && self.has_threads_for(&group, areas));
+            if is_ready && has_room {
+                return Ok(Some(Action::Evaluate(group)));
+            }
+        }
+
+        let Some(block) = wanted else { return Ok(None) };
+        let is_first = needed == 0;
+        if held + wanted_bytes > off_stage && held > 0 {
+            self.loader_had_no_room |= !is_loading && !more_can_come && !self.running.is_empty();
+            Ok(self.shed(is_done))
+        } else if is_first && self.retained > 0 && wanted_bytes + self.retained > room {
+            Ok(Some(Action::ClearStage))
+        } else {
+            Ok((!is_loading).then_some(Action::Load(block)))
+        }
+    }
+
+    /// For a block that is too large to be staged beside those in memory.
+    fn make_room_for(&self, seed: usize) -> Result<Option<Action>> {
+        let others = self.find(Place::Memory, |_| true).filter(|&block| block != seed);
+        let victim = others
+            .min_by_key(|&block| (self.blocks[block].due.is_some(), self.blocks[block].dirty));
+        if self.is_busy() {
+            return Ok(None);
+        }
+        let Some(victim) = victim else {
+            let SubgraphRoom { bytes, footprint, .. } = self.stage.room;
+            let (needed, room) = (size(footprint.total(self.size(seed))), size(bytes));
+            fail!(
+                Limit,
+                "its new edges make a subgraph of {needed}, but there is room for {room}; raise --memory"
+            )
+        };
+        Ok(Some(if self.blocks[victim].dirty {
+            Action::Discharge(victim)
+        } else {
+            Action::Evict(victim)
+        }))
+    }
+
+    /// A step towards freeing the memory of a block that is `spare`.
+    fn shed(&self, spare: impl Fn(&Block) -> bool + Copy) -> Option<Action> {
+        let find = |dirty| {
+            self.find(Place::Memory, move |block| spare(block) && block.dirty == dirty).next()
+        };
+        let discharger_is_idle = self.find(Place::Discharging, |_| true).next().is_none();
+        let discharge = || find(true).filter(|_| discharger_is_idle).map(Action::Discharge);
+        find(false).map(Action::Evict).or_else(discharge)
+    }
+
+    fn next_to_load(&self, pending: &[usize]) -> Option<usize> {
+        let waiting = Vec::from_iter(self.find(Place::Disk, |block| block.due.is_some()));
+        let threads_starve = pending.is_empty() && self.running.is_empty();
+        if threads_starve && !self.split.waits_for_full_groups() && !self.stage.monotone {
+            return waiting.into_iter().min_by_key(|&block| self.size(block).arcs);
+        } else if pending.is_empty() {
+            return self.best(&waiting, &self.last_group);
+        }
+        let affinity = Affinity::new(&self.links, pending.iter().copied());
+        let nearest = waiting.iter().copied().max_by_key(|&block| affinity.of(block));
+        nearest.filter(|&block| affinity.of(block) > 0).or_else(|| self.best(&waiting, pending))
+    }
+
+    /// The candidate to start a group with: the heaviest, unless changes spread within the round,
+    /// and it should follow them from the blocks that come `before` it.
+    fn best(&self, candidates: &[usize], before: &[usize]) -> Option<usize> {
+        let follows = |set: Vec<usize>| {
+            Affinity::new(&self.links, set.into_iter().filter(|_| self.stage.monotone))
+        };
+        let ran = (0..self.blocks.len()).filter(|&block| self.blocks[block].ran);
+        let (to_last, to_all) = (follows(before.into()), follows(ran.collect()));
+        // Floats that are not negative order as their bits do.
+        let cost = |block| self.model.seconds(self.work(&[block]), 1).to_bits();
+        let is_active = |block: usize| self.stage.monotone && self.blocks[block].due > Some(0.0);
+        let key =
+            |&block: &usize| (is_active(block), to_last.of(block), to_all.of(block), cost(block));
+        candidates.iter().copied().max_by_key(key)
+    }
+
+    fn start(&mut self, group: Vec<usize>) {
+        let least_threads = least_threads(self.fullness(&group, self.areas()), self.stage.threads);
+        let (work, threads) = (self.work(&group), least_threads);
+        for &block in &group {
+            let block = &mut self.blocks[block];
+            (block.place, block.due, block.ran) = (Place::Staged, None, true);
+        }
+        (self.retained, self.last_group) = (0, group.clone());
+        let bytes = self.stage.room.footprint.staged(work.size);
+        self.running.push(Running { group, work, bytes, least_threads, threads });
+    }
+
+    fn has_threads_for(&self, group: &[usize], areas: Areas) -> bool {
+        let promised: usize = self.running.iter().map(|running| running.least_threads).sum();
+        let least = least_threads(self.fullness(group, areas), self.stage.threads);
+        self.running.len() < self.stage.room.most_lanes && promised + least <= self.stage.threads
+    }
+
+    /// How near a group comes to the tightest of its limits, which is at 1.
+    fn fullness(&self, group: &[usize], areas: Areas) -> f64 {
+        let (SubgraphRoom { footprint, most_blocks, .. }, size) =
+            (self.stage.room, self.size_of(group));
+        if group.len() > self.most_blocks() {
+            return f64::INFINITY;
+        }
+        let parts = [
+            (footprint.held(size), areas.group),
+            (footprint.staged(size), areas.on_stage),
+            (group.len() as u64, most_blocks.into()),
+        ];
+        parts.into_iter().map(|(used, room)| used as f64 / room as f64).fold(0.0, f64::max)
+    }
+
+    fn most_blocks(&self) -> usize {
+        if self.stage.policies.grouping { self.stage.room.most_blocks as usize } else { 1 }
+    }
+
+    fn areas(&self) -> Areas {
+        let SubgraphRoom { bytes, footprint, .. } = self.stage.room;
+        let total =
+            |part: &dyn Fn(Size) -> u64| self.blocks.iter().map(|block| part(block.size)).sum();
+        self.split.areas(
+            bytes,
+            total(&|size| footprint.held(size)),
+            total(&|size| footprint.staged(size)),
+        )
+    }
+
+    fn find(&self, place: Place, accept: impl Fn(&Block) -> bool) -> impl Iterator<Item = usize> {
+        let blocks = self.blocks.iter().enumerate();
+        blocks.filter(move |(_, block)| block.place == place && accept(block)).map(|(at, _)| at)
+    }
+
+    fn held(&self, accept: impl Fn(&Block) -> bool) -> u64 {
+        let held = self.blocks.iter().filter(|block| block.place != Place::Disk && accept(block));
+        self.stage.room.footprint.held(held.map(|block| block.size).sum())
+    }
+
+    fn staged(&self) -> u64 {
+        self.running.iter().map(|running| running.bytes).sum()
+    }
+
+    fn size_of(&self, group: &[usize]) -> Size {
+        group.iter().map(|&block| self.size(block)).sum()
+    }
+
+    fn work(&self, group: &[usize]) -> Work {
+        let active =
+            |&block: &usize| self.blocks[block].due.unwrap_or(0.0) * self.size(block).arcs as f64;
+        Work { size: self.size_of(group), active_arcs: group.iter().map(active).sum() }
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,58 @@
+//! Mutate: removes or rewrites edges, so that later rounds read less.
+
+use std::cell::RefCell;
+
+use crate::bindings::pramble::plugin::mutation;
+use crate::{Edge, Graph, Portable};
+
+/// Edges that an instance gathers before it calls the host.
+const CHUNK: usize = 4096;
+
+thread_local! {
+    static GATHERED: RefCell<Vec<mutation::Edge>> = const { RefCell::new(Vec::new()) };
+}
+
+/// The edges that the graph will have from the next round on; see [`Graph::replace_edges`].
+#[derive(Clone, Copy)]
+pub struct NewEdges(());
+
+impl NewEdges {
+    /// Adds an edge, from sequential code or from a lockstep. It leads one way only.
+    #[inline]
+    pub fn add(self, Edge { source, target, weight }: Edge) {
+        let gathered = GATHERED.with_borrow_mut(|edges| {
+            edges.push(mutation::Edge { source: source.0, target: target.0, weight });
+            edges.len()
+        });
+        if gathered == CHUNK {
+            flush();
+        }
+    }
+}
+
+impl Graph {
+    /// Drops the edges of the owned vertices when this phase ends, in favour of those added to the
+    /// result. The plugin must have declared [`mutation`](crate::Plugin::mutation).
+    pub fn replace_edges(self) -> NewEdges {
+        mutation::replace();
+        NewEdges(())
+    }
+
+    /// Replaces each edge with what `rewrite` makes of it, or with nothing, when this phase ends.
+    pub fn mutate(self, rewrite: impl Fn(Edge) -> Option<Edge> + Portable) {
+        let edges = self.replace_edges();
+        self.vertices().out_edges().for_each(move |edge| {
+            rewrite(edge).into_iter().for_each(|edge| edges.add(edge));
+        });
+    }
+}
+
+/// Hands the gathered edges to the host, as must happen at the end of a batch and of a phase.
+pub(crate) fn flush() {
+    GATHERED.with_borrow_mut(|edges| {
+        if !edges.is_empty() {
+            mutation::add(edges);
+            edges.clear();
+        }
+    });
+}
