@@ -20,7 +20,11 @@ const ROWS_PER_PIECE: usize = 1 << 16;
 pub type Sink<'a> = &'a (dyn Fn(&[u8]) -> Result<()> + Sync);
 
 pub fn rank_of(vertex: u32, store: &Store) -> Result<u32> {
-    if vertex < store.vertices() { Ok(store.read_ranks(vertex..vertex + 1)?[0]) } else { Ok(NO_VERTEX) }
+    if vertex < store.vertices() {
+        Ok(store.read_ranks(vertex..vertex + 1)?[0])
+    } else {
+        Ok(NO_VERTEX)
+    }
 }
 
 /// The entry of `numbers` for a vertex in a result.

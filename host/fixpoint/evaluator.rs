@@ -31,7 +31,11 @@ pub struct Phase<'a> {
 
 impl Evaluator {
     /// Makes instances for the threads of the current pool.
-    pub fn new(job: &Job, report: &Arc<Report>, engine: impl FnOnce(Crew) -> Result<Engine>) -> Result<Self> {
+    pub fn new(
+        job: &Job,
+        report: &Arc<Report>,
+        engine: impl FnOnce(Crew) -> Result<Engine>,
+    ) -> Result<Self> {
         let mutation = Arc::<Mutation>::default();
         let mut driver = job.linked.instantiate(Role::new(mutation.clone()), report)?;
         let crew = Crew::new(&job.linked, report, &mutation, &mut driver)?;

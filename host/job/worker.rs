@@ -19,8 +19,10 @@ use super::execute::{execute, timed_out};
 use super::protocol::{
     Event, Reply, Request, StoreHandle, VERSION, receive, receive_file, send, send_file,
 };
+use crate::base::machine::return_freed_memory;
 use crate::base::text::printable;
-use crate::fixpoint::Sink;
+use crate::fixpoint::{Sink, Task};
+use crate::schedule::Holding;
 use crate::store::Store;
 use crate::{ErrorKind, Observer};
 
@@ -150,6 +152,9 @@ fn serve(socket: &UnixStream, reporter: Arc<Reporter>) -> Result<Reply> {
         "the worker is pramble {VERSION}, but its caller is {version}; use the same version"
     );
     let request: Request = receive(socket)?;
+    if let Some(Task { holding: Holding::Subgraphs(_), .. }) = request.task {
+        return_freed_memory();
+    }
     let graph = request.task.is_some().then(|| {
         let StoreHandle { name, trust, frugal } = receive(socket)?;
         let store = Store::open(receive_file(socket)?, &name, trust)?;

@@ -42,15 +42,24 @@ impl Arena {
         Ok(Self { extent, address, map, used: 0, touched: 0, in_huge_pages: 0 })
     }
 
+    /// The memory that it holds.
+    pub fn footprint(&self) -> usize {
+        self.touched.max(self.in_huge_pages)
+    }
+
     /// Starts over, with memory for the next `bytes` and no more. All arrays must be gone.
     pub fn reset(&mut self, bytes: usize) {
         assert!(Arc::strong_count(&self.map) == 1, "an array outlives its arena's contents");
         let bytes = bytes.min(self.map.len());
-        if self.touched.max(self.in_huge_pages) > bytes {
+        if self.footprint() > bytes {
             self.extent.after(bytes as u64).discard();
         }
-        let kept = self.in_huge_pages.min(bytes) / HUGE * HUGE;
-        shared_file::use_huge_pages(self.map.as_mut_ptr(), kept..bytes);
+        if bytes > self.in_huge_pages {
+            shared_file::use_huge_pages(
+                self.map.as_mut_ptr(),
+                self.in_huge_pages / HUGE * HUGE..bytes,
+            );
+        }
         (self.used, self.touched, self.in_huge_pages) = (0, self.touched.min(bytes), bytes);
     }
 

@@ -152,8 +152,8 @@ impl mutation::Host for Role {
         self.mutation.replace()
     }
 
-    fn add(&mut self, edges: Vec<mutation::Edge>) -> Result<()> {
-        self.mutation.add(&edges)
+    fn add(&mut self, sources: Vec<u32>, targets: Vec<u32>, weights: Vec<f64>) -> Result<()> {
+        self.mutation.add(&sources, &targets, &weights)
     }
 }
 

@@ -9,7 +9,6 @@ use bytemuck::{Pod, Zeroable};
 use crate::base::error::fail;
 use crate::base::spool::{Spool, Spooled};
 use crate::sandbox::bindings::manifest::{Aggregator, Description, Weights};
-use crate::sandbox::bindings::mutation::Edge;
 use crate::store::Lists;
 
 /// The edges that a phase may add for each vertex and arc, as the interface fixes it.
@@ -40,6 +39,7 @@ impl NewEdges {
         Self { spool, merge, chunks: Vec::new(), last: Vec::new() }
     }
 
+    #[inline]
     pub fn push(&mut self, edge: NewEdge) -> Result<()> {
         self.last.push(edge);
         if self.last.len() == EDGES_PER_CHUNK { self.spool_last() } else { Ok(()) }
@@ -162,19 +162,22 @@ impl Mutation {
         Ok(())
     }
 
-    pub(super) fn add(&self, edges: &[Edge]) -> Result<()> {
+    pub(super) fn add(&self, sources: &[u32], targets: &[u32], weights: &[f64]) -> Result<()> {
+        if [targets.len(), weights.len()] != [sources.len(); 2] {
+            fail!(Plugin, "it adds edges with unequal numbers of sources, targets and weights");
+        }
         let mut permit = self.0.lock().unwrap();
         let Some(permit) = permit.as_mut().filter(|permit| permit.replaces) else {
             fail!(Plugin, "it adds edges without having replaced the old ones")
         };
-        let Some(left) = permit.edges_left.checked_sub(edges.len() as u64) else {
+        let Some(left) = permit.edges_left.checked_sub(sources.len() as u64) else {
             fail!(
                 Limit,
                 "it adds more than the limit of {EDGES_PER_ELEMENT} edges for each vertex and arc"
             )
         };
         permit.edges_left = left;
-        for &Edge { source, target, weight } in edges {
+        for ((&source, &target), &weight) in sources.iter().zip(targets).zip(weights) {
             if source.max(target) >= permit.vertices {
                 fail!(
                     Plugin,

@@ -31,30 +31,35 @@ impl Engine {
     }
 
     /// Forgets the subgraph on stage, and keeps memory for this many bytes of graph and of status.
-    /// The driver must hold no frontier.
-    pub fn clear_stage(&mut self, graph_bytes: usize, status_bytes: usize) -> &mut Arena {
+    /// If it holds at most `slack` more, it keeps that too: fresh pages are slow.
+    pub fn clear_stage(&mut self, needed: [usize; 2], slack: usize) -> &mut Arena {
         self.graph.sides.clear();
         self.status.clear();
         self.spare_frontiers.clear();
-        self.arena.reset(status_bytes);
         let Source::Stage(stage) = &mut self.source else { unreachable!("a store has no stage") };
-        stage.reset(graph_bytes);
+        let held = [stage.footprint().max(needed[0]), self.arena.footprint().max(needed[1])];
+        let [graph, status] =
+            if held[0] + held[1] <= needed[0] + needed[1] + slack { held } else { needed };
+        self.arena.reset(status);
+        stage.reset(graph);
         stage
     }
 
     /// Stages `fragment`, whose sides have so many `arcs`, and has `fill` write its ids and lists.
-    /// `status_bytes` is about what its status arrays and frontiers will take.
+    /// `status_bytes` is about what its status arrays and frontiers will take, and `slack` is as
+    /// for [`Self::clear_stage`].
     pub fn stage(
         &mut self,
         mut fragment: Fragment,
         arcs: &[usize],
         weight_width: usize,
-        status_bytes: usize,
+        (status_bytes, slack): (usize, usize),
         fill: impl FnOnce(&mut [u32], &mut [StagedLists]) -> Result<()>,
     ) -> Result<()> {
         let (vertices, what) = (fragment.vertices as usize, "a subgraph");
         let lists_bytes = arcs.iter().map(|arcs| 4 * vertices + (4 + weight_width) * arcs + 512);
-        let stage = self.clear_stage(4 * vertices + 128 + lists_bytes.sum::<usize>(), status_bytes);
+        let stage = self
+            .clear_stage([4 * vertices + 128 + lists_bytes.sum::<usize>(), status_bytes], slack);
         let mut ids = stage.allocate_unzeroed(vertices, what)?;
         let lists = arcs.iter().map(|&arcs| {
             Ok(StagedLists {

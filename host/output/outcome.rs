@@ -81,7 +81,8 @@ impl<'a> Outcome<'a> {
             }
         }
         let load = (graph.load + run.preparation.0).saturating_add(setup);
-        let stats = Stats::new(&trace, run.plan.mode(), load, graph.bytes_parsed + run.preparation.1);
+        let stats =
+            Stats::new(&trace, run.plan.mode(), load, graph.bytes_parsed + run.preparation.1);
         Ok(Self { run, table, trace, summary, stats })
     }
 

@@ -1,4 +1,5 @@
 //! Planar's greedy adjustment: moves border vertices to the block that has most of their edges.
+//! The trunk stays, since it is what joins the blocks.
 
 use anyhow::Result;
 
@@ -47,7 +48,7 @@ fn settle(
     assignment: &mut Assignment,
     votes: &mut [usize],
 ) -> bool {
-    let Assignment { blocks, loads, share } = assignment;
+    let Assignment { blocks, loads, share, trunk } = assignment;
     let (home, mut voted) = (blocks[vertex as usize] as usize, Vec::new());
     for block in neighbors
         .iter()
@@ -59,7 +60,7 @@ fn settle(
     }
     let has_room = |&block: &usize| loads[block] + weight <= *share + *share / OVERLOAD_FRACTION;
     let best = voted.iter().copied().filter(has_room).max_by_key(|&block| votes[block]);
-    let best = best.filter(|&best| votes[best] > votes[home]).unwrap_or(home);
+    let best = best.filter(|&best| votes[best] > votes[home] && !trunk.get(vertex)).unwrap_or(home);
     loads[home] -= weight;
     loads[best] += weight;
     blocks[vertex as usize] = best as u32;
@@ -74,8 +75,12 @@ mod tests {
     #[test]
     fn a_vertex_joins_most_of_its_neighbours_if_they_have_room() {
         let settled = |neighbors: &[u32], load| {
-            let mut assignment =
-                Assignment { blocks: vec![0, 0, 1, 1], loads: vec![8, load], share: 8 };
+            let mut assignment = Assignment {
+                blocks: vec![0, 0, 1, 1],
+                loads: vec![8, load],
+                share: 8,
+                trunk: Bitmap::new(4),
+            };
             let is_border = settle(0, 2, neighbors, &mut assignment, &mut [0; 2]);
             (assignment.blocks[0], assignment.loads[1] - load, is_border)
         };

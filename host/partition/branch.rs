@@ -1,11 +1,13 @@
 //! Planar's branch decomposition: blocks are made of whole branches of a breadth-first tree.
 //!
-//! The tree grows from the vertex with most edges, so every block is close to it. A branch that is
-//! too large is decomposed in turn, into the branches below its top vertex.
+//! The tree grows from the vertex with most edges. A branch that is too large is decomposed in
+//! turn, into those below its top vertex. Such vertices form the trunk, and go into the first
+//! blocks. Every other block touches those, which keeps the dependency graph's diameter small.
 
 use anyhow::Result;
 
 use super::reader::Reader;
+use crate::base::bits::Bitmap;
 
 /// A vertex weighs as much as this many arcs.
 const VERTEX_WEIGHT: u64 = 4;
@@ -22,6 +24,7 @@ pub struct Assignment {
     pub loads: Vec<u64>,
     /// What an even share weighs.
     pub share: u64,
+    pub trunk: Bitmap,
 }
 
 pub fn weight(readers: &[Reader], vertex: u32) -> u64 {
@@ -64,39 +67,54 @@ fn grow_forest(readers: &[Reader], vertices: u32) -> Result<(Vec<u32>, Vec<u32>)
     Ok((parents, order))
 }
 
-/// Lays the forest out depth first, and cuts that line into even shares between small branches.
+/// Lays out the trunk, and then the branches depth first, and cuts that line into even shares.
 fn cut_forest(
     parents: Vec<u32>,
     order: &[u32],
     blocks: u32,
     weight: impl Fn(u32) -> u64,
 ) -> Assignment {
-    const WHOLE: u64 = u64::MAX;
-    // The weight of a vertex's branch; once it is placed, where its next child starts, or `WHOLE`.
-    let mut extents: Vec<_> = (0..order.len() as u32).map(&weight).collect();
-    let share = extents.iter().sum::<u64>().div_ceil(blocks.into()).max(1);
-    for &vertex in order.iter().rev().filter(|&&vertex| parents[vertex as usize] != vertex) {
-        extents[parents[vertex as usize] as usize] += extents[vertex as usize];
+    let vertices = order.len() as u32;
+    let share = (0..vertices).map(&weight).sum::<u64>().div_ceil(blocks.into()).max(1);
+    // What hangs from each vertex outside the trunk; once that is placed, where the next child starts.
+    let (mut extents, mut trunk, mut trunk_weight) =
+        (vec![0; order.len()], Bitmap::new(vertices), 0);
+    for &vertex in order.iter().rev() {
+        let (at, parent) = (vertex as usize, parents[vertex as usize]);
+        if trunk.get(vertex) || (extents[at] + weight(vertex)) * BRANCHES_PER_BLOCK > share {
+            trunk.set(vertex);
+            trunk.set(parent);
+            trunk_weight += weight(vertex);
+        } else {
+            extents[at] += weight(vertex);
+        }
+        if parent != vertex {
+            extents[parent as usize] += extents[at];
+        }
     }
 
     // A parent is placed before its children, so its entry can turn into its block.
-    let (mut entries, mut loads, mut next_root) = (parents, vec![0; blocks as usize], 0);
+    let (mut entries, mut loads) = (parents, vec![0; blocks as usize]);
+    let (mut next_in_trunk, mut next_root) = (0, trunk_weight);
+    let claim = |next: &mut u64, length| std::mem::replace(next, *next + length);
     for &vertex in order {
-        let (at, parent) = (vertex as usize, entries[vertex as usize] as usize);
-        let branch = extents[at];
-        (entries[at], extents[at]) = if parent != at && extents[parent] == WHOLE {
-            (entries[parent], WHOLE)
+        let (at, parent) = (vertex as usize, entries[vertex as usize]);
+        let length = extents[at];
+        entries[at] = if parent != vertex && !trunk.get(parent) {
+            entries[parent as usize]
         } else {
-            let next = if parent == at { &mut next_root } else { &mut extents[parent] };
-            let start = std::mem::replace(next, *next + branch);
-            match branch * BRANCHES_PER_BLOCK <= share {
-                true => (((start + branch / 2) / share) as u32, WHOLE),
-                false => ((start / share) as u32, start + weight(vertex)),
+            extents[at] = claim(
+                if parent == vertex { &mut next_root } else { &mut extents[parent as usize] },
+                length,
+            );
+            match trunk.get(vertex) {
+                true => (claim(&mut next_in_trunk, weight(vertex)) / share) as u32,
+                false => ((extents[at] + length / 2) / share) as u32,
             }
         };
         loads[entries[at] as usize] += weight(vertex);
     }
-    Assignment { blocks: entries, loads, share }
+    Assignment { blocks: entries, loads, share, trunk }
 }
 
 #[cfg(test)]
@@ -107,7 +125,7 @@ mod tests {
     #[test]
     fn small_branches_stay_whole_and_blocks_are_even() {
         let parents = Vec::from_iter((0..101u32).map(|vertex| vertex.saturating_sub(20)));
-        let Assignment { blocks, loads, share } =
+        let Assignment { blocks, loads, share, .. } =
             cut_forest(parents.clone(), &Vec::from_iter(0..101), 4, |_| 1);
         assert!((21..101).all(|vertex| blocks[vertex] == blocks[parents[vertex] as usize]));
         assert_eq!((loads, share), (vec![26, 25, 25, 25], 26));

@@ -54,7 +54,7 @@ pub fn write(
 /// The vertices block by block, and where the blocks are cut. Border vertices lead each block, so
 /// that their status takes few pages.
 fn arrange(
-    Assignment { blocks, loads, share }: Assignment,
+    Assignment { blocks, loads, share, .. }: Assignment,
     is_border: &Bitmap,
 ) -> (Vec<u32>, Vec<u32>) {
     let mut order: Vec<u32> = (0..blocks.len() as u32).collect();

@@ -33,7 +33,7 @@ pub struct Report {
 impl Report {
     pub fn new(observer: Arc<dyn Observer>, row_width: usize) -> Arc<Self> {
         let (logged, emitted_bytes) = Default::default();
-Arc::new(Self { observer, row_width, logged, emitted_bytes, emitted: Mutex::default() })
+        Arc::new(Self { observer, row_width, logged, emitted_bytes, emitted: Mutex::default() })
     }
 
     /// A report under the same limits whose rows stay apart, for a driver that numbers vertices

@@ -32,7 +32,7 @@ const SUBGRAPH_BITS_PER_VERTEX: u64 = 7;
 const SUBGRAPH_BYTES: (u64, u64) = (4 << 20, 3 << 29);
 
 /// Smaller blocks let groups fit their room better, but repeat more work.
-const BLOCKS_PER_ROOM: u64 = 16;
+const BLOCKS_PER_ROOM: u64 = 8;
 
 /// When the number of subgraphs is given.
 pub const BLOCKS_PER_SUBGRAPH: u32 = 4;
@@ -41,7 +41,7 @@ pub const BLOCKS_PER_SUBGRAPH: u32 = 4;
 const MAX_LANES: u64 = 4;
 
 /// Blocks grow, up to half of the room, rather than be more than this many.
-const MANY_BLOCKS: u64 = 1024;
+const MANY_BLOCKS: u64 = 256;
 
 /// What the branch partitioner needs for each vertex, and what deriving an undirected view does.
 const BRANCH_BYTES_PER_VERTEX: u64 = 32;
@@ -226,7 +226,7 @@ impl Demand {
         let block_bytes = (bytes / BLOCKS_PER_ROOM).max(all / MANY_BLOCKS).min(bytes / 2);
         let (blocks, most_blocks) = match count {
             Some(count) => (count.saturating_mul(BLOCKS_PER_SUBGRAPH), BLOCKS_PER_SUBGRAPH),
-            None => (all.div_ceil(block_bytes).clamp(1, MANY_BLOCKS) as u32, u32::MAX),
+            None => (all.div_ceil(block_bytes).clamp(1, u32::MAX.into()) as u32, u32::MAX),
         };
         (
             Holding::Subgraphs(SubgraphRoom {

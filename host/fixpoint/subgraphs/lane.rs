@@ -61,6 +61,8 @@ pub struct Evaluated {
 
 pub struct Lane {
     pub evaluator: Evaluator,
+    /// The bytes that its stage may hold beyond what the next subgraph needs.
+    pub slack: usize,
     report: Arc<Report>,
 }
 
@@ -69,8 +71,9 @@ impl Lane {
     pub fn new(shared: &Shared) -> Result<Self> {
         let Job { store, plugin, setting, .. } = shared.job;
         let whole = whole_fragment(store, plugin.view);
-        let (report, engine) = (shared.job.report.fork(), |crew| Engine::on_stage(crew, whole, setting.clone()));
-Ok(Self { evaluator: Evaluator::new(shared.job, &report, engine)?, report })
+        let (report, engine) =
+            (shared.job.report.fork(), |crew| Engine::on_stage(crew, whole, setting.clone()));
+        Ok(Self { evaluator: Evaluator::new(shared.job, &report, engine)?, slack: 0, report })
     }
 
     /// Runs this round's phase on `blocks`, which are loaded and ascend.
@@ -116,7 +119,8 @@ Ok(Self { evaluator: Evaluator::new(shared.job, &report, engine)?, report })
             self.evaluator.assemble(Phase { job: shared.job, progress, arguments: &arguments })?;
         self.take_status(blocks, &local, shared)?;
         self.take_rows(&local, shared.job)?;
-        let in_store = |vertex: u32| Ok(local.vertices.get(vertex as usize).copied().unwrap_or(NO_VERTEX));
+        let in_store =
+            |vertex: u32| Ok(local.vertices.get(vertex as usize).copied().unwrap_or(NO_VERTEX));
         summary
             .into_iter()
             .map(|scalar| Ok(Scalar { value: renumber(&scalar.value, in_store)?, ..scalar }))
@@ -125,7 +129,7 @@ Ok(Self { evaluator: Evaluator::new(shared.job, &report, engine)?, report })
 
     /// Gives back the memory of the last subgraph.
     pub fn clear(&mut self) -> Result<()> {
-        self.evaluator.engine()?.clear_stage(0, 0);
+        self.evaluator.engine()?.clear_stage([0; 2], 0);
         Ok(())
     }
 
@@ -183,13 +187,19 @@ Ok(Self { evaluator: Evaluator::new(shared.job, &report, engine)?, report })
         );
         let status_bytes = local.vertices.len() * (8 * plugin.status_bytes() + FRONTIER_BITS) / 8;
         let engine = self.evaluator.engine()?;
-        engine.stage(fragment, &arcs, weighing.width(), status_bytes, |ids, staged| {
-            sides
-                .iter()
-                .zip(staged)
-                .for_each(|(side, staged)| local.write_lists(side, weighing.width(), staged));
-            shared.border.lock().unwrap().read_ids(&local, ids)
-        })?;
+        engine.stage(
+            fragment,
+            &arcs,
+            weighing.width(),
+            (status_bytes, self.slack),
+            |ids, staged| {
+                sides
+                    .iter()
+                    .zip(staged)
+                    .for_each(|(side, staged)| local.write_lists(side, weighing.width(), staged));
+                shared.border.lock().unwrap().read_ids(&local, ids)
+            },
+        )?;
 
         engine.allocate_status(&plugin.status)?;
         for (at, array) in engine.status.iter_mut().enumerate() {

@@ -23,7 +23,7 @@ pub use border::Border;
 
 use super::checkpoint::{Reader, Writer};
 use super::{Counters, Job, Progress, Rounds, Sink, columns};
-use crate::base::machine::{return_freed_memory, thread_pool};
+use crate::base::machine::thread_pool;
 use crate::base::spool::Spool;
 use crate::base::timeline::Activity;
 use crate::lockstep::{NewEdges, whole_fragment};
@@ -62,7 +62,6 @@ pub struct Subgraphs<'a> {
 
 impl<'a> Subgraphs<'a> {
     pub fn new(job: &'a Job, cuts: &'a [u32], room: SubgraphRoom) -> Result<Self> {
-        return_freed_memory();
         let Job { plugin, store, setting, .. } = job;
         let spool = |bytes| Arc::new(Spool::new(bytes, setting.tuning.scratch.clone()));
         let (shards, disk) = (store.shards(plugin.view.in_edges)?, spool(0));
@@ -207,6 +206,7 @@ impl Rounds for Subgraphs<'_> {
     fn assemble(&mut self, progress: &Progress) -> Result<Vec<Scalar>> {
         let (shared, mut team, mut summary) = (self.shared.clone(), self.team()?, Vec::new());
         let (Team { pool, lane }, timeline) = (&mut *team, &shared.job.setting.timeline);
+        lane.slack = 0;
         lane.evaluator.threads.store(self.threads, std::sync::atomic::Ordering::Relaxed);
         for loaded in self.blocks.iter_mut().flatten().filter_map(|block| block.loaded.as_mut()) {
             (loaded.sides, loaded.changed_edges) = (Vec::new(), false);

@@ -95,9 +95,10 @@ impl<'a> Subgraphs<'a> {
                 };
                 (Activity::Discharge, Box::new(discharge))
             }
-            Action::Evaluate(group) => {
+            Action::Evaluate { group, slack } => {
                 let mut blocks: Vec<_> = group.iter().copied().map(take).collect();
                 let mut team = self.team()?;
+                team.lane.slack = slack as usize;
                 allowances.insert(group[0], team.lane.evaluator.threads.clone());
                 let evaluate = move || {
                     let Team { pool, lane } = &mut *team;
@@ -131,7 +132,7 @@ impl<'a> Subgraphs<'a> {
                 let evaluations = blocks.iter_mut().map(|block| {
                     let loaded = block.in_memory();
                     let changed = loaded.changed_edges || loaded.changed_status.contains(&true);
-                    Evaluation { block: block.number, changed }
+                    Evaluation { block: block.number, changed, has_new_edges: departures.is_some() }
                 });
                 self.pipeline.evaluated(&Vec::from_iter(evaluations), took);
                 for (block, (size, links)) in blocks.iter().zip(surveys) {

@@ -33,13 +33,19 @@ struct Block {
     ran: bool,
     /// Whether the copy in memory differs from that on disk.
     dirty: bool,
+    /// The first block of the subgraph in which its edges were last replaced.
+    cohort: Option<usize>,
 }
 
 /// What to do now. Each that takes time is answered by a call when it ends.
 #[derive(Debug, PartialEq)]
 pub enum Action {
     Load(usize),
-    Evaluate(Vec<usize>),
+    Evaluate {
+        group: Vec<usize>,
+        /// What the stage may keep of its memory beyond the group's needs.
+        slack: u64,
+    },
     Discharge(usize),
     Evict(usize),
     /// Free what the last evaluation left on stage for the next to reuse.
@@ -50,6 +56,7 @@ pub enum Action {
 pub struct Evaluation {
     pub block: usize,
     pub changed: bool,
+    pub has_new_edges: bool,
 }
 
 struct Running {
@@ -86,7 +93,14 @@ pub struct Pipeline {
 
 impl Pipeline {
     pub fn new(sizes: impl IntoIterator<Item = Size>, stage: Stage) -> Self {
-        let block = |size| Block { place: Place::Disk, size, due: None, ran: false, dirty: false };
+        let block = |size| Block {
+            place: Place::Disk,
+            size,
+            due: None,
+            ran: false,
+            dirty: false,
+            cohort: None,
+        };
         let blocks: Vec<_> = sizes.into_iter().map(block).collect();
         Self {
             links: vec![Links::default(); blocks.len()],
@@ -110,10 +124,17 @@ impl Pipeline {
 
     /// Gives a block work on so many vertices, unless it has had its turn in this round.
     pub fn wake(&mut self, block: usize, vertices: u64) {
-        let Block { due, ran, size, .. } = &mut self.blocks[block];
-        if !*ran {
-            let part = (vertices as f64 / size.vertices.max(1) as f64).min(1.0);
-            *due = Some(due.unwrap_or(0.0).max(part));
+        let Block { due, ran, size, cohort, .. } = self.blocks[block];
+        if ran {
+            return;
+        }
+        let part = (vertices as f64 / size.vertices.max(1) as f64).min(1.0);
+        self.blocks[block].due = Some(due.unwrap_or(0.0).max(part));
+        // New edges tie their subgraph's blocks together. Woken apart, a change would take a round
+        // to pass from each to the next.
+        if due.is_none() && cohort.is_some() {
+            let mates = self.blocks.iter_mut().filter(|mate| mate.cohort == cohort && !mate.ran);
+            mates.for_each(|mate| _ = mate.due.get_or_insert(0.0));
         }
     }
 
@@ -144,7 +165,10 @@ impl Pipeline {
         self.model.learn(running.work, running.threads, took);
         self.split.evaluated(took, std::mem::take(&mut self.loader_had_no_room));
         self.retained = running.bytes;
-        for &Evaluation { block, changed } in group {
+        for &Evaluation { block, changed, has_new_edges } in group {
+            if has_new_edges {
+                self.blocks[block].cohort = Some(group[0].block);
+            }
             self.blocks[block].place = Place::Memory;
             self.blocks[block].dirty |= changed || !self.stage.policies.shortcuts;
         }
@@ -186,7 +210,7 @@ impl Pipeline {
             Some(Action::Discharge(block)) => self.blocks[block].place = Place::Discharging,
             Some(Action::Evict(block)) => self.blocks[block].place = Place::Disk,
             Some(Action::ClearStage) => self.retained = 0,
-            Some(Action::Evaluate(ref group)) => self.start(group.clone()),
+            Some(Action::Evaluate { ref group, slack }) => self.start(group.clone(), slack),
             None => {}
         }
         Ok(action)
@@ -206,9 +230,10 @@ impl Pipeline {
         let wanted = self.next_to_load(&pending);
         let wanted_bytes = wanted.map_or(0, |block| footprint.held(self.size(block)));
         // Loading must leave room on stage for any one of the blocks that wait.
-let largest = pending.iter().chain(&wanted).map(|&block| footprint.staged(self.size(block))).max();
-let reserved = largest.unwrap_or(0).max(staged + self.retained);
-let off_stage = areas.off_stage.min(room.saturating_sub(reserved));
+        let largest =
+            pending.iter().chain(&wanted).map(|&block| footprint.staged(self.size(block))).max();
+        let reserved = largest.unwrap_or(0).max(staged + self.retained);
+        let off_stage = areas.off_stage.min(room.saturating_sub(reserved));
         let is_loading = self.find(Place::Loading, |_| true).next().is_some();
         let needed = self.held(|block| block.due.is_some() || block.place == Place::Staged);
         let more_can_come = is_loading || (wanted.is_some() && needed + wanted_bytes <= off_stage);
@@ -225,14 +250,20 @@ let off_stage = areas.off_stage.min(room.saturating_sub(reserved));
                     && footprint.staged(self.size_of(group)) <= stage_left
             });
             let is_full = group.len() < pending.len() || group.len() == self.most_blocks();
-            let is_ready = is_full || !more_can_come || !self.split.waits_for_full_groups();
+            let is_ready = is_full
+                || !more_can_come
+                || (self.running.is_empty() && !self.split.waits_for_full_groups());
             // A group that had to leave blocks out would be larger with the stage to itself.
             let has_room = self.running.is_empty()
                 || (seed_bytes <= stage_left
                     && (group.len() == pending.len() || group.len() == self.most_blocks())
                     && self.has_threads_for(&group, areas));
             if is_ready && has_room {
-                return Ok(Some(Action::Evaluate(group)));
+                let slack = self
+                    .retained
+                    .min(stage_left)
+                    .saturating_sub(footprint.staged(self.size_of(&group)));
+                return Ok(Some(Action::Evaluate { group, slack }));
             }
         }
 
@@ -310,7 +341,7 @@ let off_stage = areas.off_stage.min(room.saturating_sub(reserved));
         candidates.iter().copied().max_by_key(key)
     }
 
-    fn start(&mut self, group: Vec<usize>) {
+    fn start(&mut self, group: Vec<usize>, slack: u64) {
         let least_threads = least_threads(self.fullness(&group, self.areas()), self.stage.threads);
         let (work, threads) = (self.work(&group), least_threads);
         for &block in &group {
@@ -318,7 +349,7 @@ let off_stage = areas.off_stage.min(room.saturating_sub(reserved));
             (block.place, block.due, block.ran) = (Place::Staged, None, true);
         }
         (self.retained, self.last_group) = (0, group.clone());
-        let bytes = self.stage.room.footprint.staged(work.size);
+        let bytes = self.stage.room.footprint.staged(work.size) + slack;
         self.running.push(Running { group, work, bytes, least_threads, threads });
     }
 

@@ -46,7 +46,7 @@ fn round(pipeline: &mut Pipeline, woken: &[usize], changed: bool, random: &mut R
             match &action {
                 Action::Load(block) => round.loads.push(*block),
                 Action::Discharge(block) => round.discharges.push(*block),
-                Action::Evaluate(group) => round.groups.push(group.clone()),
+                Action::Evaluate { group, .. } => round.groups.push(group.clone()),
                 Action::Evict(block) => assert!(!pipeline.blocks[*block].dirty, "a change is lost"),
                 Action::ClearStage => {}
             }
@@ -67,8 +67,12 @@ fn round(pipeline: &mut Pipeline, woken: &[usize], changed: bool, random: &mut R
         }
         let took = Duration::from_millis(random.random_range(1..100));
         match under_way.swap_remove(random.random_range(0..under_way.len())) {
-            Action::Evaluate(group) => {
-                let group = group.into_iter().map(|block| Evaluation { block, changed });
+            Action::Evaluate { group, .. } => {
+                let group = group.into_iter().map(|block| Evaluation {
+                    block,
+                    changed,
+                    has_new_edges: false,
+                });
                 pipeline.evaluated(&Vec::from_iter(group), took);
             }
             Action::Load(block) | Action::Discharge(block) => pipeline.transferred(block, took),
@@ -135,6 +139,15 @@ fn the_heaviest_goes_first_and_small_subgraphs_run_side_by_side() {
     round(&mut pipeline, &[0, 1, 2, 3], false, random);
     let in_memory = round(&mut pipeline, &[0, 1, 2, 3], false, random);
     assert_eq!((in_memory.groups.concat(), in_memory.most_at_once), (vec![1, 3, 2, 0], 4));
+}
+
+#[test]
+fn blocks_whose_edges_were_replaced_together_wake_together() {
+    let mut pipeline = pipeline(&[10; 3], 1000, Policies::without(&[]), 8);
+    pipeline.start(vec![0, 2], 0);
+    let group = [0, 2].map(|block| Evaluation { block, changed: true, has_new_edges: true });
+    pipeline.evaluated(&group, Duration::ZERO);
+    assert_eq!(round(&mut pipeline, &[2], false, &mut Random::seed_from_u64(1)).groups, [[0, 2]]);
 }
 
 #[test]

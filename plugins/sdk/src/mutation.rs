@@ -9,7 +9,7 @@ use crate::{Edge, Graph, Portable};
 const CHUNK: usize = 4096;
 
 thread_local! {
-    static GATHERED: RefCell<Vec<mutation::Edge>> = const { RefCell::new(Vec::new()) };
+    static GATHERED: RefCell<(Vec<u32>, Vec<u32>, Vec<f64>)> = const { RefCell::new((Vec::new(), Vec::new(), Vec::new())) };
 }
 
 /// The edges that the graph will have from the next round on; see [`Graph::replace_edges`].
@@ -20,9 +20,11 @@ impl NewEdges {
     /// Adds an edge, from sequential code or from a lockstep. It leads one way only.
     #[inline]
     pub fn add(self, Edge { source, target, weight }: Edge) {
-        let gathered = GATHERED.with_borrow_mut(|edges| {
-            edges.push(mutation::Edge { source: source.0, target: target.0, weight });
-            edges.len()
+        let gathered = GATHERED.with_borrow_mut(|(sources, targets, weights)| {
+            sources.push(source.0);
+            targets.push(target.0);
+            weights.push(weight);
+            sources.len()
         });
         if gathered == CHUNK {
             flush();
@@ -49,10 +51,12 @@ impl Graph {
 
 /// Hands the gathered edges to the host, as must happen at the end of a batch and of a phase.
 pub(crate) fn flush() {
-    GATHERED.with_borrow_mut(|edges| {
-        if !edges.is_empty() {
-            mutation::add(edges);
-            edges.clear();
+    GATHERED.with_borrow_mut(|(sources, targets, weights)| {
+        if !sources.is_empty() {
+            mutation::add(sources, targets, weights);
+            sources.clear();
+            targets.clear();
+            weights.clear();
         }
     });
 }
