@@ -1,0 +1,238 @@
+//! Picks how to hold a graph, so that a run keeps under its memory budget.
+
+mod demand;
+
+use std::fmt;
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+pub use demand::{BLOCKS_PER_SUBGRAPH, Demand};
+use demand::{SUBGRAPH_BYTES, Way};
+
+use super::{Footprint, Size};
+use crate::base::error::fail;
+use crate::base::text::size;
+
+/// The most that a stream's two slots take beyond their usual share of its buffer.
+const SMALL_SLOTS_BYTES: u64 = 16 << 20;
+
+/// The edges in memory may grow by this much through mutation, if the budget allows.
+const GROWTH_BYTES: u64 = 64 << 20;
+
+/// How a run holds the graph.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Mode {
+    /// The first of the others that fits.
+    #[default]
+    Auto,
+    /// All edges mapped at once.
+    Memory,
+    /// Edges read block by block for each lockstep, keeping the blocks that fit.
+    Stream,
+    /// A subgraph at a time, with the status on disk; for plugins that have an IncEval.
+    Subgraph,
+}
+
+/// How a graph is cut into the blocks that subgraphs are made of.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Partitioner {
+    /// Consecutive vertices of the store, which costs nothing.
+    #[default]
+    Range,
+    /// Branches of a breadth-first tree. It writes a copy of the edges, kept beside the store.
+    Branch,
+}
+
+/// What the user asked for.
+#[derive(Clone, Copy)]
+pub struct Wishes {
+    pub mode: Mode,
+    pub budget: u64,
+    pub partitioner: Partitioner,
+    /// The least number of subgraphs.
+    pub subgraphs: Option<u32>,
+}
+
+/// The memory of subgraph rounds.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct SubgraphRoom {
+    /// For blocks, off stage and on.
+    pub bytes: u64,
+    /// For the status of border vertices.
+    pub border_bytes: u64,
+    /// For the edges that a plugin adds, until they are sorted.
+    pub new_edge_bytes: u64,
+    pub footprint: Footprint,
+    /// In one subgraph.
+    pub most_blocks: u32,
+    /// The most subgraphs that are evaluated at once.
+    pub most_lanes: usize,
+}
+
+/// What is in memory during a run, besides the fixed part.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub enum Holding {
+    /// All edges, which mutation may grow to so many bytes.
+    Edges(u64),
+    /// A buffer of so many bytes, which the edges pass through.
+    Buffer(u64),
+    Subgraphs(SubgraphRoom),
+}
+
+/// How a job will run. It displays as an explanation.
+#[derive(Clone, Copy, Debug)]
+pub struct Plan {
+    pub(crate) holding: Holding,
+    /// The blocks to aim at, and the most memory that one may take, for subgraph rounds.
+    pub(crate) blocks: (u32, u64),
+    /// Whether the result and the ids can stay in memory while they are written.
+    pub(crate) result_fits: bool,
+    /// What the work before the run may use.
+    pub(crate) spare: u64,
+    forced: bool,
+    partitioner: Partitioner,
+    budget: u64,
+    fixed: u64,
+    edges: u64,
+    peak: u64,
+}
+
+impl Plan {
+    pub(crate) fn new(demand: Demand, wishes: Wishes) -> Result<Self> {
+        let Wishes { budget, partitioner, .. } = wishes;
+        let (mode, Way { fixed, least }) = choose(&demand, wishes)?;
+        let (edges, room, mut blocks) = (demand.edges, budget - fixed, (1, 0));
+        let (holding, used) = match demand.footprint.filter(|_| mode == Mode::Subgraph) {
+            Some(footprint) => {
+                let holding;
+                (holding, blocks) = demand.subgraphs(footprint, room, wishes.subgraphs);
+                let all = footprint.total(Size::at_worst(demand.vertices, demand.arcs));
+                (
+                    holding,
+                    room.min(
+                        all.min(SUBGRAPH_BYTES.1) + demand.vertices * demand.border_per_vertex,
+                    ),
+                )
+            }
+            None if mode == Mode::Memory => {
+                (Holding::Edges(room.min(edges + GROWTH_BYTES)), demand.mapped())
+            }
+            None => {
+                // More than the two slots caches the rest.
+                let slots = 2 * demand.largest_block;
+                let useful = (3 * (edges + slots)).min(edges + edges / 2 + SMALL_SLOTS_BYTES);
+                let buffer = room.min(demand.window.unwrap_or(0)).min(useful).max(slots);
+                (Holding::Buffer(buffer), buffer)
+            }
+        };
+        let peak = (fixed + used).max(least);
+        let result_fits = peak + demand.result <= budget;
+        Ok(Self {
+            holding,
+            blocks,
+            result_fits,
+            spare: budget - least,
+            forced: wishes.mode != Mode::Auto,
+            partitioner,
+            budget,
+            fixed,
+            edges,
+            peak: peak + if result_fits { demand.result } else { 0 },
+        })
+    }
+
+    /// The mode that was chosen, which is never [`Mode::Auto`].
+    pub fn mode(&self) -> Mode {
+        match self.holding {
+            Holding::Edges(_) => Mode::Memory,
+            Holding::Buffer(_) => Mode::Stream,
+            Holding::Subgraphs(_) => Mode::Subgraph,
+        }
+    }
+
+    /// An estimate of the most memory that the run will use, in bytes.
+    pub fn memory(&self) -> u64 {
+        self.peak
+    }
+}
+
+/// The first mode that is wished for and fits.
+fn choose(demand: &Demand, wishes: Wishes) -> Result<(Mode, Way)> {
+    let Wishes { mode: wished, budget, partitioner, .. } = wishes;
+    let ways = || {
+        let modes = [Mode::Memory, Mode::Stream, Mode::Subgraph].into_iter();
+        modes.filter_map(|mode| Some((mode, demand.way(mode, partitioner)?)))
+    };
+    let allowed = || ways().filter(|&(mode, _)| wished == Mode::Auto || mode == wished);
+    if let Some(found) = allowed().find(|(_, way)| way.least <= budget) {
+        return Ok(found);
+    }
+    let Some(least) = allowed().map(|(_, way)| way.least).min() else {
+        match (wished, demand.window) {
+            (Mode::Subgraph, _) => fail!(
+                Usage,
+                "this plugin has no IncEval for fragments, so it cannot run by subgraph; pass `--mode stream`"
+            ),
+            (_, Some(window)) => fail!(
+                Limit,
+                "{} of edges are more than the {} that a plugin can see at once; pass `--mode stream`",
+                size(demand.edges),
+                size(window)
+            ),
+            (_, None) => fail!(
+                Limit,
+                "the status of {} vertices is more than a plugin can see at once; only `--mode subgraph` with a plugin that has an IncEval can hold it",
+                demand.vertices
+            ),
+        }
+    };
+    let remedy = match ways().find(|(_, way)| way.least <= budget) {
+        Some((Mode::Stream, _)) => ", or `--mode stream`",
+        Some((Mode::Subgraph, _)) => ", or `--mode subgraph`",
+        _ if demand.way(wished, Partitioner::Range).is_some_and(|way| way.least <= budget) => {
+            ", or `--partitioner range`"
+        }
+        _ => "",
+    };
+    fail!(
+        Limit,
+        "this run needs --memory {} at least{remedy}; it has {}",
+        size(least),
+        size(budget)
+    )
+}
+
+impl fmt::Display for Plan {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let [budget, fixed, edges, peak] =
+            [self.budget, self.fixed, self.edges, self.peak].map(size);
+        let (reason, rest) = match self.holding {
+            Holding::Edges(_) => {
+                write!(out, "keep {edges} of edges in memory")?;
+                ("since they fit", "vertices and the rest")
+            }
+            Holding::Buffer(bytes) => {
+                write!(out, "stream {edges} of edges through {}", size(bytes))?;
+                ("since they do not fit", "vertices and the rest")
+            }
+            Holding::Subgraphs(SubgraphRoom { bytes, border_bytes, .. }) => {
+                let kind = if self.partitioner == Partitioner::Branch { "branch" } else { "range" };
+                let (blocks, room, border) = (self.blocks.0, size(bytes), size(border_bytes));
+                write!(
+                    out,
+                    "evaluate subgraphs of about {blocks} {kind} blocks in {room}, with {border} for borders"
+                )?;
+                ("since the vertices do not fit", "the rest")
+            }
+        };
+        let reason = if self.forced { "as asked" } else { reason };
+        write!(out, ", {reason}; with {fixed} for {rest}, about {peak} of {budget}")
+    }
+}
+
+#[cfg(test)]
+mod tests;
