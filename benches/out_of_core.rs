@@ -105,10 +105,7 @@ fn scale(bench: &Bench, trials: usize) -> Result<()> {
             store,
             "--memory 512M --compression delta",
         )?;
-        let mut info = bench.pramble(&format!("info {store} --json"));
-        let info: serde_json::Value =
-            serde_json::from_str(&output(info.stdout(std::process::Stdio::piped()))?)?;
-        edges.push(info["edges"].as_f64().context("info lacks the edges")?);
+        edges.push(bench.info(store)?.get("edges")?);
     }
     println!(
         "The large graph has {} edges, {:.1} times those of the small.",

@@ -33,11 +33,13 @@ struct Options {
 }
 
 /// The arguments of both programs, in which `{source}` is a vertex and `{delta}` a bucket's width.
-const CASES: [(&str, &str, &str); 4] = [
+const CASES: [(&str, &str, &str); 6] = [
     ("bfs", "plain -p source={source}", "bfs -f graph.sg -r {source}"),
     ("wcc", "plain", "cc -f graph.sg"),
     ("sssp", "weighted -p source={source}", "sssp -f graph.wsg -r {source} -d {delta}"),
     ("pagerank", "plain -p iterations=10", "pr_spmv -f graph.sg -i 10 -t 0"),
+    ("betweenness", "plain -p source={source}", "bc -f graph.sg -r {source} -i 1"),
+    ("triangles", "plain", "tc -f graph.sg"),
 ];
 
 /// GAP leaves the width of a bucket to its user, so it gets the best of these.

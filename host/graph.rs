@@ -193,7 +193,8 @@ impl Graph {
         if let (Weights::NonNegative, Some(weight @ ..0.0)) = (plugin.view.weights, least_weight) {
             let (plugin, name) = (&plugin.name, self.store.container().name());
             bail!(
-                "`{plugin}` takes no negative weights, but {name} has an edge of weight {weight}"
+                "`{plugin}` takes no negative weights, but {name} has an edge of weight {weight}; \
+                 correct it, or for shortest paths run `bellman-ford`"
             );
         }
         Ok(())

@@ -73,6 +73,12 @@ impl Bench {
         self.stats()
     }
 
+    /// What `info` says of a graph.
+    pub fn info(&self, graph: &str) -> Result<Stats> {
+        let printed = output(self.pramble(&format!("info {graph} --json")).stdout(Stdio::piped()))?;
+        Ok(Stats(serde_json::from_str(&printed)?))
+    }
+
     /// What the last command wrote to `stats.json`.
     pub fn stats(&self) -> Result<Stats> {
         Ok(Stats(serde_json::from_slice(&std::fs::read(self.path("stats.json"))?)?))

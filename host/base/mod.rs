@@ -8,6 +8,7 @@ pub mod panics;
 pub mod pipeline;
 pub mod progress;
 pub mod shared_file;
+pub mod sorter;
 pub mod spool;
 pub mod text;
 pub mod timeline;

@@ -16,10 +16,15 @@ pub const HUGE_PAGE: u32 = 2 << 20;
 /// Makes a zeroed file of `length` bytes, which takes memory only where it is touched, and maps it.
 pub fn create(name: &str, length: u64) -> Result<(Arc<File>, MmapMut)> {
     let file = memory_file(name)?;
+    let map = grow(&file, length)?;
+    Ok((file.into(), map))
+}
+
+/// Extends a nameless file to `length` with zeros, and maps all of it.
+pub fn grow(file: &File, length: u64) -> Result<MmapMut> {
     file.set_len(length).context("cannot size a file in memory; raise `ulimit -f`")?;
     // SAFETY: the file has no name, so only those whom the caller hands it to can change it.
-    let map = unsafe { MmapMut::map_mut(&file) }.context("cannot map a file in memory")?;
-    Ok((file.into(), map))
+    unsafe { MmapMut::map_mut(file) }.context("cannot map a file in memory")
 }
 
 /// Maps a nameless file that this process has finished writing.

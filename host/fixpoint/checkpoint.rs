@@ -139,6 +139,11 @@ impl Writer<'_> {
         Ok(parts.into_iter().try_for_each(|part| self.0.write_all(part))?)
     }
 
+    /// Ends a series of arrays, none of which was empty.
+    pub fn end_pieces(&mut self) -> Result<()> {
+        self.array::<u8>(&[])
+    }
+
     pub fn value(&mut self, value: &impl Serialize) -> Result<()> {
         self.array(&postcard::to_stdvec(value)?)
     }
@@ -173,6 +178,16 @@ impl Reader {
         let length = self.frame_length()?;
         let mut entries = zeroed_vec(length / size_of::<T>());
         self.frame(length, cast_slice_mut(&mut entries)).map(|()| entries)
+    }
+
+    /// Hands `receive` the arrays up to [`Writer::end_pieces`].
+    pub fn pieces<T: Pod>(&mut self, mut receive: impl FnMut(Vec<T>) -> Result<()>) -> Result<()> {
+        loop {
+            match self.array()? {
+                piece if piece.is_empty() => return Ok(()),
+                piece => receive(piece)?,
+            }
+        }
     }
 
     /// Reads an array that must be as long as `entries`.

@@ -7,7 +7,7 @@ use std::ops::Range;
 use anyhow::{Result, ensure};
 
 use crate::base::error::fail;
-use crate::sandbox::bindings::manifest::{Description, Element};
+use crate::sandbox::bindings::manifest::Element;
 use crate::store::Store;
 
 /// In a column of vertices, this stands for none.
@@ -16,7 +16,7 @@ pub const NO_VERTEX: u32 = u32::MAX;
 /// The most that is read or written at a time.
 const ROWS_PER_PIECE: usize = 1 << 16;
 
-/// Receives the bytes of the columns, piece by piece.
+/// Receives the bytes of a result piece by piece: column after column, or row after row if emitted.
 pub type Sink<'a> = &'a (dyn Fn(&[u8]) -> Result<()> + Sync);
 
 pub fn rank_of(vertex: u32, store: &Store) -> Result<u32> {
@@ -28,7 +28,7 @@ pub fn rank_of(vertex: u32, store: &Store) -> Result<u32> {
 }
 
 /// The entry of `numbers` for a vertex in a result.
-pub fn renumber_cell(vertex: u32, numbers: &[u32]) -> Result<u32> {
+fn renumber_cell(vertex: u32, numbers: &[u32]) -> Result<u32> {
     match numbers.get(vertex as usize) {
         Some(&number) => Ok(number),
         None if vertex == NO_VERTEX => Ok(vertex),
@@ -82,20 +82,6 @@ fn place<const WIDTH: usize>(
         cells.get_mut((rank as usize).wrapping_sub(first_row)).map(|cell| *cell = *entry)
     });
     placed.count()
-}
-
-/// Writes the columns of the emitted `cells`, which are row after row.
-pub fn write_emitted(cells: &[u64], plugin: &Description, store: &Store, sink: Sink) -> Result<()> {
-    let row_width = plugin.columns.len();
-    for (at, column) in plugin.columns.iter().enumerate() {
-        for rows in cells.chunks(row_width * ROWS_PER_PIECE) {
-            let cells = rows.iter().skip(at).step_by(row_width);
-            let bytes =
-                cells.flat_map(|cell| cell.to_le_bytes().into_iter().take(column.element.width()));
-            write(column.element, &mut Vec::from_iter(bytes), store, sink)?;
-        }
-    }
-    Ok(())
 }
 
 fn write(element: Element, cells: &mut [u8], store: &Store, sink: Sink) -> Result<()> {

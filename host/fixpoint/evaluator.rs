@@ -10,6 +10,7 @@ use crate::ErrorKind;
 use crate::base::spool::Spool;
 use crate::lockstep::{Crew, Engine, Mutation, NewEdges, Role};
 use crate::sandbox::bindings::manifest::{Scalar, Value};
+use crate::sandbox::bindings::windows::Fragment;
 use crate::sandbox::bindings::{Verdict, Visit};
 use crate::sandbox::{Instance, Report, description};
 
@@ -31,12 +32,8 @@ pub struct Phase<'a> {
 
 impl Evaluator {
     /// Makes instances for the threads of the current pool.
-    pub fn new(
-        job: &Job,
-        report: &Arc<Report>,
-        engine: impl FnOnce(Crew) -> Result<Engine>,
-    ) -> Result<Self> {
-        let mutation = Arc::<Mutation>::default();
+    pub fn new(job: &Job, engine: impl FnOnce(Crew) -> Result<Engine>) -> Result<Self> {
+        let (mutation, report) = (Arc::<Mutation>::default(), &job.report);
         let mut driver = job.linked.instantiate(Role::new(mutation.clone()), report)?;
         let crew = Crew::new(&job.linked, report, &mutation, &mut driver)?;
         let threads = crew.threads.clone();
@@ -88,12 +85,19 @@ impl Evaluator {
         self.driver.lockstep().end_phase().map(|()| summary)
     }
 
-    fn begin(&mut self, Phase { progress, arguments, .. }: Phase) -> Result<Visit> {
+    fn begin(&mut self, Phase { job, progress, arguments }: Phase) -> Result<Visit> {
         let engine = self.engine()?;
+        let per_id = engine.per_id;
+        let placed = |argument: &Option<Value>| match *argument {
+            Some(Value::PerId(offset)) => Some(Value::PerId(per_id + offset)),
+            _ => argument.clone(),
+        };
+        let labels = if job.plugin.view.labels { per_id } else { 0 };
         Ok(Visit {
-            fragment: engine.fragment(),
+            fragment: Fragment { labels, ..engine.fragment() },
+            workspace: engine.begin_workspace(job.plugin)?,
             round: progress.round,
-            arguments: arguments.into(),
+            arguments: arguments.iter().map(placed).collect(),
             status: engine.status.iter_mut().map(|array| array.begin_phase()).collect(),
             totals: progress.totals.clone(),
         })

@@ -9,6 +9,7 @@ mod subgraphs;
 mod trace;
 mod whole;
 
+use std::fs::File;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -25,9 +26,9 @@ use crate::base::timeline::Timeline;
 use crate::lockstep::{Role, Setting, Tuning};
 use crate::sandbox::bindings::Verdict;
 use crate::sandbox::bindings::manifest::{Description, Rows, Scalar, Value};
-use crate::sandbox::{Compiled, Linked, Report, description};
+use crate::sandbox::{Compiled, EmittedRows, Linked, Report, description};
 use crate::schedule::Holding;
-use crate::store::Store;
+use crate::store::{Extent, Store};
 use checkpoint::{Reader, Saver, Writer};
 
 /// What to run, besides the component and the graph.
@@ -41,6 +42,14 @@ pub struct Task {
     /// For subgraph rounds: the first vertex of each block, and then the number of vertices.
     pub cuts: Vec<u32>,
     pub checkpoint: Option<Checkpoint>,
+}
+
+/// What a task runs on.
+#[derive(Clone, Copy)]
+pub struct Input<'a> {
+    pub store: &'a Store,
+    /// Arrays of eight bytes an id: the labels if the view has them, and those that arguments point to.
+    pub per_id: &'a File,
 }
 
 /// What a plugin produced besides its columns. Nothing in it has been checked.
@@ -97,29 +106,34 @@ trait Rounds {
 
 /// Asks a plugin what it is.
 pub fn describe(compiled: &Compiled, observer: Arc<dyn Observer>) -> Result<Description> {
-    let (role, report) = (Role::new(Arc::default()), Report::new(observer, 0));
+    let (role, report) = (Role::new(Arc::default()), Report::new(observer, None));
     let mut instance = Linked::new(compiled)?.instantiate(role, &report)?;
     description::check(instance.call(|exports, store| exports.call_describe(store))?)
 }
 
 /// Runs a plugin to its fixpoint, with as many threads as the current rayon pool has, and writes
-/// the columns of its result to `sink`, one after another.
+/// its result to `sink`.
 pub fn run(
     compiled: &Compiled,
     task: &Task,
-    store: &Store,
+    Input { store, per_id }: Input,
     observer: Arc<dyn Observer>,
     sink: Sink,
 ) -> Result<RawResult> {
     let (plugin, timeline) = (&task.description, Timeline::start());
-    let row_width = if plugin.rows == Rows::Emitted { plugin.columns.len() } else { 0 };
+    let rows = (plugin.rows == Rows::Emitted)
+        .then(|| EmittedRows::new(&plugin.columns, task.tuning.scratch.clone()));
+    let per_id = match per_id.metadata()?.len() {
+        0 => None,
+        length => Some(Extent { file: per_id.try_clone()?.into(), offset: 0, length }),
+    };
     let job = Job {
         plugin,
         arguments: renumber_arguments(&task.arguments, |rank| store.vertex_at(rank))?,
         store,
         linked: Linked::new(compiled)?,
-        report: Report::new(observer.clone(), row_width),
-        setting: Arc::new(Setting { tuning: task.tuning.clone(), observer, timeline }),
+        report: Report::new(observer.clone(), rows),
+        setting: Arc::new(Setting { tuning: task.tuning.clone(), observer, timeline, per_id }),
     };
     let saver = task.checkpoint.as_ref().map(Saver::open).transpose()?;
     let mut rounds: Box<dyn Rounds> = match task.holding {
@@ -135,7 +149,8 @@ pub fn run(
             sources.iter().try_for_each(|&status| rounds.write_column(status as usize, sink))?
         }
         Rows::Emitted => {
-            columns::write_emitted(&job.report.with_emitted(std::mem::take), plugin, store, sink)?
+            drop(rounds);
+            job.report.rows.iter().try_for_each(|rows| rows.drain(sink))?
         }
     }
     let summary = summary.into_iter().map(|Scalar { name, value, .. }| {
@@ -155,7 +170,9 @@ impl Job<'_> {
             (Progress::default(), Trace::start(timeline, rounds.counters()?));
         if let Some(mut checkpoint) = saver.as_ref().map(Saver::latest).transpose()?.flatten() {
             progress = checkpoint.value()?;
-            self.report.with_emitted(|cells| checkpoint.array().map(|saved| *cells = saved))?;
+            if let Some(rows) = &self.report.rows {
+                checkpoint.pieces(|records| rows.add_records(&records))?;
+            }
             rounds.restore(&mut checkpoint)?;
             observer.note(&format!("resuming from the checkpoint after round {}", progress.round));
         }
@@ -165,7 +182,10 @@ impl Job<'_> {
             if let Some(saver) = saver.as_mut().filter(|_| again) {
                 saver.save_if_due(|checkpoint| {
                     checkpoint.value(&progress)?;
-                    self.report.with_emitted(|cells| checkpoint.array(cells))?;
+                    if let Some(rows) = &self.report.rows {
+                        rows.save(|records| checkpoint.array(records))?;
+                        checkpoint.end_pieces()?;
+                    }
                     rounds.save(checkpoint)
                 })?;
             }

@@ -47,7 +47,7 @@ impl<'a> Whole<'a> {
     pub fn new(job: &'a Job, edge_bytes: u64, streamed: bool) -> Result<Self> {
         let (room, setting) = (EdgeRoom { bytes: edge_bytes, streamed }, job.setting.clone());
         let started = Instant::now();
-        let evaluator = Evaluator::new(job, &job.report, |crew| {
+        let evaluator = Evaluator::new(job, |crew| {
             Engine::on_store(crew, job.store, job.plugin, room, setting)
         })?;
         job.setting.timeline.record(Activity::Load, started);
@@ -202,7 +202,7 @@ impl Rounds for Whole<'_> {
                 checkpoint.array(&piece)?;
             }
         }
-        checkpoint.array::<u8>(&[])
+        checkpoint.end_pieces()
     }
 
     fn restore(&mut self, checkpoint: &mut Reader) -> Result<()> {
@@ -211,15 +211,12 @@ impl Rounds for Whole<'_> {
             self.evaluator.engine()?.status[status].edit(|entries| checkpoint.fill(entries))?;
         }
         let mut new_edges = None;
-        loop {
-            let piece = checkpoint.array()?;
-            if piece.is_empty() {
-                return self.end_round(new_edges);
-            }
+        checkpoint.pieces(|piece| {
             let file = new_edges
                 .take()
                 .map_or_else(|| temporary_file(&self.job.setting.tuning.scratch), Ok)?;
-            new_edges.insert(file).write_all(&piece)?;
-        }
+            Ok(new_edges.insert(file).write_all(&piece)?)
+        })?;
+        self.end_round(new_edges)
     }
 }

@@ -1,18 +1,17 @@
 //! Checks the user's parameters against what a plugin declares.
 
-use std::io::Read;
+use std::fs::File;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
 
 use super::Plugin;
+use super::per_id::PerId;
 use crate::base::error::fail;
-use crate::base::text::{quoted, size};
+use crate::base::text::quoted;
+use crate::read;
 use crate::sandbox::bindings::manifest::{Fallback, Parameter, ParameterKind, Value};
 use crate::store::Store;
-
-/// A file parameter is copied into the driver's heap.
-const MAX_FILE_BYTES: u64 = 64 << 20;
 
 /// A plugin with its parameters, ready to run on any graph.
 pub struct Job<'a> {
@@ -26,6 +25,7 @@ enum Argument {
     Known(Option<Value>),
     Id(String),
     FirstVertex,
+    VertexValues(PathBuf),
 }
 
 impl Plugin {
@@ -60,7 +60,9 @@ impl Argument {
         let text = match (given, fallback) {
             (Some(text), _) => text,
             // Otherwise a plugin could name any of the user's files, and be handed its contents.
-            (None, Fallback::Literal(_)) if *kind == ParameterKind::File => {
+            (None, Fallback::Literal(_))
+                if matches!(kind, ParameterKind::File | ParameterKind::VertexValues) =>
+            {
                 fail!(
                     Plugin,
                     "the file parameter `{name}` has a default, but only the user may name a file"
@@ -82,7 +84,11 @@ impl Argument {
                 text.parse().ok().filter(|value| (least..=most).contains(value)).map(Value::Real)
             }
             ParameterKind::Text => Some(Value::Text(text.into())),
-            ParameterKind::File => Some(Value::Text(read_file(name, text)?)),
+            ParameterKind::File => Some(Value::File(
+                read::whole_text(text.as_ref())
+                    .with_context(|| format!("in the parameter `{name}`"))?,
+            )),
+            ParameterKind::VertexValues => return Ok(Self::VertexValues(text.into())),
             ParameterKind::Vertex => return Ok(Self::Id(text.into())),
         };
         if value.is_none() {
@@ -90,18 +96,6 @@ impl Argument {
         }
         Ok(Self::Known(value))
     }
-}
-
-fn read_file(parameter: &str, path: &str) -> Result<String> {
-    let mut bytes = Vec::new();
-    let read = std::fs::File::open(path)
-        .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes));
-    if read.with_context(|| format!("cannot read {path}, the parameter `{parameter}`"))? as u64
-        > MAX_FILE_BYTES
-    {
-        fail!(Limit, "{path} is larger than the limit of {} for a parameter", size(MAX_FILE_BYTES));
-    }
-    String::from_utf8(bytes).with_context(|| format!("{path} is not UTF-8 text; save it as UTF-8"))
 }
 
 impl Job<'_> {
@@ -112,12 +106,15 @@ impl Job<'_> {
         Self { checkpoints: Some(folder.into()), ..self }
     }
 
-    /// The values of the parameters, with each id turned into its rank among those of `graph`.
-    pub(super) fn arguments(&self, graph: &Store) -> Result<Vec<Option<Value>>> {
+    /// The values of the parameters, with each id turned into its rank among those of `graph`, and
+    /// the file of the arrays that some of them point into.
+    pub(super) fn arguments(&self, graph: &Store) -> Result<(Vec<Option<Value>>, File)> {
+        let mut per_id = PerId::new(&self.plugin.description, graph)?;
         let graph_name = graph.container().name();
         let resolve = |(argument, Parameter { name, .. }): (&Argument, &Parameter)| {
             let vertex = match argument {
                 Argument::Known(value) => return Ok(value.clone()),
+                Argument::VertexValues(path) => return Ok(Some(Value::PerId(per_id.add_values(path)?))),
                 Argument::Id(id) => graph.ids()?.rank_of(id).ok_or_else(|| {
                     anyhow!("{graph_name} has no vertex {}; set `{name}` to an id as the file writes it, not a label", quoted(id))
                 })?,
@@ -127,6 +124,13 @@ impl Job<'_> {
             };
             Ok(Some(Value::Vertex(vertex)))
         };
-        self.arguments.iter().zip(&self.plugin.description.parameters).map(resolve).collect()
+        let values = self.arguments.iter().zip(&self.plugin.description.parameters).map(resolve);
+        Ok((values.collect::<Result<_>>()?, per_id.file))
+    }
+
+    /// The arrays that it hands the plugin with an entry for each id.
+    pub(super) fn per_id_arrays(&self) -> u64 {
+        let tables = self.arguments.iter().filter(|it| matches!(it, Argument::VertexValues(_)));
+        tables.count() as u64 + u64::from(self.plugin.description.view.labels)
     }
 }

@@ -2,6 +2,8 @@
 
 use anyhow::Result;
 
+use super::Job;
+use crate::base::sorter::RUN_BYTES;
 use crate::fixpoint::Border;
 use crate::sandbox::WINDOW_BYTES;
 use crate::sandbox::bindings::manifest::{Description, Execution, Rows, Weights};
@@ -16,12 +18,8 @@ const STAGED_BYTES_PER_VERTEX: u64 = 4 + 4 + 6;
 const SORTING_BYTES_PER_VERTEX: u64 = 12;
 
 /// A plugin sees at most `edge_window` bytes of edges at once.
-pub fn demand(
-    plugin: &Description,
-    store: &Store,
-    edge_window: u64,
-    lacks_partition: bool,
-) -> Result<Demand> {
+pub fn demand(job: &Job, store: &Store, edge_window: u64, lacks_partition: bool) -> Result<Demand> {
+    let (plugin, threads) = (&job.plugin.description, rayon::current_num_threads() as u64);
     let (catalog, view, vertices) = (store.catalog(), plugin.view, u64::from(store.vertices()));
     // Opening the shards checks the catalog's counts against the file.
     let shards = store.shards(view.in_edges || view.undirected)?;
@@ -48,17 +46,27 @@ pub fn demand(
     let columns = plugin.columns.iter().filter(|_| plugin.rows != Rows::Emitted);
     // The ranks of the ids are four bytes a vertex too.
     let per_vertex = plugin.status_bytes() as u64 + 4 * (indexes + 1);
+    let per_id = 8 * vertices * job.per_id_arrays();
+    // A graph with too many arcs for its workspace may still run by subgraph.
+    let workspace = match plugin.workspace.bytes(vertices, arcs / indexes) {
+        Err(_) if plugin.execution != Execution::WholeGraph => WINDOW_BYTES.into(),
+        bytes => bytes?,
+    };
+    let heaps = u64::from(plugin.workspace.heap_bytes_per_vertex) * (threads + 1);
+    let sorting_rows = u64::from(plugin.rows == Rows::Emitted) * (threads + 1) * RUN_BYTES as u64;
     // Frontiers need their share of the windows as well.
-    let window = u64::from(WINDOW_BYTES).checked_sub(vertices * (per_vertex + 2));
+    let window =
+        u64::from(WINDOW_BYTES).checked_sub(vertices * (per_vertex + 2) + per_id + workspace);
     Ok(Demand {
         vertices,
         arcs,
-        threads: rayon::current_num_threads() as u64,
-        per_vertex,
+        threads,
+        per_vertex: per_vertex + heaps,
+        workspace,
         result: dictionary
             + vertices * columns.map(|column| column.element.width() as u64).sum::<u64>(),
         text: dictionary.saturating_sub(integer_ids),
-        held: if in_memory { file_bytes } else { 0 },
+        held: per_id + sorting_rows + if in_memory { file_bytes } else { 0 },
         edges: arcs * arc_bytes,
         edges_are_held: in_memory && !derives_view,
         window: window.map(|window| (window / 10 * 9).min(edge_window)),
@@ -67,13 +75,19 @@ pub fn demand(
         derives_view,
         lacks_partition,
         footprint: (plugin.execution != Execution::WholeGraph)
-            .then(|| footprint(plugin, vertices, indexes, arc_bytes)),
+            .then(|| footprint(plugin, vertices, indexes, arc_bytes, heaps)),
         border_per_vertex: Border::bytes_per_vertex(plugin),
         mutates: plugin.mutation.is_some(),
     })
 }
 
-fn footprint(plugin: &Description, all_vertices: u64, indexes: u64, arc_bytes: u64) -> Footprint {
+fn footprint(
+    plugin: &Description,
+    all_vertices: u64,
+    indexes: u64,
+    arc_bytes: u64,
+    heaps: u64,
+) -> Footprint {
     let mutates = u64::from(plugin.mutation.is_some());
     let arc_bytes =
         if mutates == 1 && plugin.view.weights != Weights::Ignored { 4 + 8 } else { arc_bytes };
@@ -83,8 +97,13 @@ fn footprint(plugin: &Description, all_vertices: u64, indexes: u64, arc_bytes: u
         held_arc: arc_bytes,
         held_vertex: 4 * indexes + kept.map(|status| status.element.width() as u64).sum::<u64>(),
         // New edges are taken to be no more than the old, whose room they get once they are sorted.
-        staged_arc: (1 + mutates) * arc_bytes,
-        staged_vertex: STAGED_BYTES_PER_VERTEX + 4 * indexes + plugin.status_bytes() as u64,
+        staged_arc: (1 + mutates) * arc_bytes
+            + u64::from(plugin.workspace.bits_per_arc.div_ceil(8)),
+        staged_vertex: STAGED_BYTES_PER_VERTEX
+            + 4 * indexes
+            + plugin.status_bytes() as u64
+            + u64::from(plugin.workspace.bytes_per_vertex)
+            + heaps,
         staged_owned: mutates * SORTING_BYTES_PER_VERTEX,
     }
 }

@@ -9,15 +9,14 @@ use anyhow::{Context, Error, Result};
 use super::protocol::{Reply, Request};
 use crate::base::error::fail;
 use crate::base::machine::thread_pool;
-use crate::fixpoint::Sink;
+use crate::fixpoint::{Input, Sink};
 use crate::sandbox::{Compiled, has_atomics};
-use crate::store::Store;
 use crate::{ErrorKind, Observer, fixpoint};
 
 /// A `timeout` here interrupts the plugin by epochs, which slows it down.
 pub fn execute(
     request: &Request,
-    graph: Option<&Store>,
+    input: Option<Input>,
     timeout: Option<Duration>,
     observer: Arc<dyn Observer>,
     sink: Sink,
@@ -25,7 +24,7 @@ pub fn execute(
     thread_pool(request.threads)?.install(|| {
         let compiled = Compiled::new(&request.wasm, request.cache.as_deref(), timeout.is_some())?;
         with_timeout(timeout, compiled.interrupter(), || match &request.task {
-            Some(task) => fixpoint::run(&compiled, task, graph.context("a task needs a graph")?, observer, sink).map(|result| Reply::Result(result.into())),
+            Some(task) => fixpoint::run(&compiled, task, input.context("a task needs a graph")?, observer, sink).map(|result| Reply::Result(result.into())),
             None => {
                 let description = fixpoint::describe(&compiled, observer)?;
                 if description.needs_atomics && !has_atomics(&request.wasm) {

@@ -3,6 +3,7 @@
 mod arguments;
 mod demand;
 mod execute;
+mod per_id;
 mod plugin;
 mod prepare;
 mod protocol;

@@ -104,7 +104,8 @@ impl fmt::Display for Plugin {
         let columns: Vec<_> =
             id.into_iter().chain(columns.iter().map(|column| &*column.name)).collect();
         let status: Vec<_> = status.iter().map(|status| &*status.name).collect();
-        writeln!(out, "\nView:    {edges}, {weights}")?;
+        let labels = if view.labels { ", labels" } else { "" };
+        writeln!(out, "\nView:    {edges}, {weights}{labels}")?;
         writeln!(out, "Status:  {}", status.join(", "))?;
         let subgraph = if *execution == Execution::WholeGraph { "" } else { ", subgraph" };
         writeln!(out, "Modes:   memory, stream{subgraph}")?;
@@ -123,6 +124,7 @@ impl fmt::Display for ParameterKind {
             Self::Text => write!(out, "text"),
             Self::Vertex => write!(out, "a vertex id"),
             Self::File => write!(out, "the path of a text file"),
+            Self::VertexValues => write!(out, "the path of a table of ids and numbers"),
         }
     }
 }

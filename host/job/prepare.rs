@@ -1,10 +1,13 @@
 //! Makes the store that a job runs on: partitioned if it is to be, and in the plugin's view.
 
+use std::fs::File;
+
 use anyhow::Result;
 use sha2::{Digest, Sha256};
 
 use super::Plugin;
 use crate::base::error::fail;
+use crate::base::shared_file;
 use crate::fixpoint::Identity;
 use crate::graph::Resources;
 use crate::partition::{self, range::Ranges};
@@ -83,13 +86,21 @@ impl<'a> Prepared<'a> {
     }
 
     /// What a checkpoint of this job must have been made with.
-    pub fn identity(&self, plugin: &Plugin, arguments: &[Option<Value>]) -> Result<Identity> {
+    pub fn identity(
+        &self,
+        plugin: &Plugin,
+        arguments: &[Option<Value>],
+        per_id: &File,
+    ) -> Result<Identity> {
         let digest = |bytes: &[u8]| format!("{:x}", Sha256::digest(bytes));
         let numbering = self.is_renumbered.then(|| self.store().container().fingerprint());
         Ok(Identity {
             graph: self.graph.store().container().fingerprint(),
             plugin: digest(&plugin.wasm),
-            parameters: digest(&postcard::to_stdvec(arguments)?),
+            parameters: digest(&postcard::to_stdvec(&(
+                arguments,
+                digest(&shared_file::map(per_id)?),
+            ))?),
             layout: digest(&postcard::to_stdvec(&(numbering, &self.cuts))?),
         })
     }

@@ -1,8 +1,7 @@
 //! The settings under which graphs are read and plugins run.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
@@ -11,18 +10,15 @@ use super::demand::demand;
 use super::prepare::{Prepared, kept_partition};
 use super::protocol::{Reply, Request};
 use super::{Job, Plugin, execute, plugin, worker};
-use crate::base::machine::{
-    default_memory, default_threads, memory_file, temporary_file, thread_pool,
-};
+use crate::base::machine::{default_memory, default_threads, thread_pool};
 use crate::base::progress::Silent;
 use crate::base::text::printable;
-use crate::fixpoint::{Checkpoint, Sink, Task};
+use crate::fixpoint::{Checkpoint, Input, Sink, Task};
 use crate::graph::Resources;
 use crate::lockstep::Tuning;
-use crate::output::Run;
+use crate::output::{Cells, Run};
 use crate::sandbox::description;
 use crate::schedule::{Policies, Wishes};
-use crate::store::Store;
 use crate::{Graph, Mode, Observer, Outcome, Partitioner, Plan, Policy, ReadOptions, StoreOptions};
 
 /// A store's index and ids are not left in memory when they would take this fraction of it.
@@ -173,29 +169,24 @@ impl Runtime {
         }
         self.with_resources(|_| {
             let lacks_partition = kept_partition(graph, wishes)?.is_none();
-            Plan::new(
-                demand(&job.plugin.description, store, self.edge_window.into(), lacks_partition)?,
-                wishes,
-            )
+            Plan::new(demand(job, store, self.edge_window.into(), lacks_partition)?, wishes)
         })
     }
 
     /// Runs a job on a graph.
     pub fn run<'a>(&self, job: &Job<'a>, graph: &'a Graph) -> Result<Outcome<'a>> {
         let (plugin, started) = (job.plugin, Instant::now());
-        let (arguments, plan) = (job.arguments(graph.store())?, self.plan(job, graph)?);
+        let (plan, (arguments, per_id)) = (self.plan(job, graph)?, job.arguments(graph.store())?);
         let prepared = self.with_resources(|resources| {
             Prepared::new(graph, &plugin.description, &plan, self.wishes(), resources)
         })?;
         let checkpoint = job.checkpoints.clone().map(|folder| {
-            prepared.identity(plugin, &arguments).map(|identity| Checkpoint { folder, identity })
+            prepared
+                .identity(plugin, &arguments, &per_id)
+                .map(|identity| Checkpoint { folder, identity })
         });
         let (checkpoint, scratch) = (checkpoint.transpose()?, std::env::temp_dir());
-        let cells = if plan.result_fits {
-            memory_file("pramble-result")
-        } else {
-            temporary_file(&scratch)
-        }?;
+        let cells = Mutex::new(Cells::new(plan.result_room, scratch.clone())?);
         let task = Task {
             description: plugin.description.clone(),
             arguments: arguments.clone(),
@@ -207,14 +198,14 @@ impl Runtime {
         let preparation = (started.elapsed(), prepared.bytes_read());
 
         self.observer.stage(plugin.name(), None);
-        let sink =
-            |bytes: &[u8]| (&cells).write_all(bytes).context("cannot keep the result; set TMPDIR");
-        let reply = self.carry_out(&plugin.wasm, Some((task, prepared.store())), &sink);
+        let sink = |bytes: &[u8]| cells.lock().unwrap().append(bytes);
+        let input = Input { store: prepared.store(), per_id: &per_id };
+        let reply = self.carry_out(&plugin.wasm, Some((task, input)), &sink);
         let outcome = reply.and_then(|reply| match reply {
             Reply::Result(raw) => Outcome::new(
-                Run { plugin, graph, arguments, plan, preparation, checkpoint },
+                Run { plugin, graph, arguments, per_id, plan, preparation, checkpoint },
                 *raw,
-                &cells,
+                &cells.lock().unwrap(),
             ),
             Reply::Description(_) => bail!("its worker answered another question"),
         });
@@ -230,8 +221,8 @@ impl Runtime {
         self.threads.unwrap_or_else(|| default_threads(self.memory))
     }
 
-    fn carry_out(&self, wasm: &[u8], task: Option<(Task, &Store)>, sink: Sink) -> Result<Reply> {
-        let (task, graph) = task.unzip();
+    fn carry_out(&self, wasm: &[u8], task: Option<(Task, Input)>, sink: Sink) -> Result<Reply> {
+        let (task, input) = task.unzip();
         let request = Request {
             wasm: wasm.to_vec().into(),
             cache: self.cache.clone(),
@@ -240,9 +231,9 @@ impl Runtime {
         };
         match &self.worker {
             Some(executable) => {
-                worker::delegate(executable, &request, graph, self.timeout, &*self.observer, sink)
+                worker::delegate(executable, &request, input, self.timeout, &*self.observer, sink)
             }
-            None => execute::execute(&request, graph, self.timeout, self.observer.clone(), sink),
+            None => execute::execute(&request, input, self.timeout, self.observer.clone(), sink),
         }
     }
 

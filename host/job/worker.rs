@@ -21,7 +21,7 @@ use super::protocol::{
 };
 use crate::base::machine::return_freed_memory;
 use crate::base::text::printable;
-use crate::fixpoint::{Sink, Task};
+use crate::fixpoint::{Input, Sink, Task};
 use crate::schedule::Holding;
 use crate::store::Store;
 use crate::{ErrorKind, Observer};
@@ -33,7 +33,7 @@ const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 pub fn delegate(
     executable: &Path,
     request: &Request,
-    graph: Option<&Store>,
+    input: Option<Input>,
     timeout: Option<Duration>,
     observer: &dyn Observer,
     sink: Sink,
@@ -50,7 +50,7 @@ pub fn delegate(
     let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
 
     // A worker that refuses early closes the socket, but its reason is still there to read.
-    let _ = send_request(&socket, request, graph);
+    let _ = send_request(&socket, request, input);
     loop {
         match receive(Deadline { socket: &socket, deadline }) {
             Ok(Event::Note(message)) => observer.note(&printable(&message)),
@@ -66,10 +66,11 @@ pub fn delegate(
     }
 }
 
-fn send_request(socket: &UnixStream, request: &Request, graph: Option<&Store>) -> io::Result<()> {
+fn send_request(socket: &UnixStream, request: &Request, input: Option<Input>) -> io::Result<()> {
     send(socket, &VERSION)?;
     send(socket, request)?;
-    let Some(container) = graph.map(Store::container) else { return Ok(()) };
+    let Some(Input { store, per_id }) = input else { return Ok(()) };
+    let container = store.container();
     send(
         socket,
         &StoreHandle {
@@ -78,7 +79,8 @@ fn send_request(socket: &UnixStream, request: &Request, graph: Option<&Store>) -
             frugal: container.is_frugal(),
         },
     )?;
-    send_file(socket, container.file())
+    send_file(socket, container.file())?;
+    send_file(socket, per_id)
 }
 
 /// A worker, which never outlives this value.
@@ -155,14 +157,16 @@ fn serve(socket: &UnixStream, reporter: Arc<Reporter>) -> Result<Reply> {
     if let Some(Task { holding: Holding::Subgraphs(_), .. }) = request.task {
         return_freed_memory();
     }
-    let graph = request.task.is_some().then(|| {
+    let files = request.task.is_some().then(|| {
         let StoreHandle { name, trust, frugal } = receive(socket)?;
         let store = Store::open(receive_file(socket)?, &name, trust)?;
         frugal.then(|| store.container().be_frugal());
-        anyhow::Ok(store)
+        anyhow::Ok((store, receive_file(socket)?))
     });
+    let files = files.transpose()?;
+    let input = files.as_ref().map(|(store, per_id)| Input { store, per_id });
     let sink = |bytes: &[u8]| Ok(reporter.report(&Event::Cells(bytes.to_vec().into()))?);
-    execute(&request, graph.transpose()?.as_ref(), None, reporter.clone(), &sink)
+    execute(&request, input, None, reporter.clone(), &sink)
 }
 
 struct Reporter {

@@ -20,6 +20,14 @@ pub fn whole(positions: Range<u32>) -> Batch {
     Batch { first: positions.start, end: positions.end, skip: 0, take: u32::MAX }
 }
 
+/// Batches for `count` positions that are no vertices, and that each have this `cost`.
+pub fn cut_positions(count: u32, cost: u64, least_cost: u64) -> Vec<Batch> {
+    let size = (u64::from(count).div_ceil(BATCHES_PER_STEP)).max(least_cost.div_ceil(cost.max(1)));
+    let size = size.clamp(1, u32::MAX.into()) as u32;
+    let firsts = (0..count).step_by(size as usize);
+    firsts.map(|first| whole(first..count.min(first.saturating_add(size)))).collect()
+}
+
 /// How to cut one pass.
 #[derive(Clone, Copy)]
 pub struct Cutter<'a> {

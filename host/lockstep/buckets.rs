@@ -14,8 +14,8 @@ pub struct Buckets {
     /// The status array that holds the priorities.
     pub status: usize,
     width: f64,
-    filed: HashMap<u64, Vec<u32>>,
-    order: BinaryHeap<Reverse<u64>>,
+    filed: HashMap<i64, Vec<u32>>,
+    order: BinaryHeap<Reverse<i64>>,
     entries: usize,
     sweep_above: usize,
 }
@@ -74,10 +74,10 @@ impl Buckets {
     }
 }
 
-/// The cast saturates: negative priorities and NaN go first, and infinite ones last.
+/// The cast saturates, so infinite priorities go first or last.
 #[inline]
-fn bucket_of(vertex: u32, priorities: Numbers, width: f64) -> u64 {
-    (priorities.get(vertex) / width) as u64
+fn bucket_of(vertex: u32, priorities: Numbers, width: f64) -> i64 {
+    (priorities.get(vertex) / width) as i64
 }
 
 #[cfg(test)]
@@ -94,6 +94,15 @@ mod tests {
         let popped: Vec<_> =
             std::iter::from_fn(|| buckets.pop(Numbers::F64(&priorities))).collect();
         assert_eq!(popped, [vec![1, 2], vec![0], vec![3]]);
+    }
+
+    #[test]
+    fn a_negative_width_puts_the_greatest_first() {
+        let priorities = Numbers::F64(&[-30.0, 12.0, f64::INFINITY, 17.0, -15.0]);
+        let mut buckets = Buckets::new(0, -10.0, 5);
+        buckets.insert(0..5, priorities);
+        let popped = Vec::from_iter(std::iter::from_fn(|| buckets.pop(priorities)));
+        assert_eq!(popped, [vec![2], vec![1, 3], vec![4], vec![0]]);
     }
 
     #[test]

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::arena::Arena;
-use super::batches::{Cutter, VERTEX_COST, whole};
+use super::batches::{Cutter, VERTEX_COST, cut_positions, whole};
 use super::direction::{Choice, choose};
 use super::frontier::Frontier;
 use super::graph::{EdgeRoom, GraphWindows, NO_LISTS, Space};
@@ -13,12 +13,15 @@ use super::passes::Passes;
 use super::status::{Numbers, StatusArray};
 use super::stream::Stream;
 use super::visit::Visit;
+use super::workspace::Workspace;
 use super::{Crew, Setting};
 use crate::base::error::fail;
 use crate::sandbox::Sharing;
 use crate::sandbox::bindings::lockstep::{Direction, Operator};
 use crate::sandbox::bindings::manifest::{Description, Status, View};
-use crate::sandbox::bindings::windows::{Batch, Fragment, Partial, Pass, Selection, WeightType};
+use crate::sandbox::bindings::windows::{
+    Batch, Fragment, Members, Partial, Pass, Selection, WeightType,
+};
 use crate::store::Store;
 
 /// A step, with its frontiers resolved.
@@ -41,6 +44,8 @@ pub(super) enum Progress {
 /// What a graph whose edges were replaced may need beyond the windows of the original.
 const ROOM_TO_GROW: u64 = 256 << 20;
 
+const NO_SELECTION: Selection = Selection { bits: 0, list: 0, length: 0 };
+
 /// Where an engine's graph comes from.
 pub(super) enum Source {
     /// A store, mapped in this space.
@@ -57,6 +62,9 @@ pub struct Engine {
     stream: Option<Stream>,
     pub(super) arena: Arena,
     pub status: Vec<StatusArray>,
+    pub(super) workspace: Workspace,
+    /// Where instances see [`Setting::per_id`].
+    pub per_id: u32,
     pub(super) spare_frontiers: Vec<Frontier>,
     setting: Arc<Setting>,
     pub locksteps: u64,
@@ -86,9 +94,10 @@ impl Engine {
         crew: Crew,
         source: Source,
         graph: GraphWindows,
-        rest: Space,
+        mut rest: Space,
         setting: Arc<Setting>,
     ) -> Result<Self> {
+        let per_id = setting.per_id.as_ref().map_or(Ok(0), |per_id| rest.map(per_id, &crew))?;
         let (address, length) = rest.rest();
         let arena = Arena::new(address, length)?;
         crew.map(arena.address, &arena.extent, Sharing::Shared)?;
@@ -99,6 +108,8 @@ impl Engine {
             stream: None,
             arena,
             status: Vec::new(),
+            workspace: Workspace::default(),
+            per_id,
             spare_frontiers: Vec::new(),
             setting,
             locksteps: 0,
@@ -152,6 +163,12 @@ impl Engine {
             declared.iter().map(|status| StatusArray::new(status, vertices, &mut self.arena));
         self.status = arrays.collect::<Result<_>>()?;
         Ok(())
+    }
+
+    /// Readies the workspace that `plugin` declares for a phase, and says where it is.
+    pub fn begin_workspace(&mut self, plugin: &Description) -> Result<u32> {
+        let Fragment { vertices, arcs, .. } = self.fragment();
+        self.workspace.zeroed(plugin.workspace.bytes(vertices.into(), arcs)?, &mut self.arena)
     }
 
     pub(super) fn priorities(&self, status: usize) -> Result<Numbers<'_>> {
@@ -211,10 +228,11 @@ impl Engine {
         };
 
         let pushes = matches!(operator, Operator::Edges | Operator::EdgeMap) && pull_from == 0;
-        let selection = selected.map_or(Selection { bits: 0, list: 0, length: 0 }, |frontier| {
+        let selects_targets = pushes || operator == Operator::ListsMap;
+        let selection = selected.map_or(NO_SELECTION, |frontier| {
             frontier.pulled = pull_from != 0;
             let sparse = matches!(visit, Visit::Listed(..));
-            frontier.open(sparse.then_some(if pushes { arcs } else { members.into() }))
+            frontier.open(sparse.then_some(if selects_targets { arcs } else { members.into() }))
         });
         let lists = side.and_then(|side| side.resident).unwrap_or(NO_LISTS);
         let pass = Pass { members: visit.members(), near: lists, far: lists, pull_from, selection };
@@ -245,6 +263,27 @@ impl Engine {
             None => self.crew.run(kernel, &pass, &visit.cut(cutter, 0..vertices))?,
         };
         Ok(Progress::Done(partials))
+    }
+
+    /// As [`Self::run`], for a step over `count` positions that each `cost` so many arcs.
+    pub(super) fn run_positions(
+        &mut self,
+        request: Request,
+        count: u32,
+        cost: u32,
+    ) -> Result<Progress> {
+        if request.operator != Operator::Vertices {
+            fail!(Plugin, "it follows edges from positions that are not vertices");
+        }
+        let selection =
+            request.selected.map_or(NO_SELECTION, |frontier| frontier.open(Some(count.into())));
+        let pass =
+            Pass { members: Members::All, near: NO_LISTS, far: NO_LISTS, pull_from: 0, selection };
+        let batches = cut_positions(count, cost.into(), self.setting.tuning.batch_arcs.into());
+        if batches.len() <= 2 {
+            return Ok(Progress::Inline(pass, whole(0..count)));
+        }
+        self.crew.run(request.kernel, &pass, &batches).map(Progress::Done)
     }
 
     /// Ends a step: its writes to snapshot arrays become visible.

@@ -43,7 +43,7 @@ impl Space {
     }
 
     /// Maps `extent` as far into a huge page as it is in its file, and returns its address.
-    fn map(&mut self, extent: &Extent, crew: &Crew) -> Result<u32> {
+    pub fn map(&mut self, extent: &Extent, crew: &Crew) -> Result<u32> {
         let address = self.0.start + extent.offset % HUGE;
         self.0.start = (address + extent.length).next_multiple_of(HUGE);
         if self.0.start >= self.0.end {
@@ -177,10 +177,11 @@ impl GraphWindows {
         Ok((Self::of(fragment, sides), stream.transpose()?))
     }
 
-    /// Completes `fragment` with the indexes of its `sides`.
+    /// Completes `fragment` with the indexes and the size of its `sides`.
     pub fn of(mut fragment: Fragment, sides: Vec<Side>) -> Self {
         let address = |side: usize| sides.get(side).map_or(0, |side| side.index_address);
         (fragment.out_index, fragment.in_index) = (address(0), address(fragment.directed.into()));
+        fragment.arcs = sides.iter().map(|side| side.arcs).max().unwrap_or(0);
         Self { fragment, sides }
     }
 
@@ -196,6 +197,7 @@ pub fn whole_fragment(store: &Store, view: View) -> Fragment {
     Fragment {
         vertices,
         owned: vertices,
+        arcs: 0,
         all_vertices: vertices,
         all_arcs: store.catalog().out_shard.arcs,
         directed: store.catalog().is_directed(),
@@ -204,6 +206,7 @@ pub fn whole_fragment(store: &Store, view: View) -> Fragment {
         out_index: 0,
         in_index: 0,
         ids: 0,
+        labels: 0,
     }
 }
 

@@ -7,7 +7,8 @@ use slab::Slab;
 use wasmtime::component::Resource;
 
 use super::buckets::Buckets;
-use super::engine::{Progress, Request};
+use super::engine::Progress;
+use super::engine::Request;
 use super::frontier::{Frontier, check_vertices};
 use super::{Engine, Mutation};
 use crate::ErrorKind;
@@ -117,17 +118,21 @@ impl lockstep::Host for Role {
             );
         }
         let mut selected = step.selects.then(|| driver.engine.empty_frontier()).transpose()?;
-        let progress = driver.engine.run(Request {
+        let request = Request {
             operator: step.operator,
             direction: step.direction,
             with_mirrors: matches!(step.scope, Scope::Local),
-            among: match step.scope {
-                Scope::Among(handle) => Some(entry(&mut driver.frontiers, &handle)?),
-                Scope::Owned | Scope::Local => None,
+            among: match &step.scope {
+                Scope::Among(handle) => Some(entry(&mut driver.frontiers, handle)?),
+                Scope::Owned | Scope::Local | Scope::Positions(_) => None,
             },
             selected: selected.as_mut(),
             kernel: &step.kernel,
-        })?;
+        };
+        let progress = match step.scope {
+            Scope::Positions((count, cost)) => driver.engine.run_positions(request, count, cost),
+            _ => driver.engine.run(request),
+        }?;
         let unfinished = Unfinished { selected, reduces: step.reduces };
         match progress {
             Progress::Done(partials) => driver.finish(unfinished, partials).map(Dispatch::Done),
@@ -184,8 +189,8 @@ impl lockstep::HostBuckets for Role {
     fn new(&mut self, status: u32, width: f64) -> Result<Resource<lockstep::Buckets>> {
         let driver = self.idle_driver()?;
         driver.engine.priorities(status as usize)?;
-        if !(width > 0.0 && width.is_finite()) {
-            fail!(Plugin, "the width of its buckets must be positive and finite, not {width}");
+        if width == 0.0 || !width.is_finite() {
+            fail!(Plugin, "the width of its buckets must be finite and not zero, not {width}");
         } else if driver.queues.len() == MAX_BUCKET_QUEUES {
             fail!(Limit, "it holds more than the limit of {MAX_BUCKET_QUEUES} bucket queues");
         }

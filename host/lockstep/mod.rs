@@ -19,6 +19,7 @@ mod staged;
 mod status;
 mod stream;
 mod visit;
+mod workspace;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -36,6 +37,7 @@ pub use status::StatusArray;
 use crate::Observer;
 use crate::base::timeline::Timeline;
 use crate::schedule::Policies;
+use crate::store::Extent;
 
 /// Choices that change the speed of a run but never its answer.
 #[derive(Clone, Serialize, Deserialize)]
@@ -52,4 +54,6 @@ pub struct Setting {
     pub tuning: Tuning,
     pub observer: Arc<dyn Observer>,
     pub timeline: Timeline,
+    /// The labels and the numbers that the user gave for each id, if the plugin takes any.
+    pub per_id: Option<Extent>,
 }

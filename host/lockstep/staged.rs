@@ -35,6 +35,7 @@ impl Engine {
     pub fn clear_stage(&mut self, needed: [usize; 2], slack: usize) -> &mut Arena {
         self.graph.sides.clear();
         self.status.clear();
+        self.workspace = Default::default();
         self.spare_frontiers.clear();
         let Source::Stage(stage) = &mut self.source else { unreachable!("a store has no stage") };
         let held = [stage.footprint().max(needed[0]), self.arena.footprint().max(needed[1])];

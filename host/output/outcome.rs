@@ -7,14 +7,14 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 
-use super::table::{Table, names_vertices};
-use super::{Stats, Value, parquet, preview, report, text};
+use super::table::Table;
+use super::{Cells, Stats, Value, parquet, preview, report, text};
 use crate::base::atomic_file::AtomicFile;
 use crate::base::error::fail;
 use crate::fixpoint::{Checkpoint, RawResult, Trace};
 use crate::sandbox::bindings::manifest;
 use crate::sandbox::{Report, description};
-use crate::{Graph, Plan, Plugin, verify};
+use crate::{Graph, Plan, Plugin};
 
 /// The formats that a result can be written in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,6 +54,8 @@ pub struct Run<'a> {
     pub graph: &'a Graph,
     /// A vertex is the rank of its id.
     pub arguments: Vec<Option<manifest::Value>>,
+    /// The arrays that some of them point into.
+    pub per_id: File,
     pub plan: Plan,
     /// The time that planning and deriving a store took, and the bytes read for the second.
     pub preparation: (Duration, u64),
@@ -65,15 +67,14 @@ pub struct Outcome<'a> {
     pub(super) run: Run<'a>,
     pub(super) table: Table<'a>,
     pub(super) trace: Trace,
-    summary: Vec<(String, manifest::Value)>,
+    pub(super) summary: Vec<(String, manifest::Value)>,
     stats: Stats,
 }
 
 impl<'a> Outcome<'a> {
-    pub(crate) fn new(run: Run<'a>, raw: RawResult, cells: &File) -> Result<Self> {
+    pub(crate) fn new(run: Run<'a>, raw: RawResult, cells: &Cells) -> Result<Self> {
         let (RawResult { mut summary, trace, setup }, graph) = (raw, run.graph);
-        let table =
-            Table::new(&run.plugin.description, cells, run.plan.result_fits, graph.store())?;
+        let table = Table::new(&run.plugin.description, cells, graph.store())?;
         description::check_names("summary", summary.iter().map(|(name, _)| &**name))?;
         for (_, value) in &mut summary {
             if let manifest::Value::Text(text) = value {
@@ -115,7 +116,9 @@ impl<'a> Outcome<'a> {
                 manifest::Value::Vertex(rank) if rank < self.run.graph.store().vertices() => {
                     self.table.id(rank)
                 }
-                manifest::Value::Vertex(_) => Value::Missing,
+                manifest::Value::Vertex(_)
+                | manifest::Value::File(_)
+                | manifest::Value::PerId(_) => Value::Missing,
             };
             (&**name, value)
         })
@@ -158,42 +161,5 @@ impl<'a> Outcome<'a> {
     /// Removes the job's checkpoint, if it has one. Call it once the result is safe.
     pub fn discard_checkpoint(&self) -> Result<()> {
         self.run.checkpoint.as_ref().map_or(Ok(()), Checkpoint::discard)
-    }
-
-    /// Checks a built-in's result against plain serial code that shares nothing with the engine.
-    pub fn verify(&self) -> Result<()> {
-        let Some(builtin) = self.run.plugin.builtin else {
-            fail!(Usage, "only built-in algorithms can be verified");
-        };
-        let names = self.run.plugin.description.parameters.iter().map(|parameter| &*parameter.name);
-        let arguments =
-            names.zip(&self.run.arguments).filter_map(|(name, value)| match *value.as_ref()? {
-                manifest::Value::Integer(integer) => Some((name, integer as f64)),
-                manifest::Value::Real(real) => Some((name, real)),
-                manifest::Value::Vertex(rank) => Some((name, rank.into())),
-                _ => None,
-            });
-        let number = |row| match names_vertices(&self.table.columns[1]) {
-            true => self.table.rank(row, 1).map(f64::from),
-            false => self.table.value(row, 1).as_f64(),
-        };
-        let case = verify::Case {
-            edges: verify::edges_by_rank(self.run.graph.store())?,
-            arguments: arguments.collect(),
-            found: (0..self.table.len()).map(|row| number(row).unwrap_or(f64::NAN)).collect(),
-        };
-        let Err(verify::Mismatch { vertex, expected }) = (builtin.checker)(&case) else {
-            return Ok(());
-        };
-        let expected = match names_vertices(&self.table.columns[1]) {
-            true => self.table.id(expected as u32),
-            false => Value::Real(expected),
-        };
-        let (id, found) = (self.table.value(vertex, 0), self.table.value(vertex, 1));
-        fail!(
-            Plugin,
-            "verification failed: `{}` gives vertex {id} the value {found}, not {expected}",
-            builtin.name
-        )
     }
 }

@@ -1,15 +1,12 @@
 //! A plugin's columns, checked and seen in the order of the user's ids.
 
-use std::cmp::Ordering;
-use std::fs::File;
 use std::ops::Range;
 
 use anyhow::{Context, Result};
 use bytemuck::pod_read_unaligned as read;
 use memmap2::Mmap;
-use rayon::prelude::*;
 
-use super::Value;
+use super::{Cells, Value};
 use crate::base::error::fail;
 use crate::base::shared_file;
 use crate::fixpoint::NO_VERTEX;
@@ -23,14 +20,12 @@ pub struct Table<'a> {
     pub columns: Vec<Column>,
     pub ids: Ids<'a>,
     graph: &'a Store,
-    /// The plugin's columns, one after another. A vertex is the rank of its id.
+    /// Column after column, or row after row if they were emitted. A vertex is the rank of its id.
     cells: Mmap,
-    /// Where each column starts in those.
-    starts: Vec<usize>,
+    /// Where each column starts in those, and the bytes from one of its cells to the next.
+    places: Vec<(usize, usize)>,
     rows: usize,
-    /// For an emitted result, the raw row behind each row.
-    order: Option<Vec<u32>>,
-    per_vertex: bool,
+    pub per_vertex: bool,
     /// Whether the cells and ids can all be in memory at once.
     fits: bool,
     /// The last column, if the user asked for it.
@@ -38,13 +33,9 @@ pub struct Table<'a> {
 }
 
 impl<'a> Table<'a> {
-    pub fn new(
-        description: &Description,
-        cells: &File,
-        fits: bool,
-        graph: &'a Store,
-    ) -> Result<Self> {
-        let (mut columns, cells) = (description.columns.clone(), shared_file::map(cells)?);
+    pub fn new(description: &Description, cells: &Cells, graph: &'a Store) -> Result<Self> {
+        let (fits, cells) = (cells.are_in_memory(), shared_file::map(&cells.file)?);
+        let mut columns = description.columns.clone();
         let per_vertex = description.rows != Rows::Emitted;
         let widths = columns.iter().map(|column| column.element.width());
         let row_bytes: usize = widths.clone().sum();
@@ -52,9 +43,11 @@ impl<'a> Table<'a> {
         if rows * row_bytes != cells.len() {
             fail!(Plugin, "its result does not have the columns that it declared");
         }
-        let starts = widths
-            .scan(0, |end, width| Some(std::mem::replace(end, *end + rows * width)))
-            .collect();
+        let places = widths.scan(0, |before, width| {
+            let before = std::mem::replace(before, *before + width);
+            Some(if per_vertex { (before * rows, width) } else { (before, row_bytes) })
+        });
+        let places = places.collect();
         if per_vertex {
             columns.insert(
                 0,
@@ -62,32 +55,16 @@ impl<'a> Table<'a> {
             );
         }
         let ids = graph.ids()?;
-        let mut table = Self {
-            columns,
-            ids,
-            graph,
-            cells,
-            starts,
-            rows,
-            order: None,
-            per_vertex,
-            fits,
-            labels: None,
-        };
+        let table =
+            Self { columns, ids, graph, cells, places, rows, per_vertex, fits, labels: None };
         table.check_ids()?;
-        if !per_vertex {
-            let mut order: Vec<u32> = (0..rows as u32).collect();
-            order
-                .par_sort_unstable_by(|&left, &right| table.compare(left as usize, right as usize));
-            table.order = Some(order);
-        }
         Ok(table)
     }
 
     fn check_ids(&self) -> Result<()> {
         let columns = self.columns.iter().enumerate().skip(self.per_vertex.into());
         for (at, column) in columns.filter(|(_, column)| names_vertices(column)) {
-            let mut ranks = self.chunks().flatten().filter_map(|row| self.raw_rank(row, at));
+            let mut ranks = self.chunks().flatten().filter_map(|row| self.rank(row, at));
             if let Some(stranger) = ranks.find(|&rank| rank >= self.graph.vertices()) {
                 let name = &column.name;
                 fail!(
@@ -154,7 +131,7 @@ impl<'a> Table<'a> {
         if names_vertices(&self.columns[column]) {
             return self.rank(row, column).map_or(Value::Missing, |rank| self.id(rank));
         }
-        self.number(self.raw_row(row), column)
+        self.number(row, column)
     }
 
     /// The rank of the id in a column of vertices.
@@ -162,7 +139,7 @@ impl<'a> Table<'a> {
         if self.per_vertex && column == 0 {
             return Some(row as u32);
         }
-        self.raw_rank(self.raw_row(row), column)
+        Some(read(self.cell(row, column))).filter(|&rank| rank != NO_VERTEX)
     }
 
     pub fn id(&self, rank: u32) -> Value<'a> {
@@ -172,21 +149,13 @@ impl<'a> Table<'a> {
         }
     }
 
-    fn raw_row(&self, row: usize) -> usize {
-        self.order.as_ref().map_or(row, |order| order[row] as usize)
+    fn cell(&self, row: usize, column: usize) -> &[u8] {
+        let (start, stride) = self.places[column - usize::from(self.per_vertex)];
+        &self.cells[start + row * stride..][..self.columns[column].element.width()]
     }
 
-    fn cell(&self, raw_row: usize, column: usize) -> &[u8] {
-        let width = self.columns[column].element.width();
-        &self.cells[self.starts[column - usize::from(self.per_vertex)] + raw_row * width..][..width]
-    }
-
-    fn raw_rank(&self, raw_row: usize, column: usize) -> Option<u32> {
-        Some(read(self.cell(raw_row, column))).filter(|&rank| rank != NO_VERTEX)
-    }
-
-    fn number(&self, raw_row: usize, column: usize) -> Value<'a> {
-        let cell = self.cell(raw_row, column);
+    fn number(&self, row: usize, column: usize) -> Value<'a> {
+        let cell = self.cell(row, column);
         let (value, largest) = match self.columns[column].element {
             Element::Uint32 | Element::Vertex | Element::Id => {
                 (Value::Integer(read::<u32>(cell).into()), Value::Integer(u32::MAX.into()))
@@ -205,17 +174,6 @@ impl<'a> Table<'a> {
         } else {
             value
         }
-    }
-
-    /// Orders emitted rows by every column in turn, since threads emit them in any order.
-    fn compare(&self, left: usize, right: usize) -> Ordering {
-        let key = |raw_row, column| match names_vertices(&self.columns[column]) {
-            true => self.raw_rank(raw_row, column).unwrap_or(NO_VERTEX).into(),
-            false => self.number(raw_row, column).as_f64().unwrap_or(f64::NAN),
-        };
-        let mut orders =
-            (0..self.columns.len()).map(|column| key(left, column).total_cmp(&key(right, column)));
-        orders.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
     }
 }
 

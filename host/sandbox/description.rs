@@ -7,6 +7,7 @@ use anyhow::Result;
 use super::Report;
 use super::bindings::manifest::{
     Aggregator, Description, Element, Execution, Fallback, Rows, Semantics, Status, Weights,
+    Workspace,
 };
 use crate::base::error::fail;
 use crate::base::text::quoted;
@@ -21,6 +22,18 @@ impl Element {
             Self::Uint32 | Self::Float32 | Self::Vertex | Self::Id => 4,
             Self::Uint64 | Self::Int64 | Self::Float64 => 8,
         }
+    }
+}
+
+impl Workspace {
+    /// The size of its window on a fragment, as the interface fixes it.
+    pub fn bytes(self, vertices: u64, arcs: u64) -> Result<u64> {
+        let [vertices, arcs] = [vertices, arcs].map(|count| count.next_multiple_of(64));
+        if self.bits_per_arc > 0 && arcs > u32::MAX.into() {
+            fail!(Limit, "the plugin keeps state for each arc, which it can for at most 2^32 arcs");
+        }
+        let for_arcs = arcs / 8 * u64::from(self.bits_per_arc);
+        Ok(4096 + vertices * u64::from(self.bytes_per_vertex) + for_arcs)
     }
 }
 
@@ -61,7 +74,14 @@ pub fn check(mut description: Description) -> Result<Description> {
         Rows::Emitted if description.columns.is_empty() => {
             fail!(Plugin, "its emitted result has no columns")
         }
-        Rows::Emitted => {}
+        Rows::Emitted => {
+            if description.columns.iter().any(|column| column.element == Element::Vertex) {
+                fail!(
+                    Plugin,
+                    "it emits vertices, which each fragment numbers anew; emit their ids"
+                );
+            }
+        }
     }
     if description.view.weights == Weights::Directions && !description.view.undirected {
         fail!(Plugin, "it asks to count directions in a view that is not undirected");

@@ -7,8 +7,10 @@ pub mod description;
 mod instance;
 mod memory;
 mod report;
+mod rows;
 
 pub use compile::{Compiled, MAX_COMPONENT_BYTES, has_atomics};
 pub use instance::{Instance, Linked};
 pub use memory::{Memory, Sharing, WINDOW_BYTES};
 pub use report::Report;
+pub use rows::EmittedRows;

@@ -27,9 +27,10 @@ impl<'a> Ids<'a> {
     pub fn rank_of(&self, id: &str) -> Option<u32> {
         let rank = match self {
             Self::Integers(ids) => ids.binary_search(&parse_integer(id.as_bytes())?).ok(),
-            Self::Numerals(ids) | Self::Text(ids) => {
-                (0..ids.ends.len()).find(|&rank| ids.get(rank) == id)
+            Self::Numerals(ids) => {
+                ids.search(|other| compare_integers(other.as_bytes(), id.as_bytes()))
             }
+            Self::Text(ids) => ids.search(|other| other.cmp(id)),
         };
         rank.map(|rank| rank as u32)
     }
@@ -49,6 +50,20 @@ impl<'a> TextColumn<'a> {
         let whole = ends.is_sorted() && ends.iter().all(|&end| text.is_char_boundary(end as usize));
         ensure!(whole, container.damaged("its text is malformed"));
         Ok(Self { ends, text })
+    }
+
+    /// The position of the string that `order` finds equal to what it seeks, if they are sorted so.
+    fn search(&self, order: impl Fn(&str) -> Ordering) -> Option<usize> {
+        let (mut low, mut high) = (0, self.ends.len());
+        while low < high {
+            let middle = low.midpoint(high);
+            match order(self.get(middle)) {
+                Ordering::Less => low = middle + 1,
+                Ordering::Greater => high = middle,
+                Ordering::Equal => return Some(middle),
+            }
+        }
+        None
     }
 
     pub fn get(&self, position: usize) -> &'a str {

@@ -1,161 +1,9 @@
-//! Seeded random graphs, under random engine settings, against the reference implementations.
+//! The algorithms of Graphalytics and the test plugins, on random cases, against plain references.
 
-use std::fmt::Write;
+use rand::Rng;
 
-use pramble::{
-    Compression, Graph, Mode, Outcome, Partitioner, Plugin, Policy, ReadOptions, Runtime,
-    StoreOptions, Value,
-};
-use rand::seq::IndexedRandom;
-use rand::{Rng, SeedableRng};
-use rand_xoshiro::Xoshiro256PlusPlus as Random;
-
+use crate::cases::for_each_case;
 use crate::reference::Matrix;
-use crate::support::{Scratch, plugin};
-
-const SEEDS: u64 = 120;
-
-struct Case {
-    seed: u64,
-    random: Random,
-    matrix: Matrix,
-    /// In ascending order, so vertex `i` of the matrix is row `i` of a result.
-    ids: Vec<String>,
-    /// For the whole graph, in memory or streamed, and for subgraphs.
-    runtimes: [Runtime; 2],
-    graph: Graph,
-    _folder: Scratch,
-}
-
-/// Stars, paths, sparse and dense graphs, with loops, repeats, isolated vertices and zero weights.
-fn edges(random: &mut Random, n: usize) -> Vec<(usize, usize)> {
-    let (shape, hub) = (random.random_range(0..5), random.random_range(0..n));
-    let mut edges: Vec<_> = match shape {
-        0 => (1..n).map(|vertex| (vertex - 1, vertex)).collect(),
-        1 => (0..n).map(|vertex| (hub, vertex)).collect(),
-        _ => Vec::new(),
-    };
-    let extra = random.random_range(0..=[2, n / 2, n, 3 * n, 12 * n][shape]);
-    edges.extend((0..extra).map(|_| (random.random_range(0..n), random.random_range(0..n))));
-    edges
-}
-
-impl Case {
-    fn new(seed: u64) -> Self {
-        let mut random = Random::seed_from_u64(seed);
-        let largest = *[3, 20, 70, 200].choose(&mut random).unwrap();
-        let n = random.random_range(1..=largest);
-        let id: fn(usize) -> String = [
-            |vertex: usize| vertex.to_string(),
-            |vertex| (vertex as i64 * 1_000_000_007 - 5_000_000_000).to_string(),
-            |vertex| (u128::from(u64::MAX) - 9 + 3 * vertex as u128).to_string(),
-            |vertex| format!("v#{vertex:03}"),
-        ][seed as usize % 4];
-        let ids: Vec<_> = (0..n).map(id).collect();
-        let unit = *[None, Some(1.0), Some(300.0), Some(70_000.0), Some(0.25), Some(0.1)]
-            .choose(&mut random)
-            .unwrap();
-
-        let mut options = ReadOptions::default();
-        options.undirected = random.random();
-        let (mut matrix, mut text) = (vec![vec![None; n]; n], String::new());
-        for (source, target) in edges(&mut random, n) {
-            let weight = unit.map(|unit| unit * f64::from(random.random_range(0..6)));
-            writeln!(
-                text,
-                "{} {} {}",
-                ids[source],
-                ids[target],
-                weight.map_or(String::new(), |weight| weight.to_string())
-            )
-            .unwrap();
-            for (from, to) in [(source, target), (target, source)]
-                .into_iter()
-                .take(1 + usize::from(options.undirected))
-            {
-                let arc: &mut Option<f64> = &mut matrix[from][to];
-                *arc = Some(arc.unwrap_or(f64::INFINITY).min(weight.unwrap_or(1.0)));
-            }
-        }
-
-        let scratch = Scratch::new();
-        options.vertices = Some(scratch.write("vertices", ids.join("\n")));
-        let mut store = StoreOptions::default();
-        store.compression = [Compression::None, Compression::Delta].choose(&mut random).copied();
-        store.block_arcs = [1, 16, 100, 1 << 18]
-            .choose(&mut random)
-            .copied()
-            .filter(|&arcs| n <= 20 || arcs >= 100);
-        let runtime = Runtime::new()
-            .threads(*[1, 2, 3, 7].choose(&mut random).unwrap())
-            .batch_arcs(*[1, 5, 40, 2048].choose(&mut random).unwrap())
-            .mode(*[Mode::Auto, Mode::Stream].choose(&mut random).unwrap())
-            .edge_window(*[0, 4000, u32::MAX, u32::MAX].choose(&mut random).unwrap());
-        let graph = runtime
-            .import(&[scratch.write("edges", text)], &options, scratch.path("store"), &store)
-            .unwrap();
-        let policies =
-            [Policy::Overlap, Policy::Grouping, Policy::Shortcuts, Policy::SelectiveReads];
-        let off = Vec::from_iter(policies.into_iter().filter(|_| random.random_bool(0.2)));
-        let runtime = runtime.without(&off);
-        let by_subgraph = (runtime.clone().mode(Mode::Subgraph))
-            .partitioner(*[Partitioner::Range, Partitioner::Branch].choose(&mut random).unwrap())
-            .subgraphs(*[1, 2, 3, 8].choose(&mut random).unwrap());
-        let (matrix, runtimes) = (Matrix(matrix), [runtime, by_subgraph]);
-        Self { seed, random, matrix, ids, runtimes, graph, _folder: scratch }
-    }
-
-    /// The job's outcome in each mode that its plugin permits.
-    fn run<'a>(&'a self, plugin: &'a Plugin, parameters: &[(&str, &str)]) -> Vec<Outcome<'a>> {
-        let modes = if plugin.to_string().contains("stream, subgraph") { 2 } else { 1 };
-        let run = |runtime: &Runtime| runtime.run(&plugin.with(parameters).unwrap(), &self.graph);
-        let outcomes = self.runtimes[..modes].iter().map(run);
-        outcomes
-            .map(|outcome| outcome.unwrap_or_else(|error| panic!("seed {}: {error:#}", self.seed)))
-            .collect()
-    }
-
-    fn source(&mut self) -> usize {
-        self.random.random_range(0..self.ids.len())
-    }
-
-    fn check(&self, plugin: &Plugin, parameters: &[(&str, &str)], expected: &[f64], relative: f64) {
-        let outcomes = self.run(plugin, parameters);
-        for outcome in &outcomes {
-            self.compare(outcome, expected, relative);
-            assert!(outcome.summary().eq(outcomes[0].summary()), "seed {}", self.seed);
-            plugin.can_be_verified().then(|| outcome.verify().unwrap());
-        }
-    }
-
-    /// Compares every column. An id counts as its vertex of the matrix.
-    fn compare(&self, outcome: &Outcome, expected: &[f64], relative: f64) {
-        let holds_ids = outcome.columns().any(|name| name == "component" || name == "community");
-        let number = |cell: Value| match holds_ids {
-            true => self.ids.iter().position(|id| *id == cell.to_string()).unwrap() as f64,
-            false => cell.as_f64().unwrap(),
-        };
-        assert_eq!(outcome.rows().len(), expected.len(), "seed {}", self.seed);
-        for ((row, id), &expected) in outcome.rows().zip(&self.ids).zip(expected) {
-            assert_eq!(row[0].to_string(), *id, "seed {}", self.seed);
-            for found in row[1..].iter().map(|&cell| number(cell)) {
-                let close = found == expected || (found / expected - 1.0).abs() <= relative;
-                assert!(close, "seed {}: vertex {id} has {found}, not {expected}", self.seed);
-            }
-        }
-    }
-}
-
-/// Checks a built-in on every seed, and the plain example of it, if any, on some.
-fn for_each_case(names: &[&str], check: impl Fn(&mut Case, &Plugin)) {
-    for &name in names {
-        let built_in = Plugin::available().any(|known| known == name);
-        let plugin =
-            Runtime::new().load(if built_in { name.into() } else { plugin(name) }).unwrap();
-        (0..if built_in { SEEDS } else { SEEDS / 3 })
-            .for_each(|seed| check(&mut Case::new(seed), &plugin));
-    }
-}
 
 #[test]
 fn bfs() {
@@ -196,7 +44,7 @@ fn pagerank_for_some_iterations() {
         case.check(
             plugin,
             &[("iterations", &iterations.to_string())],
-            &case.matrix.pagerank(0.85, iterations),
+            &case.matrix.pagerank(0.85, iterations, None),
             1e-12,
         );
     });
@@ -209,9 +57,18 @@ fn pagerank_to_a_tolerance() {
         case.check(
             plugin,
             &[("damping", &damping.to_string()), ("tolerance", "1e-12")],
-            &case.matrix.pagerank(damping, 45),
+            &case.matrix.pagerank(damping, 45, None),
             1e-8,
         );
+    });
+}
+
+#[test]
+fn pagerank_from_a_source() {
+    for_each_case(&["pagerank"], |case, plugin| {
+        let source = case.source();
+        let parameters = [("iterations", "6"), ("source", &case.ids[source])];
+        case.check(plugin, &parameters, &case.matrix.pagerank(0.85, 6, Some(source)), 1e-12);
     });
 }
 
@@ -289,32 +146,25 @@ fn new_edges_reach_the_owners_of_their_sources_and_merge() {
 }
 
 #[test]
-fn generated_graphs_verify_and_do_not_depend_on_the_thread_count() {
-    let scratch = Scratch::new();
-    for topology in ["kronecker", "uniform", "grid"] {
-        scratch
-            .run(&format!("generate {topology} --scale 13 --degree 6 --weighted -o graph.wel"))
-            .succeeds();
-        for algorithm in Plugin::available() {
-            let run =
-                |options| scratch.run(&format!("run {algorithm} graph.wel {options}")).succeeds();
-            assert!(run("--threads 1 --verify") == run("--threads 5"), "{algorithm} on {topology}");
+fn scan_sort_pack_and_state_on_the_arcs_agree_with_serial_code() {
+    for_each_case(&["primitives"], |case, plugin| {
+        let degrees = Vec::from_iter(case.matrix.0.iter().map(|row| row.iter().flatten().count()));
+        let mut by_degree = Vec::from_iter((0..degrees.len()).filter(|&v| degrees[v] > 0));
+        by_degree.sort_by_key(|&v| degrees[v]);
+        for outcome in case.run(plugin, &[]) {
+            let rows = case.cells(&outcome);
+            for (v, row) in rows.iter().enumerate() {
+                let place = by_degree.iter().position(|&u| u == v).map_or(-1.0, |at| at as f64);
+                let heavy = case.matrix.0[v].iter().flatten().filter(|&&weight| weight > 1.0);
+                assert_eq!(row[2..], [place, heavy.fold(0.0, |most, &one| one.max(most))]);
+            }
+            // Whatever the order of the vertices, their lists lie end to end.
+            let mut lists = Vec::from_iter(rows.iter().map(|row| row[1] as usize).zip(&degrees));
+            lists.sort();
+            lists.into_iter().fold(0, |end, (start, degree)| {
+                assert_eq!(start, end, "seed {}", case.seed);
+                end + degree
+            });
         }
-    }
-}
-
-#[test]
-fn an_empty_graph_has_an_empty_result_or_no_source() {
-    let scratch = Scratch::with("empty.txt", "# nothing\n");
-    for algorithm in ["wcc", "pagerank", "cdlp", "lcc"] {
-        assert_eq!(
-            scratch.run(&format!("run {algorithm} empty.txt --verify")).succeeds().lines().count(),
-            1
-        );
-    }
-    for options in ["wcc", "pagerank", "wcc --partitioner branch"] {
-        let result = scratch.run(&format!("run {options} empty.txt --mode subgraph --subgraphs 3"));
-        assert_eq!(result.succeeds().lines().count(), 1);
-    }
-    scratch.run("run bfs empty.txt").fails(1, &["empty.txt", "source", "empty"]);
+    });
 }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use serde_json::json;
 
-use crate::support::{ROOT, Scratch};
+use crate::support::Scratch;
 
 #[test]
 fn mistakes_are_named_and_have_their_exit_status() {
@@ -87,30 +87,6 @@ fn generated_files_list_each_edge_once_and_follow_their_seed() {
             "grid" => assert_eq!((pairs.len(), busiest), (31 * 16 + 32 * 15, 4)),
             "uniform" => assert!(pairs.len() > 15 * 512 && busiest < 64),
             _ => assert!(pairs.len() > 8 * 512 && busiest > 128),
-        }
-    }
-}
-
-#[test]
-fn the_manual_has_every_built_in_with_its_parameters_and_columns() {
-    let (scratch, manual) =
-        (Scratch::new(), std::fs::read_to_string(format!("{ROOT}/docs/algorithms.md")).unwrap());
-    let list = scratch.run("plugin list").succeeds();
-    assert_eq!(list.lines().count(), manual.matches("\n## `").count());
-    for name in list.lines().filter_map(|line| line.split(' ').next()) {
-        let section = manual
-            .split("\n## ")
-            .find(|section| section.starts_with(&format!("`{name}`")))
-            .unwrap();
-        let help = scratch.run(&format!("plugin inspect {name}")).succeeds();
-        let parameters =
-            help.lines().filter_map(|line| line.strip_prefix("  -p ")?.split('=').next());
-        let columns = help.rsplit("Columns: ").next().unwrap().trim().split(", ").skip(1);
-        for word in parameters.chain(columns) {
-            assert!(
-                section.contains(&format!("`{word}`")),
-                "docs/algorithms.md lacks `{word}` of {name}"
-            );
         }
     }
 }

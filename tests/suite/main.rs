@@ -4,14 +4,18 @@
 //! when it is there.
 
 mod algorithms;
+mod cases;
 mod checkpoints;
 mod cli;
 mod formats;
+mod library;
 mod output;
+mod parameter_files;
 mod plugins;
 mod public_data;
 mod reference;
 mod report;
+mod shapes;
 mod store;
 mod streaming;
 mod subgraphs;

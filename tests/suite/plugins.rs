@@ -98,7 +98,7 @@ fn inc_eval_runs_until_the_plugin_settles_and_parameters_reach_it() {
     assert_eq!(scratch.json("stats")["rounds"], 4);
     assert_eq!(
         scratch.json("stats")["summary"],
-        json!({"arcs": 1, "file": "é\\u{1b}", "vertex": "y"})
+        json!({"arcs": 1, "file": "é\\u{1b}\\n", "vertex": "y"})
     );
 }
 

@@ -10,13 +10,12 @@ use super::border::Border;
 use super::local::Local;
 use crate::base::bits::Bitmap;
 use crate::base::spool::Spool;
-use crate::fixpoint::columns::{NO_VERTEX, renumber_cell};
+use crate::fixpoint::columns::NO_VERTEX;
 use crate::fixpoint::evaluator::{Evaluator, Phase};
 use crate::fixpoint::{Job, Progress, renumber, renumber_arguments};
 use crate::lockstep::{Engine, NewEdge, NewEdges, whole_fragment};
-use crate::sandbox::Report;
 use crate::sandbox::bindings::Verdict;
-use crate::sandbox::bindings::manifest::{Element, Scalar, Value};
+use crate::sandbox::bindings::manifest::{Scalar, Value};
 use crate::sandbox::bindings::windows::{Fragment, WeightType};
 use crate::schedule::{Links, Size};
 
@@ -63,7 +62,6 @@ pub struct Lane {
     pub evaluator: Evaluator,
     /// The bytes that its stage may hold beyond what the next subgraph needs.
     pub slack: usize,
-    report: Arc<Report>,
 }
 
 impl Lane {
@@ -71,9 +69,8 @@ impl Lane {
     pub fn new(shared: &Shared) -> Result<Self> {
         let Job { store, plugin, setting, .. } = shared.job;
         let whole = whole_fragment(store, plugin.view);
-        let (report, engine) =
-            (shared.job.report.fork(), |crew| Engine::on_stage(crew, whole, setting.clone()));
-        Ok(Self { evaluator: Evaluator::new(shared.job, &report, engine)?, slack: 0, report })
+        let engine = |crew| Engine::on_stage(crew, whole, setting.clone());
+        Ok(Self { evaluator: Evaluator::new(shared.job, engine)?, slack: 0 })
     }
 
     /// Runs this round's phase on `blocks`, which are loaded and ascend.
@@ -118,7 +115,6 @@ impl Lane {
         let summary =
             self.evaluator.assemble(Phase { job: shared.job, progress, arguments: &arguments })?;
         self.take_status(blocks, &local, shared)?;
-        self.take_rows(&local, shared.job)?;
         let in_store =
             |vertex: u32| Ok(local.vertices.get(vertex as usize).copied().unwrap_or(NO_VERTEX));
         summary
@@ -150,7 +146,6 @@ impl Lane {
             (false, mut border) => Some(border.receive(local, status)?),
         };
         let answer = self.evaluator.evaluate(phase, changed, &shared.spool)?;
-        self.take_rows(local, shared.job)?;
         let changed = self.take_status(blocks, local, shared)?;
         shared.border.lock().unwrap().send(local, &self.evaluator.engine()?.status, &changed)?;
         Ok(answer)
@@ -185,7 +180,9 @@ impl Lane {
         let arcs = Vec::from_iter(
             sides.iter().map(|side| side.iter().map(|lists| lists.targets.len()).sum()),
         );
-        let status_bytes = local.vertices.len() * (8 * plugin.status_bytes() + FRONTIER_BITS) / 8;
+        let most_arcs = arcs.iter().copied().max().unwrap_or(0usize) as u64;
+        let status_bytes = local.vertices.len() * (8 * plugin.status_bytes() + FRONTIER_BITS) / 8
+            + plugin.workspace.bytes(fragment.vertices.into(), most_arcs)? as usize;
         let engine = self.evaluator.engine()?;
         engine.stage(
             fragment,
@@ -214,18 +211,6 @@ impl Lane {
         }
         let arguments = renumber_arguments(arguments, |vertex| Ok(local.number(vertex)))?;
         Ok((local, arguments))
-    }
-
-    /// Passes the emitted rows on to the job, with the store's numbers for vertices.
-    fn take_rows(&self, local: &Local, job: &Job) -> Result<()> {
-        let mut cells = self.report.with_emitted(std::mem::take);
-        for (cell, column) in cells.iter_mut().zip(job.plugin.columns.iter().cycle()) {
-            if column.element == Element::Vertex {
-                *cell = renumber_cell(*cell as u32, &local.vertices)?.into();
-            }
-        }
-        job.report.with_emitted(|emitted| emitted.extend(cells));
-        Ok(())
     }
 
     /// Copies the owned status back to the blocks, and returns which entries of each array changed.

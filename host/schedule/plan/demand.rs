@@ -41,13 +41,15 @@ pub struct Demand {
     pub vertices: u64,
     pub arcs: u64,
     pub threads: u64,
-    /// Status arrays and the graph's indexes.
+    /// Status arrays, declared heaps and the graph's indexes.
     pub per_vertex: u64,
+    /// The plugin's workspace on the whole graph.
+    pub workspace: u64,
     /// The result, with the ids and labels that writing it reads.
     pub result: u64,
     /// The part of those that cannot be read piece by piece.
     pub text: u64,
-    /// The store, if it was built in memory and stays there.
+    /// What stays in every mode: a store that was built in memory, arrays by id and unsorted rows.
     pub held: u64,
     /// The edges of the view, decoded.
     pub edges: u64,
@@ -86,7 +88,9 @@ impl Demand {
     }
 
     pub(super) fn way(&self, mode: Mode, partitioner: Partitioner) -> Option<Way> {
-        let whole = self.base() + self.vertices * (self.per_vertex + UNDECLARED_BYTES_PER_VERTEX);
+        let whole = self.base()
+            + self.workspace
+            + self.vertices * (self.per_vertex + UNDECLARED_BYTES_PER_VERTEX);
         let (fixed, least) = match mode {
             Mode::Auto => return None,
             Mode::Memory => self

@@ -89,8 +89,8 @@ pub struct Plan {
     pub(crate) holding: Holding,
     /// The blocks to aim at, and the most memory that one may take, for subgraph rounds.
     pub(crate) blocks: (u32, u64),
-    /// Whether the result and the ids can stay in memory while they are written.
-    pub(crate) result_fits: bool,
+    /// The size up to which the result and the ids can stay in memory, if any.
+    pub(crate) result_room: Option<u64>,
     /// What the work before the run may use.
     pub(crate) spare: u64,
     forced: bool,
@@ -134,7 +134,7 @@ impl Plan {
         Ok(Self {
             holding,
             blocks,
-            result_fits,
+            result_room: result_fits.then(|| budget - peak),
             spare: budget - least,
             forced: wishes.mode != Mode::Auto,
             partitioner,

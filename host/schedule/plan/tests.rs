@@ -9,6 +9,7 @@ const DEMAND: Demand = Demand {
     per_vertex: 20,
     result: 64 * MIB,
     text: 0,
+    workspace: 0,
     held: 0,
     edges: 250 * MIB,
     edges_are_held: false,

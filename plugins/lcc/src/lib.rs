@@ -27,9 +27,18 @@ thread_local! {
 
 impl Scratch {
     /// Credits each corner of the triangles w < v < u with the arcs on the opposite side.
-    fn count(&mut self, u: Vertex, earlier: Neighbors, hop: SecondHop, arcs: Atomic<u64>) {
+    fn count(
+        &mut self,
+        u: Vertex,
+        earlier: Neighbors,
+        hop: SecondHop,
+        arcs: Atomic<u64>,
+        vertices: usize,
+    ) {
         let Some(last) = earlier.last() else { return };
         if self.marks.len() <= last.index() {
+            // Growing by doubling could take twice the room that was declared.
+            self.marks.reserve_exact(vertices - self.marks.len());
             self.marks.resize(last.index() + 1, 0);
         }
         self.found.clear();
@@ -69,16 +78,18 @@ struct Lcc {
 impl Algorithm for Lcc {
     fn declare(plugin: &mut Plugin) -> Self {
         plugin.name("lcc", "The local clustering coefficient of every vertex");
-        plugin.undirected_counting_directions();
+        plugin.undirected_counting_directions().heap_per_vertex(4);
         let coefficient = plugin.atomic("coefficient", 0.0);
         plugin.column(coefficient);
         Self { arcs: plugin.atomic("arcs", 0), coefficient }
     }
 
     fn peval(&self, graph: Graph) -> Result {
-        let arcs = self.arcs;
+        let (arcs, vertices) = (self.arcs, graph.vertex_count() as usize);
         graph.vertices().out_lists().for_each_two_hops(move |u, neighbors, hop| {
-            SCRATCH.with_borrow_mut(|scratch| scratch.count(u, neighbors.before(u), hop, arcs));
+            SCRATCH.with_borrow_mut(|scratch| {
+                scratch.count(u, neighbors.before(u), hop, arcs, vertices)
+            });
         });
         Ok(())
     }
@@ -86,8 +97,7 @@ impl Algorithm for Lcc {
     fn assemble(&self, graph: Graph, summary: &mut Summary) -> Result {
         let Self { arcs, coefficient } = *self;
         let total = graph.vertices().out_lists().sum(move |v, neighbors| {
-            let others =
-                (neighbors.len() - usize::from(neighbors.binary_search(&v).is_ok())) as f64;
+            let others = f64::from(neighbors.simple_degree());
             if others >= 2.0 {
                 coefficient.set(v, arcs.get(v) as f64 / (others * (others - 1.0)));
             }

@@ -5,16 +5,19 @@
 //! ```
 //!
 //! where `dangling` is the rank of the vertices without out-edges, so ranks always add up to 1.
+//! With a `source` it is personalised: what is shared out here by 1/n all goes to that vertex.
 //! Each vertex pulls from its in-edges, which needs no atomic operation.
 //!
 //! An iteration is a round: IncEval pulls the shares of the round before, those of other fragments
 //! through their mirrors, and then offers its own for the next.
 
 use pramble_sdk::{
-    Aggregator, Algorithm, Atomic, Execution, Frontier, Graph, Plugin, Result, Summary, Total,
+    Aggregator, Algorithm, Atomic, Execution, Frontier, Graph, Plugin, Portable, Result, Summary,
+    Total, Vertex,
 };
 
 struct PageRank {
+    source: Option<Vertex>,
     damping: f64,
     iterations: Option<u32>,
     tolerance: f64,
@@ -26,6 +29,13 @@ struct PageRank {
 }
 
 impl PageRank {
+    /// What each vertex gets of the `rank` that jumps.
+    fn landing(&self, graph: Graph, rank: f64) -> impl Fn(Vertex) -> f64 + Portable {
+        let even = if self.source.is_some() { 0.0 } else { rank / f64::from(graph.vertex_count()) };
+        let source = self.source;
+        move |v| if Some(v) == source { rank } else { even }
+    }
+
     /// Divides the ranks among the out-edges for another iteration, unless this was the last.
     fn offer_shares(&self, graph: Graph) -> Result {
         let Self { rank, share, .. } = *self;
@@ -71,6 +81,7 @@ impl Algorithm for PageRank {
                 1e-16..=1.0,
                 "Stop when an iteration changes the ranks by less than this in total",
             ),
+            source: plugin.optional_vertex("source", "Personalise: jump only to this vertex"),
             rank,
             share,
             dangling: plugin.total("dangling", Aggregator::Sum),
@@ -80,8 +91,8 @@ impl Algorithm for PageRank {
     }
 
     fn peval(&self, graph: Graph) -> Result {
-        let (rank, uniform) = (self.rank, 1.0 / f64::from(graph.vertex_count()));
-        graph.vertices().for_each(move |v| rank.set(v, uniform));
+        let (rank, start) = (self.rank, self.landing(graph, 1.0));
+        graph.vertices().for_each(move |v| rank.set(v, start(v)));
         self.offer_shares(graph)
     }
 
@@ -94,9 +105,9 @@ impl Algorithm for PageRank {
             return Ok(());
         }
         let dangling = self.dangling.last().unwrap_or(0.0);
-        let base = (1.0 - damping + damping * dangling) / f64::from(graph.vertex_count());
+        let base = self.landing(graph, 1.0 - damping + damping * dangling);
         self.change.give(graph.vertices().in_lists().sum(move |v, sources| {
-            let next = base + damping * sources.sum(|u| share.get(u));
+            let next = base(v) + damping * sources.sum(|u| share.get(u));
             let change = (next - rank.get(v)).abs();
             rank.set(v, next);
             change

@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 
 use crate::bindings::pramble::plugin::{lockstep, report};
 use crate::bindings::{Batch, Description, Guest, Partial, Pass, Scalar, Verdict, Visit};
-use crate::{Frontier, Graph, Plugin, Summary, kernel, mutation, rounds, window};
+use crate::{Frontier, Graph, Plugin, Summary, kernel, rounds, window};
 
 /// Why an algorithm gave up. The user sees its text, so `Err("...".into())` will do.
 pub type Error = Box<dyn std::error::Error>;
@@ -46,15 +46,14 @@ type Answer<T> = std::result::Result<T, String>;
 
 impl<A: Algorithm> Exports<A> {
     fn phase(visit: Visit, phase: impl FnOnce(&A, Graph) -> Result) -> Answer<Verdict> {
-        let Visit { fragment, round, arguments, status, totals } = visit;
-        let allocated = status.len();
-        let mut plugin = Plugin::new(arguments, status, totals);
+        let allocated = visit.status.len();
+        let mut plugin = Plugin::new(Some(visit));
         let algorithm = A::declare(&mut plugin);
         if plugin.description.status.len() != allocated {
             return Err("`declare` must declare the same arrays whatever the parameters".into());
         }
-        phase(&algorithm, Graph { fragment, round }).map_err(|error| error.to_string())?;
-        mutation::flush();
+        phase(&algorithm, plugin.graph).map_err(|error| error.to_string())?;
+        kernel::flush();
         Ok(rounds::take_verdict(&plugin.total_names))
     }
 }
@@ -62,7 +61,7 @@ impl<A: Algorithm> Exports<A> {
 impl<A: Algorithm> Guest for Exports<A> {
     fn describe() -> Description {
         report_panics();
-        let mut plugin = Plugin::new(Vec::new(), Vec::new(), Vec::new());
+        let mut plugin = Plugin::new(None);
         A::declare(&mut plugin);
         plugin.description
     }

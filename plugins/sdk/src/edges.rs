@@ -5,9 +5,9 @@ use std::ops::Add;
 use crate::bindings::pramble::plugin::lockstep::Operator;
 use crate::bindings::pramble::plugin::windows::{Batch, Pass, WeightType};
 use crate::kernel::{Lockstep, fold_members};
-use crate::selection::{Selector, select_members};
+use crate::selection::{Selection, select_members};
 use crate::window::Window;
-use crate::{Frontier, Graph, Neighbors, Portable, Vertex};
+use crate::{Atomic, Frontier, Graph, Neighbors, Portable, Vertex};
 
 /// An edge. An undirected one is visited from each of its ends.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -94,6 +94,34 @@ impl Edges<'_> {
             })
         })
     }
+
+    /// Counts the edges that lead to each `wanted` vertex in `counts`, which must be zero for
+    /// those, and returns the vertices that have any.
+    ///
+    /// For a large set this is Sage's dense histogram: each target counts for itself, with no
+    /// atomic operation.
+    pub fn histogram(
+        self,
+        counts: Atomic<u32>,
+        wanted: impl Fn(Vertex) -> bool + Portable,
+    ) -> Frontier {
+        let graph = self.0.over.graph;
+        Lockstep { operator: Operator::EdgeMap, ..self.0 }.select(move |pass, batch| {
+            if pass.pull_from == 0 {
+                let is_first = |edge: Edge| wanted(edge.target) && counts.add(edge.target, 1) == 0;
+                return push(graph, WeightType::Constant, pass, batch, is_first);
+            }
+            let (near, set) = (pass.near, Window::<u64>::at(pass.pull_from));
+            select_members(pass, batch, |target| {
+                wanted(target) && {
+                    let sources = Neighbors::of(target, near, graph);
+                    let count = sources.sum(|source| u32::from(set.bit(source.0)));
+                    counts.set(target, count);
+                    count > 0
+                }
+            });
+        })
+    }
 }
 
 #[inline(always)]
@@ -124,10 +152,10 @@ fn push(
     batch: Batch,
     update: impl Fn(Edge) -> bool,
 ) {
-    Selector::with(pass, |selector| {
+    Selection::with(pass, |selection| {
         fold_edges(graph, weights, pass, batch, (), |(), edge| {
             if update(edge) {
-                selector.insert(edge.target);
+                selection.insert(edge.target);
             }
         });
     });

@@ -61,7 +61,8 @@ pub struct Buckets {
 }
 
 impl Buckets {
-    /// An empty queue, in which a bucket spans `width` of the values in `priority`.
+    /// An empty queue, in which a bucket spans `width` of the values in `priority`. A negative
+    /// width turns the order around.
     pub fn new(graph: Graph, priority: impl Status<Element: Number>, width: f64) -> Self {
         Self { graph, handle: lockstep::Buckets::new(priority.number(), width) }
     }
@@ -71,7 +72,7 @@ impl Buckets {
         self.handle.insert(&vertices.handle);
     }
 
-    /// Removes and returns the lowest bucket that is not empty.
+    /// Removes and returns the first bucket that is not empty.
     pub fn pop(&mut self) -> Option<Frontier> {
         self.handle.pop().map(|handle| Frontier::new(self.graph, handle))
     }

@@ -49,6 +49,25 @@ pub struct Graph {
 }
 
 impl Graph {
+    /// Stands in while a plugin describes itself.
+    pub(crate) const PLACEHOLDER: Self = Self {
+        fragment: Fragment {
+            vertices: 0,
+            owned: 0,
+            arcs: 0,
+            all_vertices: 0,
+            all_arcs: 0,
+            directed: false,
+            weight_type: WeightType::Constant,
+            mean_weight: 1.0,
+            out_index: 0,
+            in_index: 0,
+            ids: 0,
+            labels: 0,
+        },
+        round: 0,
+    };
+
     /// The number of vertices of the whole graph.
     #[inline(always)]
     pub fn vertex_count(self) -> u32 {
@@ -106,6 +125,13 @@ impl Graph {
     #[inline(always)]
     pub fn id(self, vertex: Vertex) -> Id {
         Window::at(self.fragment.ids).read(vertex.0)
+    }
+
+    /// The ids of two vertices, the lesser first: the one name of an undirected edge.
+    #[inline(always)]
+    pub fn ends(self, one: Vertex, other: Vertex) -> (Id, Id) {
+        let (one, other) = (self.id(one), self.id(other));
+        (one.min(other), one.max(other))
     }
 
     /// The number of edges that leave `vertex`, which is 0 for a mirror.

@@ -11,7 +11,7 @@ use crate::bindings::pramble::plugin::lockstep::{
 use crate::bindings::pramble::plugin::windows::{Batch, Members, Partial, Pass};
 use crate::vertices::Among;
 use crate::window::Window;
-use crate::{Frontier, Vertex, Vertices, mutation};
+use crate::{Frontier, Graph, Vertex, Vertices, mutation, table};
 
 /// What can be copied to another thread's instance: plain values, but no references.
 ///
@@ -68,8 +68,14 @@ pub(crate) fn run_batch(batch: Batch) -> Partial {
         // start with the entry for that very type.
         unsafe { kernel.as_ptr().cast::<Entry>().read_unaligned()(kernel.as_ptr(), pass, batch) }
     });
-    mutation::flush();
+    flush();
     partial
+}
+
+/// Hands the host what this instance has gathered, as must happen after a batch and a phase.
+pub(crate) fn flush() {
+    mutation::flush();
+    table::flush();
 }
 
 /// A lockstep that lacks only its batch loop.
@@ -81,6 +87,17 @@ pub(crate) struct Lockstep<'a> {
 }
 
 impl Lockstep<'_> {
+    /// A step over the positions below `count`, each as much work as `cost` arcs.
+    pub fn over_positions(graph: Graph, count: u32, cost: u32) -> Self {
+        let over = Vertices { graph, among: Among::Positions { count, cost } };
+        Self { over, operator: Operator::Vertices, direction: Direction::Outgoing }
+    }
+
+    /// Runs `body` on every batch.
+    pub fn for_each(self, body: impl Fn(&Pass, Batch) + Portable) {
+        self.run(false, body);
+    }
+
     /// Runs `body` on every batch, and combines what it returns in the order of the batches.
     pub fn reduce<T: Portable>(
         self,
@@ -88,10 +105,18 @@ impl Lockstep<'_> {
         combine: impl Fn(T, T) -> T,
         body: impl Fn(&Pass, Batch) -> T + Portable,
     ) -> T {
-        self.run(false, body).partials.into_iter().fold(identity, |total, partial| {
+        self.partials(body).fold(identity, combine)
+    }
+
+    /// Runs `body` on every batch, and returns what each gave, in their order.
+    pub fn partials<T: Portable>(
+        self,
+        body: impl Fn(&Pass, Batch) -> T + Portable,
+    ) -> impl Iterator<Item = T> {
+        self.run(false, body).partials.into_iter().map(|partial| {
             let words: [u64; 4] = partial.into();
             // SAFETY: `enter` wrote a `T` there.
-            combine(total, unsafe { words.as_ptr().cast::<T>().read_unaligned() })
+            unsafe { words.as_ptr().cast::<T>().read_unaligned() }
         })
     }
 
@@ -119,6 +144,7 @@ impl Lockstep<'_> {
                 Among::Owned => Scope::Owned,
                 Among::Local => Scope::Local,
                 Among::Frontier(handle) => Scope::Among(handle),
+                Among::Positions { count, cost } => Scope::Positions((count, cost)),
             },
             selects,
             reduces: size_of::<T>() > 0,

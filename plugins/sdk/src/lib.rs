@@ -44,33 +44,51 @@
 
 mod algorithm;
 mod declare;
+mod disjoint_sets;
+mod edge_status;
 mod edges;
 mod element;
 mod frontier;
 mod graph;
+mod inputs;
+mod intersection;
 mod kernel;
 mod lists;
 mod mutation;
+mod neighbors;
+mod random;
 mod report;
 mod rounds;
+mod scan;
 mod selection;
+mod sequence;
 mod status;
+mod table;
 mod vertices;
 mod window;
 
 pub use algorithm::{Algorithm, Error, Result};
 pub use bindings::pramble::plugin::manifest::{Aggregator, Execution, Staleness};
 pub use declare::{Argument, Plugin};
+pub use disjoint_sets::DisjointSets;
+pub use edge_status::{EdgeFilter, EdgeStatus};
 pub use edges::{Edge, Edges};
 pub use element::{Element, Number};
 pub use frontier::{Buckets, Frontier};
 pub use graph::{Graph, Id, Vertex};
+pub use inputs::{Label, TextFile, VertexValues};
+pub use intersection::intersection;
 pub use kernel::Portable;
-pub use lists::{Lists, Neighbors, SecondHop};
+pub use lists::{Lists, SecondHop};
 pub use mutation::NewEdges;
-pub use report::{EdgeResult, Scalar, Summary, log};
+pub use neighbors::Neighbors;
+pub use random::Random;
+pub use report::{Scalar, Summary, log, refuse};
 pub use rounds::Total;
+pub use selection::Selection;
+pub use sequence::{Item, Sequence};
 pub use status::{Atomic, Snapshot, Status};
+pub use table::{Row, Table};
 pub use vertices::Vertices;
 
 #[doc(hidden)]

@@ -49,7 +49,6 @@ impl Graph {
     }
 }
 
-/// Hands the gathered edges to the host, as must happen at the end of a batch and of a phase.
 pub(crate) fn flush() {
     GATHERED.with_borrow_mut(|(sources, targets, weights)| {
         if !sources.is_empty() {

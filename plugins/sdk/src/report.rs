@@ -1,14 +1,18 @@
 //! What a plugin tells the user besides its status arrays.
 
-use std::marker::PhantomData;
-
 use crate::bindings::pramble::plugin::manifest::{self, Value};
 use crate::bindings::pramble::plugin::report;
-use crate::{Aggregator, Element, Vertex};
+use crate::{Aggregator, Vertex};
 
 /// Shows a line to the user, on standard error.
 pub fn log(message: impl AsRef<str>) {
     report::log(message.as_ref());
+}
+
+/// Ends the run because of a fault in the user's input. The message should name the remedy.
+pub fn refuse(message: impl AsRef<str>) -> ! {
+    report::refuse(message.as_ref());
+    unreachable!("the host ends the job")
 }
 
 /// A value that the summary can hold.
@@ -50,16 +54,5 @@ impl Summary {
     /// Adds this fragment's part of a number, which `aggregator` merges with the others'.
     pub fn merge(&mut self, name: &str, value: impl Scalar, aggregator: Aggregator) {
         self.0.push(manifest::Scalar { name: name.into(), value: value.into_value(), aggregator });
-    }
-}
-
-/// A result whose rows are edges; see [`Plugin::edge_result`](crate::Plugin::edge_result).
-#[derive(Clone, Copy)]
-pub struct EdgeResult<T>(pub(crate) PhantomData<T>);
-
-impl<T: Element> EdgeResult<T> {
-    /// Adds a row, from sequential code or from a lockstep.
-    pub fn emit(self, source: Vertex, target: Vertex, value: T) {
-        report::emit(&[source.0.into(), target.0.into(), value.to_bits()]);
     }
 }

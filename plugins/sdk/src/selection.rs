@@ -11,9 +11,11 @@ use crate::window::Window;
 /// Vertices that a batch gathers before it claims room in the shared list.
 const CHUNK: usize = 512;
 
-/// A batch's handle on the selection. As in Sage's edgeMapChunked, vertices collect in a small
-/// private chunk, so memory follows the size of the output and not the number of edges visited.
-pub(crate) struct Selector {
+/// The frontier that [`Lists::select`](crate::Lists::select) is building.
+///
+/// As in Sage's edgeMapChunked, vertices collect in a small private chunk, so memory follows the
+/// size of the output and not the number of edges visited.
+pub struct Selection {
     bits: Window<u64>,
     list: Window<Vertex>,
     length: Window<u32>,
@@ -21,21 +23,22 @@ pub(crate) struct Selector {
     chunk: [MaybeUninit<Vertex>; CHUNK],
 }
 
-impl Selector {
-    /// Lends a selector to `body`.
+impl Selection {
+    /// Lends a selection to `body`.
     #[inline(always)]
-    pub fn with(pass: &Pass, body: impl FnOnce(&mut Self)) {
-        let mut selector = Self {
+    pub(crate) fn with(pass: &Pass, body: impl FnOnce(&mut Self)) {
+        let mut selection = Self {
             bits: Window::at(pass.selection.bits),
             list: Window::at(pass.selection.list),
             length: Window::at(pass.selection.length),
             filled: 0,
             chunk: [MaybeUninit::uninit(); CHUNK],
         };
-        body(&mut selector);
-        selector.flush();
+        body(&mut selection);
+        selection.flush();
     }
 
+    /// Adds a neighbour of the vertex that is being visited.
     #[inline(always)]
     pub fn insert(&mut self, vertex: Vertex) {
         let (word, bit) = (vertex.0 / 64, 1 << (vertex.0 % 64));
@@ -77,10 +80,10 @@ impl Selector {
 #[inline(always)]
 pub(crate) fn select_members(pass: &Pass, batch: Batch, keep: impl Fn(Vertex) -> bool) {
     if let Members::Listed(_) = pass.members {
-        return Selector::with(pass, |selector| {
+        return Selection::with(pass, |selection| {
             fold_members(pass, batch, (), |(), vertex| {
                 if keep(vertex) {
-                    selector.insert(vertex);
+                    selection.insert(vertex);
                 }
             });
         });

@@ -19,6 +19,11 @@ pub(crate) enum Among<'a> {
     Owned,
     Local,
     Frontier(&'a lockstep::Frontier),
+    /// Not vertices at all; see [`Lockstep::over_positions`].
+    Positions {
+        count: u32,
+        cost: u32,
+    },
 }
 
 impl<'a> Vertices<'a> {
@@ -43,16 +48,14 @@ impl<'a> Vertices<'a> {
         value: impl Fn(Vertex) -> T + Portable,
         combine: impl Fn(T, T) -> T + Portable,
     ) -> T {
-        let step = self.step(Operator::Vertices, Direction::Outgoing);
-        step.reduce(identity, combine, move |pass, batch| {
+        self.vertex_step().reduce(identity, combine, move |pass, batch| {
             fold_members(pass, batch, identity, |total, vertex| combine(total, value(vertex)))
         })
     }
 
     /// The vertices that `keep` accepts.
     pub fn filter(self, keep: impl Fn(Vertex) -> bool + Portable) -> Frontier {
-        let step = self.step(Operator::Vertices, Direction::Outgoing);
-        step.select(move |pass, batch| select_members(pass, batch, keep))
+        self.vertex_step().select(move |pass, batch| select_members(pass, batch, keep))
     }
 
     /// The edges that leave these vertices.
@@ -73,6 +76,10 @@ impl<'a> Vertices<'a> {
     /// These vertices, each with the sources of the edges that enter it.
     pub fn in_lists(self) -> Lists<'a> {
         Lists(self.step(Operator::Lists, Direction::Incoming))
+    }
+
+    pub(crate) fn vertex_step(self) -> Lockstep<'a> {
+        self.step(Operator::Vertices, Direction::Outgoing)
     }
 
     fn step(self, operator: Operator, direction: Direction) -> Lockstep<'a> {

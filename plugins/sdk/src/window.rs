@@ -9,7 +9,7 @@ use std::marker::PhantomData;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
 /// An array of `T` in a window.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Window<T> {
     address: u32,
     entry: PhantomData<T>,
@@ -44,6 +44,13 @@ impl<T: Copy> Window<T> {
     pub fn slice<'a>(self, first: u32, length: u32) -> &'a [T] {
         // SAFETY: as for `read`; a window never starts at address zero.
         unsafe { std::slice::from_raw_parts(self.pointer(first), length as usize) }
+    }
+
+    /// Lends entries that nobody else touches during a lockstep.
+    #[inline(always)]
+    pub fn with_slice_mut(self, first: u32, length: u32, work: impl FnOnce(&mut [T])) {
+        // SAFETY: as for `slice`, and the caller gives each batch a range of its own.
+        work(unsafe { std::slice::from_raw_parts_mut(self.pointer(first), length as usize) })
     }
 
     /// Reads an entry that other instances may write.

@@ -3,12 +3,12 @@
 use std::hint::black_box;
 
 use pramble_sdk::{
-    Algorithm, Atomic, Frontier, Graph, Plugin, Result, Snapshot, Summary, Vertex, log,
+    Algorithm, Atomic, Frontier, Graph, Plugin, Result, Snapshot, Summary, TextFile, Vertex, log,
 };
 
 struct Probe {
     case: String,
-    file: Option<String>,
+    file: Option<TextFile>,
     vertex: Option<Vertex>,
     rounds: u32,
     atomic: Atomic<u32>,
@@ -30,7 +30,7 @@ impl Algorithm for Probe {
         plugin.column(atomic).column(snapshot);
         Self {
             case: plugin.text("case", "nothing", "What to do"),
-            file: plugin.file("file", "A file to show in the summary"),
+            file: plugin.optional_file("file", "A file to show in the summary"),
             vertex: plugin.optional_vertex("vertex", "A vertex to show in the summary"),
             rounds: plugin.number("rounds", 1, 1..=100, "The rounds to ask for"),
             atomic,
@@ -88,7 +88,7 @@ impl Algorithm for Probe {
 
     fn assemble(&self, graph: Graph, summary: &mut Summary) -> Result {
         summary.add("arcs", graph.vertices().out_edges().sum(|_| 1u64));
-        self.file.iter().for_each(|text| summary.add("file", &**text));
+        self.file.iter().for_each(|file| summary.add("file", file.text()));
         self.vertex.iter().for_each(|&vertex| summary.add("vertex", vertex));
         Ok(())
     }

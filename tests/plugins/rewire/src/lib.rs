@@ -2,13 +2,13 @@
 //! says. Each round drops the self loops and adds the reverse of every other edge, one heavier.
 
 use pramble_sdk::{
-    Aggregator, Algorithm, Edge, EdgeResult, Execution, Frontier, Graph, Plugin, Result, Summary,
+    Aggregator, Algorithm, Edge, Execution, Frontier, Graph, Id, Plugin, Result, Summary, Table,
 };
 
 struct Rewire {
     rounds: u32,
     fault: String,
-    result: EdgeResult<f64>,
+    result: Table<(Id, Id, f64)>,
 }
 
 impl Algorithm for Rewire {
@@ -18,13 +18,15 @@ impl Algorithm for Rewire {
         Self {
             rounds: plugin.number("rounds", 1, 0..=1000, "How often to mutate"),
             fault: plugin.text("fault", "", "What to do wrong"),
-            result: plugin.edge_result("weight"),
+            result: plugin.table(["source", "target", "weight"]),
         }
     }
 
     fn peval(&self, graph: Graph) -> Result {
         let (result, edges) = (self.result, graph.vertices().out_edges());
-        edges.for_each(move |edge| result.emit(edge.source, edge.target, edge.weight));
+        edges.for_each(move |edge| {
+            result.emit((graph.id(edge.source), graph.id(edge.target), edge.weight))
+        });
         if graph.round() == self.rounds {
             return Ok(());
         }

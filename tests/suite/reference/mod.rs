@@ -1,10 +1,12 @@
 //! The algorithms' definitions on an adjacency matrix: slow, short, and unlike the real ones.
 
+mod structure;
+
 /// The weight of the arc from each vertex to each other, if there is one.
 pub struct Matrix(pub Vec<Vec<Option<f64>>>);
 
 impl Matrix {
-    fn vertices(&self) -> std::ops::Range<usize> {
+    pub fn vertices(&self) -> std::ops::Range<usize> {
         0..self.0.len()
     }
 
@@ -45,20 +47,20 @@ impl Matrix {
         self.fixpoint(own.collect(), |from, to| self.0[from][to].or(self.0[to][from]).map(|_| 0.0))
     }
 
-    pub fn pagerank(&self, damping: f64, iterations: usize) -> Vec<f64> {
-        let n = self.0.len() as f64;
+    pub fn pagerank(&self, damping: f64, iterations: usize, source: Option<usize>) -> Vec<f64> {
+        let jump = |to| source.map_or(1.0 / self.0.len() as f64, |source| f64::from(to == source));
         let degrees: Vec<usize> = self.0.iter().map(|row| row.iter().flatten().count()).collect();
         let chance = |from: usize, to| {
             if degrees[from] == 0 {
-                1.0 / n
+                jump(to)
             } else {
                 self.arcs(from, to) as f64 / degrees[from] as f64
             }
         };
-        (0..iterations).fold(vec![1.0 / n; self.0.len()], |rank, _| {
+        (0..iterations).fold(self.vertices().map(jump).collect(), |rank: Vec<f64>, _| {
             let arriving =
                 |to| self.vertices().map(|from| rank[from] * chance(from, to)).sum::<f64>();
-            self.vertices().map(|to| (1.0 - damping) / n + damping * arriving(to)).collect()
+            self.vertices().map(|to| (1.0 - damping) * jump(to) + damping * arriving(to)).collect()
         })
     }
 

@@ -1,0 +1,116 @@
+//! Reads a number for each of some vertices: two columns, the id and then the number.
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use memchr::memchr;
+
+use super::header::MAX_TITLE_ROWS;
+use super::ids::undress;
+use super::record::{Record, Unclosed, count_lines, whole_rows};
+use super::sample::{Comments, Row, Sample, Start, UNCLOSED};
+use crate::base::bits::Bitmap;
+use crate::base::text::quoted;
+use crate::read::numbers::{WeightReader, localized};
+use crate::read::text::{Text, at_line};
+use crate::read::{DecimalMark, Format, ReadOptions};
+use crate::store::{Ids, Store};
+
+const CHUNK_BYTES: usize = 1 << 18;
+
+struct Reader<'a> {
+    graph: &'a Store,
+    ids: Ids<'a>,
+    mark: Option<DecimalMark>,
+    seen: Bitmap,
+    values: &'a mut [f64],
+}
+
+pub fn read_values(mut text: Text, graph: &Store, values: &mut [f64]) -> Result<()> {
+    let options = ReadOptions::default();
+    let sample = Sample::take(&mut text, Format::Csv, 1, &options)?;
+    let (ids, seen) = (graph.ids()?, Bitmap::new(graph.vertices()));
+    let mark = WeightReader::proven_by(sample.certain_rows().map(|row| row.record.get(1)));
+    let mut reader = Reader { graph, ids, mark, seen, values };
+
+    // A title and a header have no id of the graph, and no number.
+    let is_heading = |row: &&Row| {
+        reader.rank_of(row.record.get(0)).is_err() && !WeightReader::is_number(row.record.get(1))
+    };
+    let headings = sample.certain_rows().take(MAX_TITLE_ROWS).take_while(is_heading);
+    let header = headings.filter(|row| row.width == 2).take(1).last();
+    text.skip_lines(header.map_or(0, |header| header.line - text.line))?;
+
+    let (name, delimiter, comments) =
+        (text.name.clone(), sample.delimiter, Comments::new(&options));
+    let (mut record, mut rows) = (Record::default(), 0u64);
+    for chunk in text.chunks_cut_by(CHUNK_BYTES, |text| whole_rows(text, delimiter)) {
+        let chunk = chunk?;
+        let (mut rest, mut line) = (&chunk.bytes[..], chunk.first_line);
+        while let Some(end) = memchr(b'\n', rest) {
+            let (start, mut length) = (comments.classify(rest), end + 1);
+            let is_row = start == Start::Content
+                || start == Start::Doubtful
+                    && record.parse(&rest[..length], delimiter).is_ok()
+                    && reader.rank_of(record.get(0)).is_ok();
+            if is_row {
+                length = record
+                    .parse(rest, delimiter)
+                    .map_err(|Unclosed| at_line(&name, line, UNCLOSED))?;
+                if let width @ 1.. = record.width(delimiter) {
+                    reader.read_row(&record, width).map_err(|error| at_line(&name, line, error))?;
+                    rows += 1;
+                }
+            }
+            (line, rest) = (line + count_lines(&rest[..length]), &rest[length..]);
+        }
+    }
+    ensure!(
+        rows > 0 || values.is_empty(),
+        "{name} has no rows; write an id and a number on each line"
+    );
+    Ok(())
+}
+
+impl Reader<'_> {
+    fn read_row(&mut self, row: &Record, width: usize) -> Result<()> {
+        ensure!(width == 2, "it has {width} of 2 columns; write an id and then a number");
+        let (rank, value) = (self.rank_of(row.get(0))?, self.number(row.get(1))?);
+        ensure!(
+            !self.seen.get(rank),
+            "the id {} is listed twice; keep one row",
+            quoted(row.get(0))
+        );
+        self.seen.set(rank);
+        self.values[rank as usize] = value;
+        Ok(())
+    }
+
+    fn rank_of(&self, id: &[u8]) -> Result<u32> {
+        let as_written = str::from_utf8(id).ok().and_then(|id| self.ids.rank_of(id));
+        let undressed = || match self.ids {
+            Ids::Integers(_) => self.ids.rank_of(&undress(id, self.mark).ok()??.to_string()),
+            _ => None,
+        };
+        as_written.or_else(undressed).with_context(|| {
+            let graph = self.graph.container().name();
+            format!("{graph} has no vertex {}; correct the id, or remove the row", quoted(id))
+        })
+    }
+
+    fn number(&self, text: &[u8]) -> Result<f64> {
+        let [point, comma] =
+            [DecimalMark::Point, DecimalMark::Comma].map(|mark| localized(text, mark));
+        let number = match (self.mark, point, comma) {
+            (None, Some(one), Some(other)) if text.contains(&b',') => {
+                bail!("{} may be {one} or {other}; write it without a comma", quoted(text))
+            }
+            (Some(DecimalMark::Comma), ..) => comma,
+            _ => point,
+        };
+        number.filter(|number| number.is_finite()).ok_or_else(|| {
+            anyhow!(
+                "{} is not a finite number with the decimal mark of the first rows; correct it",
+                quoted(text)
+            )
+        })
+    }
+}

@@ -1,0 +1,11 @@
+//! Steps that several built-in algorithms take. Like them, it uses only the public SDK.
+
+mod clusters;
+mod components;
+mod levels;
+mod triangles;
+
+pub use clusters::Clusters;
+pub use components::connect;
+pub use levels::{Levels, UNSEEN};
+pub use triangles::Triangles;

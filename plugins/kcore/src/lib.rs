@@ -1,0 +1,116 @@
+//! The core number of each vertex: the largest k for which it is in a subgraph whose degrees are
+//! all at least k. Direction and self loops are ignored.
+//!
+//! The whole graph is peeled, as in Julienne and Sage: the vertices of least degree leave together,
+//! and a histogram of their edges lowers their neighbours' degrees. That is O(m) work.
+//!
+//! A fragment cannot know when another has peeled, so by subgraph the numbers fall from the degrees
+//! instead. Each vertex takes the h-index of its neighbours' numbers until none changes
+//! (Montresor, De Pellegrini and Miorandi, 2013).
+
+use std::cell::RefCell;
+
+use pramble_sdk::{
+    Aggregator, Algorithm, Atomic, Buckets, Execution, Frontier, Graph, Neighbors, Plugin, Result,
+    Staleness, Summary, Vertex,
+};
+
+thread_local! {
+    /// The neighbours that have each number.
+    static COUNTS: RefCell<Vec<u32>> = const { RefCell::new(Vec::new()) };
+}
+
+#[derive(Clone, Copy)]
+struct KCore {
+    /// An upper bound, which falls to the core number.
+    core: Atomic<u32>,
+    lost: Atomic<u32>,
+}
+
+impl KCore {
+    fn peel(self, graph: Graph) {
+        let Self { core, lost } = self;
+        let mut buckets = Buckets::new(graph, core, 1.0);
+        buckets.insert(&graph.vertices().filter(|_| true));
+        while let Some(peeled) = buckets.pop() {
+            let k = peeled.vertices().reduce(0, move |v| core.get(v), u32::max);
+            let touched = peeled.vertices().out_edges().histogram(lost, move |v| core.get(v) > k);
+            touched.vertices().for_each(move |v| {
+                core.set(v, (core.get(v) - lost.get(v)).max(k));
+                lost.set(v, 0);
+            });
+            buckets.insert(&touched);
+        }
+    }
+
+    /// The largest h, up to the number of `v`, such that h neighbours have at least h.
+    fn h_index(self, v: Vertex, neighbors: Neighbors, counts: &mut Vec<u32>) -> u32 {
+        let own = self.core.get(v);
+        let numbers = neighbors.into_iter().filter(|&u| u != v).map(|u| self.core.get(u).min(own));
+        // Mostly nothing changes, and the first neighbours show that.
+        if own == 0
+            || numbers.clone().filter(|&number| number == own).nth(own as usize - 1).is_some()
+        {
+            return own;
+        }
+        counts.clear();
+        counts.resize(own as usize + 1, 0);
+        numbers.for_each(|number| counts[number as usize] += 1);
+        let mut at_least = 0;
+        let is_supported = |&h: &u32| {
+            at_least += counts[h as usize];
+            at_least >= h
+        };
+        (0..=own).rev().find(is_supported).unwrap_or(0)
+    }
+
+    fn settle(self, graph: Graph) {
+        let (core, mut doubted) = (self.core, graph.vertices().filter(|_| true));
+        while !doubted.is_empty() {
+            doubted = doubted.vertices().out_lists().select(move |v, neighbors, next| {
+                let number = COUNTS.with_borrow_mut(|counts| self.h_index(v, neighbors, counts));
+                if core.min(v, number) {
+                    let above =
+                        neighbors.into_iter().filter(|&u| graph.owns(u) && core.get(u) > number);
+                    above.for_each(|u| next.insert(u));
+                }
+            });
+        }
+    }
+}
+
+impl Algorithm for KCore {
+    fn declare(plugin: &mut Plugin) -> Self {
+        plugin.name("kcore", "The core number of every vertex").undirected();
+        plugin.execution(Execution::Monotone(Staleness::Always));
+        let (core, lost) = (plugin.atomic("core", u32::MAX), plugin.atomic("lost", 0));
+        plugin.column(core).aggregate(core, Aggregator::Owner).scratch(lost);
+        Self { core, lost }
+    }
+
+    fn peval(&self, graph: Graph) -> Result {
+        let core = self.core;
+        graph.vertices().out_lists().for_each(move |v, list| core.set(v, list.simple_degree()));
+        if graph.is_whole() {
+            self.peel(graph)
+        } else {
+            self.settle(graph)
+        }
+        Ok(())
+    }
+
+    /// A mirror has no list, so any owned vertex may be the neighbour of one that changed.
+    fn inc_eval(&self, graph: Graph, _: Frontier) -> Result {
+        self.settle(graph);
+        Ok(())
+    }
+
+    fn assemble(&self, graph: Graph, summary: &mut Summary) -> Result {
+        let core = self.core;
+        let largest = graph.vertices().reduce(0, move |v| core.get(v), u32::max);
+        summary.merge("max_core", largest, Aggregator::Max);
+        Ok(())
+    }
+}
+
+pramble_sdk::export!(KCore);

@@ -1,0 +1,29 @@
+//! The number of triangles at each vertex, and in all. Direction and self loops are ignored.
+//!
+//! The method is in `common`, since `k-paths` needs it too.
+
+use pramble_sdk::{Algorithm, Graph, Plugin, Result, Summary};
+
+struct Triangles(common::Triangles);
+
+impl Algorithm for Triangles {
+    fn declare(plugin: &mut Plugin) -> Self {
+        plugin.name("triangles", "The triangles at every vertex, and their number").undirected();
+        let triangles = common::Triangles::declare(plugin);
+        plugin.column(triangles.at);
+        Self(triangles)
+    }
+
+    fn peval(&self, graph: Graph) -> Result {
+        self.0.count(graph);
+        Ok(())
+    }
+
+    fn assemble(&self, graph: Graph, summary: &mut Summary) -> Result {
+        let at = self.0.at;
+        summary.add("triangles", graph.vertices().sum(move |v| at.get(v)) / 3);
+        Ok(())
+    }
+}
+
+pramble_sdk::export!(Triangles);
