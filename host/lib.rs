@@ -20,6 +20,7 @@
 //! Errors are [`anyhow::Error`]s, and [`ErrorKind::of`] says whose fault one is. To write an
 //! algorithm, see the `pramble-sdk` crate.
 
+mod authoring;
 mod base;
 mod builtin;
 mod fixpoint;
@@ -34,17 +35,16 @@ mod read;
 mod sandbox;
 mod schedule;
 mod store;
-mod toolchain;
 mod verify;
 
+pub use authoring::{BuildOptions, Checked, build_plugin, new_plugin};
 pub use base::error::ErrorKind;
 pub use base::progress::Observer;
 pub use generate::{Generator, Topology};
 pub use graph::{Graph, Info, StoreOptions};
 pub use import::Duplicates;
-pub use job::{Job, Plugin, Runtime, serve_worker};
+pub use job::{Job, Listing, Plugin, Runtime, serve_worker};
 pub use output::{Outcome, OutputFormat, RoundStats, Stats, Value};
 pub use read::{DecimalMark, Format, ReadOptions};
 pub use schedule::{Mode, Partitioner, Plan, Policy};
 pub use store::Compression;
-pub use toolchain::build_plugin;

@@ -1,13 +1,12 @@
-//! Builds a Rust crate into a plugin, with whichever Wasm toolchain the machine has.
+//! Compiles a Rust crate to a core module, with whichever Wasm toolchain the machine has.
 
-use std::io::Write;
+use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail, ensure};
-use wit_component::ComponentEncoder;
 
-use crate::base::atomic_file::AtomicFile;
+use super::Module;
 
 const TARGET: &str = "wasm32-unknown-unknown";
 
@@ -30,25 +29,27 @@ const PROFILE: [(&str, &str); 5] = [
     ("STRIP", "debuginfo"),
 ];
 
-/// Builds the crate in `folder` into a component, and returns its path: `output`, or else
-/// `NAME.wasm` in that folder. The compiler's messages go to standard error.
-pub fn build_plugin(folder: &Path, output: Option<&Path>) -> Result<PathBuf> {
-    let manifest = folder.join("Cargo.toml");
-    ensure!(
-        manifest.is_file(),
-        "there is no Cargo.toml in {}; give the folder of a plugin's crate",
-        folder.display()
-    );
+/// Only the SDK and the plugin are compiled otherwise, so the standard library is not built again.
+const DEBUG_CONFIG: [&str; 2] =
+    ["--config", "profile.release.package.pramble-sdk.debug-assertions=true"];
+const DEBUG_FLAGS: [&str; 3] = ["-Copt-level=0", "-Cdebug-assertions=on", "-Coverflow-checks=on"];
+
+pub(super) fn compile(folder: &Path, debug: bool) -> Result<Module> {
     let mut cargo = find_cargo()?;
+    let format =
+        if std::io::stderr().is_terminal() { "json-diagnostic-rendered-ansi" } else { "json" };
     cargo
         .args(["--release", "--lib", "--crate-type=cdylib", "--target", TARGET])
-        .args(["--message-format=json-render-diagnostics", "--manifest-path"])
-        .arg(&manifest)
+        .args(["--message-format", format, "--manifest-path"])
+        .arg(folder.join("Cargo.toml"))
+        .args(DEBUG_CONFIG.iter().filter(|_| debug))
         .arg("--")
         .args(PLUGIN_FLAGS)
+        .args(DEBUG_FLAGS.iter().filter(|_| debug))
         .envs(PROFILE.map(|(key, value)| (format!("CARGO_PROFILE_RELEASE_{key}"), value)))
         .env("CARGO_ENCODED_RUSTFLAGS", shared_flags().join("\x1f"));
     let built = cargo.stderr(Stdio::inherit()).output().context("cannot run cargo")?;
+    show_diagnostics(&built.stdout);
     ensure!(
         built.status.success(),
         "{} does not compile; see the messages above",
@@ -57,27 +58,32 @@ pub fn build_plugin(folder: &Path, output: Option<&Path>) -> Result<PathBuf> {
 
     let messages =
         serde_json::Deserializer::from_slice(&built.stdout).into_iter::<serde_json::Value>();
-    let artifacts = messages
-        .flatten()
-        .filter_map(|message| Some(PathBuf::from(message["filenames"][0].as_str()?)));
-    let module = artifacts
-        .filter(|path| path.extension().is_some_and(|extension| extension == "wasm"))
-        .last();
-    let module = module.context("cargo built no Wasm module")?;
-    let component = ComponentEncoder::default()
-        .validate(true)
-        .module(&std::fs::read(&module)?)
-        .and_then(|mut encoder| encoder.encode());
-    let component =
-        component.with_context(|| format!("cannot make a component of {}", module.display()))?;
+    let modules = messages.flatten().filter_map(|message| {
+        let path = message["filenames"][0].as_str().filter(|path| path.ends_with(".wasm"))?;
+        Some((package_name(message["package_id"].as_str()?)?.to_owned(), path.to_owned()))
+    });
+    let (name, path) = modules.last().context("cargo built no Wasm module")?;
+    Ok(Module { name, wasm: std::fs::read(path)? })
+}
 
-    let name = module.file_name().unwrap_or_default();
-    let output = output.map_or_else(|| folder.join(name), Path::to_owned);
-    let file = AtomicFile::create(&output)?;
-    file.as_file()
-        .write_all(&component)
-        .with_context(|| format!("cannot write {}", output.display()))?;
-    file.replace().map(|()| output)
+/// An id ends in `#NAME@VERSION`, or in `NAME#VERSION` if its folder has that name.
+fn package_name(id: &str) -> Option<&str> {
+    let (place, rest) = id.rsplit_once('#')?;
+    rest.split_once('@').map(|(name, _)| name).or_else(|| place.rsplit('/').next())
+}
+
+/// The compiler warns of the flag for atomics on every build, which an author can do nothing about.
+fn show_diagnostics(cargo_output: &[u8]) {
+    let messages =
+        serde_json::Deserializer::from_slice(cargo_output).into_iter::<serde_json::Value>();
+    for message in messages.flatten() {
+        let is_expected = |text: &str| text.contains("-Ctarget-feature`: `atomics`");
+        if let Some(text) =
+            message["message"]["rendered"].as_str().filter(|text| !is_expected(text))
+        {
+            let _ = write!(std::io::stderr(), "{text}");
+        }
+    }
 }
 
 /// Panic messages carry source paths, which should not give away the author's home.
@@ -110,6 +116,10 @@ fn find_cargo() -> Result<Command> {
     let linker = printed("rustc", &["--print=target-libdir"])
         .map(|libraries| libraries.with_file_name("bin").join("rust-lld"));
     let Some(linker) = sysroot.and(linker).filter(|linker| linker.is_file()) else {
+        ensure!(
+            printed("rustc", &["--version"]).is_some(),
+            "there is no Rust toolchain; run `curl --proto '=https' -sSf https://sh.rustup.rs | sh -s -- -y --target {TARGET}`"
+        );
         bail!(
             "there is no Wasm toolchain; run `rustup target add {TARGET}`, or on Debian, where rustup \
              cannot download, `apt-get install rustc-web cargo-web rust-web-src`"

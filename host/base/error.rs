@@ -37,7 +37,7 @@ impl ErrorKind {
 
 #[derive(Clone, Debug)]
 pub struct Failure {
-    kind: ErrorKind,
+    pub kind: ErrorKind,
     message: String,
 }
 

@@ -9,6 +9,17 @@ pub struct Builtin {
     pub checker: Checker,
 }
 
+impl Builtin {
+    /// What it says of itself, which is at hand without compiling it.
+    pub fn about(&self) -> &'static str {
+        let about = |line: &'static str| line.strip_prefix(self.name)?.strip_prefix(": ");
+        include_str!("list.txt").lines().find_map(about).unwrap_or_default()
+    }
+}
+
+/// The sources of the SDK and of the interface, as a compressed tar archive.
+pub const SDK: &[u8] = include_bytes!("sdk.tar.gz");
+
 macro_rules! builtins {
     ($($name:literal => $checker:path),+ $(,)?) => {
         &[$(Builtin { name: $name, wasm: include_bytes!(concat!($name, ".wasm")), checker: $checker }),+]

@@ -31,6 +31,7 @@ Examples:
   pramble run bfs edges.txt -p source=42 --undirected -o depths.tsv
   pramble import part-*.csv.gz -o graph.pramble --memory 512M
   pramble plugin list
+  pramble plugin new my-algorithm
 
 Exit status: 0 done, 1 bad input or I/O, 2 usage, 3 the plugin failed, 4 a limit was reached.";
 
@@ -44,7 +45,7 @@ enum Command {
     Info(info::Arguments),
     /// Write a synthetic graph
     Generate(generate::Arguments),
-    /// List, inspect and build plugins
+    /// Write, build, check and install plugins
     #[command(subcommand)]
     Plugin(plugin::Command),
     #[command(hide = true)]

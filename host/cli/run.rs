@@ -18,7 +18,7 @@ const TOP_ROWS: usize = 10;
 
 #[derive(Args)]
 pub struct Arguments {
-    /// A built-in's name, or the path of a .wasm component
+    /// The name of a built-in or installed plugin, or the path of a .wasm component
     algorithm: PathBuf,
 
     /// A store or any graph file; - is standard input
@@ -82,6 +82,10 @@ pub struct Arguments {
     /// The least work in a batch, in arcs
     #[arg(long, hide = true)]
     batch_arcs: Option<u32>,
+
+    /// Have threads take turns by this seed
+    #[arg(long, hide = true)]
+    turns: Option<u64>,
 
     /// The bytes of edges that a plugin sees at once
     #[arg(long, hide = true, value_parser = parse_size)]
@@ -180,6 +184,9 @@ fn runtime(arguments: &Arguments, console: &Console) -> Result<Runtime> {
     if let Some(arcs) = arguments.batch_arcs {
         runtime = runtime.batch_arcs(arcs);
     }
+    if let Some(seed) = arguments.turns {
+        runtime = runtime.turns(seed);
+    }
     if let Some(bytes) = arguments.edge_window {
         runtime = runtime.edge_window(bytes.try_into().unwrap_or(u32::MAX));
     }
@@ -211,13 +218,13 @@ fn write_stats(outcome: &Outcome, path: &Path) -> Result<()> {
     Ok(std::fs::write(path, format!("{stats:#}\n"))?)
 }
 
-fn parse_parameter(text: &str) -> Result<(String, String), &'static str> {
+pub fn parse_parameter(text: &str) -> Result<(String, String), &'static str> {
     let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE")?;
     Ok((name.into(), value.into()))
 }
 
 /// A bare number is seconds.
-fn parse_duration(text: &str) -> Result<Duration, &'static str> {
+pub fn parse_duration(text: &str) -> Result<Duration, &'static str> {
     let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     let duration = seconds.or_else(|| humantime::parse_duration(text).ok());
     duration

@@ -12,7 +12,7 @@ use crate::lockstep::{Crew, Engine, Mutation, NewEdges, Role};
 use crate::sandbox::bindings::manifest::{Scalar, Value};
 use crate::sandbox::bindings::windows::Fragment;
 use crate::sandbox::bindings::{Verdict, Visit};
-use crate::sandbox::{Instance, Report, description};
+use crate::sandbox::{Instance, Report, Turns, description};
 
 pub struct Evaluator {
     driver: Instance<Role>,
@@ -35,7 +35,8 @@ impl Evaluator {
     pub fn new(job: &Job, engine: impl FnOnce(Crew) -> Result<Engine>) -> Result<Self> {
         let (mutation, report) = (Arc::<Mutation>::default(), &job.report);
         let mut driver = job.linked.instantiate(Role::new(mutation.clone()), report)?;
-        let crew = Crew::new(&job.linked, report, &mutation, &mut driver)?;
+        let mut crew = Crew::new(&job.linked, report, &mutation, &mut driver)?;
+        crew.turns = job.setting.tuning.turns.map(Turns::new);
         let threads = crew.threads.clone();
         driver.lockstep().drive(engine(crew)?);
         Ok(Self { driver, mutation, threads })

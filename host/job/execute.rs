@@ -10,7 +10,7 @@ use super::protocol::{Reply, Request};
 use crate::base::error::fail;
 use crate::base::machine::thread_pool;
 use crate::fixpoint::{Input, Sink};
-use crate::sandbox::{Compiled, has_atomics};
+use crate::sandbox::{Compiled, has_atomics, probe, with_offers};
 use crate::{ErrorKind, Observer, fixpoint};
 
 /// A `timeout` here interrupts the plugin by epochs, which slows it down.
@@ -22,7 +22,11 @@ pub fn execute(
     sink: Sink,
 ) -> Result<Reply> {
     thread_pool(request.threads)?.install(|| {
-        let compiled = Compiled::new(&request.wasm, request.cache.as_deref(), timeout.is_some())?;
+        probe(&request.wasm)?;
+        let takes_turns = request.task.as_ref().is_some_and(|task| task.tuning.turns.is_some());
+        let rewritten = takes_turns.then(|| with_offers(&request.wasm)).transpose()?;
+        let wasm = rewritten.as_deref().unwrap_or(&request.wasm);
+        let compiled = Compiled::new(wasm, request.cache.as_deref(), timeout.is_some())?;
         with_timeout(timeout, compiled.interrupter(), || match &request.task {
             Some(task) => fixpoint::run(&compiled, task, input.context("a task needs a graph")?, observer, sink).map(|result| Reply::Result(result.into())),
             None => {

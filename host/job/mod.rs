@@ -1,6 +1,7 @@
 //! Loads plugins and runs jobs, in this process or in a worker process.
 
 mod arguments;
+mod catalog;
 mod demand;
 mod execute;
 mod per_id;
@@ -11,6 +12,7 @@ mod runtime;
 mod worker;
 
 pub use arguments::Job;
+pub use catalog::Listing;
 pub use plugin::Plugin;
 pub use runtime::Runtime;
 pub use worker::serve_worker;

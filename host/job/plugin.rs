@@ -1,16 +1,9 @@
-//! A plugin that has described itself, and where plugins come from.
+//! A plugin that has described itself.
 
 use std::borrow::Cow;
 use std::fmt;
-use std::io::Read;
-use std::path::Path;
 
-use anyhow::{Context, Result};
-
-use crate::base::error::fail;
-use crate::base::text::{printable, size};
 use crate::builtin::{self, Builtin};
-use crate::sandbox::MAX_COMPONENT_BYTES;
 use crate::sandbox::bindings::manifest::{
     Description, Execution, Fallback, Parameter, ParameterKind, Rows, Weights,
 };
@@ -18,6 +11,7 @@ use crate::sandbox::bindings::manifest::{
 /// An algorithm that is ready to run; see [`Runtime::load`](crate::Runtime::load).
 ///
 /// It displays as its manual: parameters, view and result columns.
+#[derive(Clone)]
 pub struct Plugin {
     pub(crate) wasm: Cow<'static, [u8]>,
     pub(crate) description: Description,
@@ -25,8 +19,8 @@ pub struct Plugin {
 }
 
 impl Plugin {
-    /// The names that [`Runtime::load`](crate::Runtime::load) knows.
-    pub fn available() -> impl Iterator<Item = &'static str> {
+    /// The names of the built-in algorithms.
+    pub fn built_in() -> impl Iterator<Item = &'static str> {
         builtin::ALL.iter().map(|builtin| builtin.name)
     }
 
@@ -46,40 +40,13 @@ impl Plugin {
     }
 }
 
-/// The component that `algorithm` names, and the built-in that it is, if any.
-pub(super) fn find(algorithm: &Path) -> Result<(Cow<'static, [u8]>, Option<&'static Builtin>)> {
-    if let Some(builtin) = builtin::ALL.iter().find(|builtin| algorithm == Path::new(builtin.name))
-    {
-        return Ok((builtin.wasm.into(), Some(builtin)));
-    }
-    let name = printable(&algorithm.to_string_lossy());
-    if !name.contains('/') && !name.ends_with(".wasm") {
-        let known = Vec::from_iter(Plugin::available()).join(", ");
-        fail!(
-            Usage,
-            "there is no algorithm `{name}`; give one of {known}, or the path of a .wasm component"
-        );
-    }
-    let mut wasm = Vec::new();
-    let read = std::fs::File::open(algorithm)
-        .and_then(|file| file.take(MAX_COMPONENT_BYTES + 1).read_to_end(&mut wasm));
-    if read.with_context(|| format!("cannot read {name}"))? as u64 > MAX_COMPONENT_BYTES {
-        fail!(
-            Limit,
-            "{name} is larger than the limit of {} for a plugin",
-            size(MAX_COMPONENT_BYTES)
-        );
-    }
-    Ok((wasm.into(), None))
-}
-
 impl fmt::Display for Plugin {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         let Description { name, about, parameters, status, view, columns, rows, execution, .. } =
             &self.description;
         writeln!(out, "{name}: {about}\n")?;
         writeln!(out, "Parameters:{}", if parameters.is_empty() { " none" } else { "" })?;
-        for Parameter { name, help, kind, fallback } in parameters {
+        for Parameter { name, help, kind, fallback, .. } in parameters {
             let fallback = match fallback {
                 Fallback::Required => "required".into(),
                 Fallback::Absent => "optional".into(),

@@ -9,7 +9,7 @@ use anyhow::{Context, Result, bail};
 use super::demand::demand;
 use super::prepare::{Prepared, kept_partition};
 use super::protocol::{Reply, Request};
-use super::{Job, Plugin, execute, plugin, worker};
+use super::{Job, Plugin, catalog, execute, worker};
 use crate::base::machine::{default_memory, default_threads, thread_pool};
 use crate::base::progress::Silent;
 use crate::base::text::printable;
@@ -37,6 +37,7 @@ pub struct Runtime {
     subgraphs: Option<u32>,
     policies: Policies,
     batch_arcs: u32,
+    turns: Option<u64>,
     edge_window: u32,
     observer: Arc<dyn Observer>,
 }
@@ -56,6 +57,7 @@ impl Default for Runtime {
             subgraphs: None,
             policies: Policies::without(&[]),
             batch_arcs: 2048,
+            turns: None,
             edge_window: 2 << 30,
             observer: Arc::new(Silent),
         }
@@ -125,6 +127,12 @@ impl Runtime {
         Self { batch_arcs, ..self }
     }
 
+    /// Has threads take turns between any two writes, as `seed` decides, to repeat a race.
+    #[doc(hidden)]
+    pub fn turns(self, seed: u64) -> Self {
+        Self { turns: Some(seed), ..self }
+    }
+
     /// Sets how many bytes of edges a plugin sees at once. A larger graph is streamed.
     pub fn edge_window(self, edge_window: u32) -> Self {
         Self { edge_window, ..self }
@@ -148,10 +156,10 @@ impl Runtime {
         self.with_resources(|resources| Graph::import(&paths, options, output, store, resources))
     }
 
-    /// Loads a built-in by its name, or a `.wasm` component by its path.
+    /// Loads a built-in or an installed plugin by its name, or a `.wasm` component by its path.
     pub fn load(&self, algorithm: impl AsRef<Path>) -> Result<Plugin> {
         let algorithm = algorithm.as_ref();
-        let (wasm, builtin) = plugin::find(algorithm)?;
+        let (wasm, builtin) = catalog::find(algorithm)?;
         let description = self.carry_out(&wasm, None, &|_| Ok(())).and_then(|reply| match reply {
             Reply::Description(description) => description::check(description),
             Reply::Result(_) => bail!("its worker answered another question"),
@@ -190,7 +198,12 @@ impl Runtime {
         let task = Task {
             description: plugin.description.clone(),
             arguments: arguments.clone(),
-            tuning: Tuning { batch_arcs: self.batch_arcs, policies: self.policies, scratch },
+            tuning: Tuning {
+                batch_arcs: self.batch_arcs,
+                policies: self.policies,
+                turns: self.turns,
+                scratch,
+            },
             holding: plan.holding,
             cuts: prepared.cuts.clone(),
             checkpoint: checkpoint.clone(),

@@ -57,7 +57,9 @@ pub fn delegate(
             Ok(Event::Advance(units)) => observer.advance(units),
             Ok(Event::Cells(bytes)) => sink(&bytes)?,
             Ok(Event::Done(reply)) => return Ok(reply),
-            Ok(Event::Failed(kind, message)) => return Err(kind.error(printable(&message))),
+            Ok(Event::Failed(kind, message)) => {
+                return Err(kind.error(Vec::from_iter(message.lines().map(printable)).join("\n")));
+            }
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
                 return Err(timed_out(timeout.unwrap_or_default()));
             }

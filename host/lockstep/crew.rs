@@ -9,7 +9,7 @@ use super::{Mutation, Role};
 use crate::base::error::fail;
 use crate::base::shared_file;
 use crate::sandbox::bindings::windows::{Batch, Partial, Pass};
-use crate::sandbox::{Instance, Linked, Memory, Report, Sharing};
+use crate::sandbox::{Instance, Linked, Memory, Report, Sharing, Turns};
 use crate::store::Extent;
 
 pub struct Crew {
@@ -20,6 +20,7 @@ pub struct Crew {
     pub base: u32,
     /// The most threads that a lockstep may use, which a scheduler can change at any time.
     pub threads: Arc<AtomicUsize>,
+    pub turns: Option<Arc<Turns>>,
 }
 
 impl Crew {
@@ -42,7 +43,13 @@ impl Crew {
             instances.push(Mutex::new(instance));
         }
         memories.push(driver.memory().clone());
-        Ok(Self { threads: Arc::new(instances.len().into()), instances, memories, base })
+        Ok(Self {
+            threads: Arc::new(instances.len().into()),
+            instances,
+            memories,
+            base,
+            turns: None,
+        })
     }
 
     /// Maps a window into every instance.
@@ -79,12 +86,15 @@ impl Crew {
             }
             (_, Err(_)) => {}
         };
-        rayon::in_place_scope(|scope| {
-            for _ in 1..self.threads.load(Relaxed).min(batches.len()) {
-                scope.spawn(|_| work());
-            }
-            work();
-        });
+        match &self.turns {
+            Some(turns) => turns.share(work),
+            None => rayon::in_place_scope(|scope| {
+                for _ in 1..self.threads.load(Relaxed).min(batches.len()) {
+                    scope.spawn(|_| work());
+                }
+                work();
+            }),
+        }
         results.into_inner().unwrap()
     }
 

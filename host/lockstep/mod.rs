@@ -39,12 +39,14 @@ use crate::base::timeline::Timeline;
 use crate::schedule::Policies;
 use crate::store::Extent;
 
-/// Choices that change the speed of a run but never its answer.
+/// Choices that change the speed of a run but not the answer of a sound plugin.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Tuning {
     /// The least work in a batch, in arcs. A step of up to two batches runs inline.
     pub batch_arcs: u32,
     pub policies: Policies,
+    /// The seed by which threads take turns, if they are to.
+    pub turns: Option<u64>,
     /// The folder for scratch files.
     pub scratch: PathBuf,
 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use wasmparser::{Operator, Parser, Payload};
 use wasmtime::component::Component;
 use wasmtime::{Cache, CacheConfig, Config, Engine};
@@ -23,13 +23,6 @@ impl Compiled {
     /// Only `interruptible` code can be stopped by [`Self::interrupter`]. It checks an epoch in
     /// every loop, which makes edge loops several times slower.
     pub fn new(wasm: &[u8], cache: Option<&Path>, interruptible: bool) -> Result<Self> {
-        if Parser::is_core_wasm(wasm) {
-            bail!(
-                "it is a core Wasm module, not a component; build it with `pramble plugin build`"
-            );
-        } else if !Parser::is_component(wasm) {
-            bail!("it is not a WebAssembly component; build one with `pramble plugin build`");
-        }
         let mut config = Config::new();
         config
             .with_host_memory(Arc::new(Creator))
@@ -60,16 +53,18 @@ pub fn has_atomics(wasm: &[u8]) -> bool {
     Parser::new(0).parse_all(wasm).map_while(Result::ok).any(|payload| {
         let Payload::CodeSectionEntry(function) = payload else { return false };
         let operators = function.get_operators_reader().into_iter().flatten();
-        operators.map_while(Result::ok).any(|operator| {
-            matches!(
-                operator,
-                Operator::I32AtomicRmwAdd { .. }
-                    | Operator::I64AtomicRmwAdd { .. }
-                    | Operator::I32AtomicRmwOr { .. }
-                    | Operator::I64AtomicRmwOr { .. }
-                    | Operator::I32AtomicRmwCmpxchg { .. }
-                    | Operator::I64AtomicRmwCmpxchg { .. }
-            )
-        })
+        operators.map_while(Result::ok).any(|operator| is_atomic_update(&operator))
     })
+}
+
+pub(super) fn is_atomic_update(operator: &Operator) -> bool {
+    matches!(
+        operator,
+        Operator::I32AtomicRmwAdd { .. }
+            | Operator::I64AtomicRmwAdd { .. }
+            | Operator::I32AtomicRmwOr { .. }
+            | Operator::I64AtomicRmwOr { .. }
+            | Operator::I32AtomicRmwCmpxchg { .. }
+            | Operator::I64AtomicRmwCmpxchg { .. }
+    )
 }

@@ -127,12 +127,17 @@ fn check_status(status: &Status, execution: Execution) -> Result<()> {
     Ok(())
 }
 
-/// Names reach headers, JSON keys and terminals, so they are plain words, and all different.
+/// Names reach headers, JSON keys, paths and terminals, so they are plain words.
+pub fn is_name(name: &str) -> bool {
+    let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+    plain && (1..=MAX).contains(&name.len()) && !name.starts_with('-')
+}
+
+/// Refuses names that are not plain, or not all different.
 pub fn check_names<'a>(what: &str, names: impl IntoIterator<Item = &'a str>) -> Result<()> {
     let mut seen = HashSet::new();
     for name in names {
-        let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
-        if !plain || !(1..=MAX).contains(&name.len()) || name.starts_with('-') {
+        if !is_name(name) {
             fail!(
                 Plugin,
                 "the {what} name {} is not 1 to {MAX} letters, digits, `_` or inner `-`",

@@ -1,16 +1,17 @@
-//! One instance of a plugin, and what its failures mean.
+//! One instance of a plugin.
 
 use std::sync::Arc;
 
 use anyhow::{Context, Error, Result};
 use wasmtime::component::{HasSelf, Linker};
-use wasmtime::{ResourceLimiter, Store, Trap, WasmBacktrace};
+use wasmtime::{ResourceLimiter, Store};
 
 use super::bindings::{Exports, ExportsPre, lockstep, mutation, report};
 use super::memory::{self, Memory, WINDOW_BYTES};
-use super::{Compiled, Report};
+use super::traps::explain;
+use super::{Compiled, Report, offers, probe, turns};
 use crate::ErrorKind;
-use crate::base::error::{Failure, fail};
+use crate::base::error::fail;
 use crate::base::shared_file::HUGE_PAGE;
 
 const WASM_PAGE: u32 = 1 << 16;
@@ -36,7 +37,10 @@ impl<H: lockstep::Host + mutation::Host + Send> Linked<H> {
         mutation::add_to_linker::<_, HasSelf<H>>(&mut linker, |state| &mut state.lockstep)?;
         report::add_to_linker::<_, HasSelf<_>>(&mut linker, |state| &mut state.report)?;
         let linked = linker.instantiate_pre(&compiled.component).and_then(ExportsPre::new);
-        linked.map(Self).map_err(Error::from).context("it is not a plugin for pramble:plugin@0.1")
+        linked
+            .map(Self)
+            .map_err(Error::from)
+            .with_context(|| format!("it does not fit the interface; {}", probe::accepted()))
     }
 
     pub fn instantiate(&self, lockstep: H, report: &Arc<Report>) -> Result<Instance<H>> {
@@ -89,39 +93,19 @@ impl<H: Send> Instance<H> {
     }
 }
 
-#[cold]
-fn explain(error: wasmtime::Error) -> Error {
-    let frames = error.downcast_ref::<WasmBacktrace>().map_or(&[][..], WasmBacktrace::frames);
-    let place = frames.iter().find_map(|frame| frame.func_name());
-    let place =
-        place.map_or(String::new(), |name| format!(" in {}", Report::message(&readable(name))));
-    match error.downcast_ref::<Trap>() {
-        Some(Trap::Interrupt) => return ErrorKind::Limit.error("it was interrupted"),
-        Some(trap) => return ErrorKind::Plugin.error(format!("{trap}{place}")),
-        None => {}
-    }
-    let failure = error.chain().find_map(|cause| cause.downcast_ref::<Failure>());
-    let failure = failure.or_else(|| error.downcast_ref::<Failure>());
-    match failure {
-        Some(failure) => failure.clone().into(),
-        None => ErrorKind::Plugin.error(Report::message(&error.root_cause().to_string())),
-    }
-}
-
-fn readable(symbol: &str) -> String {
-    format!("{:#}", rustc_demangle::demangle(symbol))
-}
-
 struct Limits;
 
 impl ResourceLimiter for Limits {
     fn memory_growing(
         &mut self,
-        _: usize,
+        current: usize,
         desired: usize,
         _: Option<usize>,
     ) -> wasmtime::Result<bool> {
-        if desired > 1 << 32 {
+        if desired - current == offers::OFFER_PAGES * WASM_PAGE as usize {
+            turns::offer();
+            return Ok(false);
+        } else if desired > 1 << 32 {
             let message = "its heap passed the limit of about 500MiB for each thread; keep large data in status arrays";
             return Err(wasmtime::Error::from_anyhow(ErrorKind::Limit.error(message)));
         }

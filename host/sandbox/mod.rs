@@ -6,11 +6,18 @@ mod compile;
 pub mod description;
 mod instance;
 mod memory;
+mod offers;
+mod probe;
 mod report;
 mod rows;
+mod traps;
+mod turns;
 
 pub use compile::{Compiled, MAX_COMPONENT_BYTES, has_atomics};
 pub use instance::{Instance, Linked};
 pub use memory::{Memory, Sharing, WINDOW_BYTES};
+pub use offers::with_offers;
+pub use probe::probe;
 pub use report::Report;
 pub use rows::EmittedRows;
+pub use turns::Turns;

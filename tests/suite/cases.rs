@@ -191,7 +191,7 @@ pub fn scalar(outcome: &Outcome, name: &str) -> f64 {
 /// Checks a built-in on every seed, and the plain example of it, if any, on some.
 pub fn for_each_case(names: &[&str], check: impl Fn(&mut Case, &Plugin)) {
     for &name in names {
-        let built_in = Plugin::available().any(|known| known == name);
+        let built_in = Plugin::built_in().any(|known| known == name);
         let plugin =
             Runtime::new().load(if built_in { name.into() } else { plugin(name) }).unwrap();
         (0..if built_in { SEEDS } else { SEEDS / 3 })

@@ -4,10 +4,13 @@
 //! when it is there.
 
 mod algorithms;
+mod authoring;
 mod cases;
+mod check;
 mod checkpoints;
 mod cli;
 mod formats;
+mod installed;
 mod library;
 mod output;
 mod parameter_files;

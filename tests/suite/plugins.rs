@@ -6,10 +6,12 @@ use std::time::Duration;
 use pramble::{ErrorKind, ReadOptions, Runtime};
 use serde_json::json;
 
-use crate::support::{ROOT, Scratch, build, plugin, values};
+use crate::support::{ROOT, Scratch, plugin, values};
 
 /// Inline in the driver, and shared among threads.
 const SCHEDULES: [&str; 2] = ["--batch-arcs 1000000", "--threads 4 --batch-arcs 16"];
+
+const ACCEPTED: &str = "accepts components of the world pramble:plugin/plugin@0.1.0";
 
 const RING: usize = 40_000;
 
@@ -21,21 +23,17 @@ fn ring() -> Scratch {
     )
 }
 
+/// The fixture is never rebuilt: it stands for the plugins that users compiled for that release.
 #[test]
-fn a_plugin_built_outside_the_workspace_runs_by_its_path() {
-    let (scratch, example) =
-        (Scratch::with("path.txt", "a b\nb c\nd a\n"), Path::new(ROOT).join("examples/plain-bfs"));
-    let manifest = std::fs::read_to_string(example.join("Cargo.toml")).unwrap();
-    std::fs::create_dir(scratch.path("src")).unwrap();
-    scratch.write("Cargo.toml", manifest.replace("plain-bfs", "outside").replace("../..", ROOT));
-    scratch.write("Cargo.lock", std::fs::read(Path::new(ROOT).join("Cargo.lock")).unwrap());
-    scratch.write("src/lib.rs", std::fs::read(example.join("src/lib.rs")).unwrap());
-    build(&scratch.path(""), &scratch.path("outside.wasm")).succeeds();
-    assert_eq!(
-        scratch.run("run outside.wasm path.txt -p source=a").succeeds(),
-        "id\tdepth\na\t0\nb\t1\nc\t2\nd\tinf\n"
-    );
-    scratch.run("run outside.wasm path.txt --verify").fails(2, &["only built-in"]);
+fn a_component_of_the_first_release_still_runs_in_every_mode() {
+    let scratch = Scratch::with("graph", "a b\nb c\nd a\n");
+    let fixture = Path::new(ROOT).join("tests/fixtures/hops-0.1.0.wasm");
+    std::fs::copy(fixture, scratch.path("hops.wasm")).unwrap();
+    for mode in ["memory", "stream", "subgraph --subgraphs 2 --without grouping"] {
+        let result = scratch.run(&format!("run hops.wasm graph -p source=a --mode {mode}"));
+        assert_eq!(result.succeeds(), "id\tdepth\na\t0\nb\t1\nc\t2\nd\tinf\n");
+    }
+    scratch.run("run hops.wasm graph --verify").fails(2, &["only built-in"]);
 }
 
 #[test]
@@ -117,8 +115,9 @@ fn each_failure_has_its_message_and_exit_status() {
     let scratch = ring();
     for (case, status, phrases) in [
         ("error", 3, &["`probe` failed", "PEval", "no answer exists"][..]),
-        ("panic", 3, &["the driver gave up", "probe/src/lib.rs:"]),
+        ("panic", 3, &["the driver gave up", "probe/src/lib.rs:", "Wasm backtrace:\n   0: "]),
         ("panic-in-batch", 3, &["vertex five", "probe/src/lib.rs:"]),
+        ("index", 3, &["index 3 is out of range for `queue`", "probe/src/lib.rs:"]),
         ("trap", 3, &["`probe` failed", "unreachable"]),
         ("recursion", 3, &["stack exhausted", "probe::recurse"]),
         ("nested", 3, &["inside another"]),
@@ -180,9 +179,26 @@ fn what_is_not_a_sound_plugin_is_refused_at_load() {
 
     scratch.run("plugin inspect missing.wasm").fails(1, &["missing.wasm"]);
     scratch.run("plugin inspect text.wasm").fails(1, &["text.wasm", "not a WebAssembly component"]);
-    scratch.run("plugin inspect module.wasm").fails(1, &["core Wasm module"]);
-    scratch.run("plugin inspect other.wasm").fails(1, &["not a plugin for pramble:plugin@0.1"]);
-    scratch.run("plugin inspect greedy.wasm").fails(1, &["wasi:cli/exit"]);
+    scratch.run("plugin inspect module.wasm").fails(1, &["core Wasm module", ACCEPTED]);
+    scratch
+        .run("plugin inspect other.wasm")
+        .fails(1, &["another world", "imports nothing", ACCEPTED]);
+    scratch
+        .run("plugin inspect greedy.wasm")
+        .fails(1, &["another world", "wasi:cli/exit", ACCEPTED]);
+    for version in ["0.1.1", "0.2.0", "1.0.0"] {
+        scratch.write(
+            "newer.wasm",
+            wat::parse_str(text.replace("@0.1.0", &format!("@{version}"))).unwrap(),
+        );
+        scratch
+            .run("plugin inspect newer.wasm")
+            .fails(1, &[&format!("newer pramble:plugin@{version}"), ACCEPTED, "upgrade"]);
+    }
+    let (_, body) = text.split_once('\n').unwrap();
+    let with_exit = format!("(component (import \"wasi:cli/exit@0.2.0\" (func)) {body}");
+    scratch.write("greedy.wasm", wat::parse_str(with_exit).unwrap());
+    scratch.run("plugin inspect greedy.wasm").fails(1, &["wasi:cli/exit", "no files, network"]);
     scratch.run("plugin inspect racy.wasm").fails(3, &["without atomics", "pramble plugin build"]);
 }
 

@@ -22,7 +22,7 @@ pub fn run_all(scratch: &Scratch, options: &[&str]) -> Vec<(&'static str, Vec<St
         };
         (name, allowed.map(run).collect())
     };
-    Plugin::available().map(run).collect()
+    Plugin::built_in().map(run).collect()
 }
 
 /// A store of `edges` in which one vertex has a label, as `simulation` needs.
@@ -73,7 +73,7 @@ fn a_long_path_and_a_large_star_verify() {
 fn an_empty_graph_has_an_empty_result_or_no_source() {
     let scratch = Scratch::with("empty.txt", "# nothing\n");
     scratch.write("pattern", "v 0 *");
-    for name in Plugin::available() {
+    for name in Plugin::built_in() {
         let manual = scratch.run(&format!("plugin inspect {name}")).succeeds();
         let run = |options| scratch.run(&format!("run {name} empty.txt --verify {options}"));
         if manual.contains("the least id)") {
@@ -121,7 +121,7 @@ fn the_manual_says_what_each_plugin_says_of_itself() {
         Vec::from_iter(page.split("\n### `").skip(1).map(|it| it.split_once('`').unwrap()));
     let mut documented = Vec::from_iter(sections.iter().map(|&(name, _)| name));
     documented.sort_unstable();
-    assert_eq!(documented, Vec::from_iter(Plugin::available()));
+    assert_eq!(documented, Vec::from_iter(Plugin::built_in()));
     for (name, section) in sections {
         let manual = scratch.run(&format!("plugin inspect {name}")).succeeds();
         let field = |text: &str, key: &str| {

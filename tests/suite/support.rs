@@ -67,6 +67,9 @@ impl Scratch {
         command
             .current_dir(self.0.path())
             .env("PRAMBLE_CACHE", Path::new(TARGET_TMP).join("cache"))
+            .env("XDG_DATA_HOME", self.path("data"))
+            .env_remove("PRAMBLE_PLUGIN_PATH")
+            .env("CARGO_TARGET_DIR", Path::new(ROOT).join("target/plugins"))
             .stdin(Stdio::null());
         for argument in arguments.split_whitespace() {
             match (argument.strip_prefix('@'), argument.strip_prefix("$shared/")) {
@@ -151,7 +154,7 @@ pub fn shared(name: &str) -> PathBuf {
 }
 
 /// Builds the crate in `folder` with the command, as an author would.
-pub fn build(folder: &Path, output: &Path) -> Run {
+fn build(folder: &Path, output: &Path) -> Run {
     let mut command = Command::new(PRAMBLE);
     command.args(["plugin", "build"]).arg(folder).arg("-o").arg(output);
     Run::of(command.env("CARGO_TARGET_DIR", Path::new(ROOT).join("target/plugins")))
@@ -162,7 +165,11 @@ pub fn plugin(name: &str) -> PathBuf {
     static BUILT: LazyLock<Mutex<HashMap<String, PathBuf>>> = LazyLock::new(Mutex::default);
     let mut built = BUILT.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
     let path = built.entry(name.into()).or_insert_with(|| {
-        let parent = if name.starts_with("plain-") { "examples" } else { "tests/plugins" };
+        let parent = if Path::new(ROOT).join("examples").join(name).is_dir() {
+            "examples"
+        } else {
+            "tests/plugins"
+        };
         let output = Path::new(TARGET_TMP).join(format!("{name}.wasm"));
         build(&Path::new(ROOT).join(parent).join(name), &output).succeeds();
         output

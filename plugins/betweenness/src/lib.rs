@@ -102,7 +102,7 @@ impl Algorithm for Betweenness {
             ),
             random: plugin.random(),
             levels: Levels::declare(plugin),
-            shuffled: [plugin.sequence(), plugin.sequence()],
+            shuffled: ["shuffled", "spare"].map(|name| plugin.sequence(name)),
             paths,
             shown,
             centrality,

@@ -11,7 +11,7 @@ use std::cell::RefCell;
 
 use pramble_sdk::{
     Aggregator, Algorithm, Atomic, Execution, Frontier, Graph, Neighbors, Plugin, Random, Result,
-    Summary, Vertex, Vertices,
+    Summary, Variation, Vertex, Vertices,
 };
 
 const BLANK: u32 = u32::MAX;
@@ -75,6 +75,7 @@ impl Coloring {
 impl Algorithm for Coloring {
     fn declare(plugin: &mut Plugin) -> Self {
         plugin.name("coloring", "Colours that differ between neighbours").undirected();
+        plugin.varies_with(Variation::Fragments);
         let (order, waiting) = (plugin.atomic("order", 0), plugin.atomic("waiting", 0));
         let color = plugin.scratch(order).scratch(waiting).atomic("color", BLANK);
         plugin

@@ -18,7 +18,7 @@ impl Levels {
     /// Declares the arrays.
     pub fn declare(plugin: &mut Plugin) -> Self {
         let depth = plugin.atomic("depth", UNSEEN);
-        Self { depth, order: plugin.scratch(depth).sequence() }
+        Self { depth, order: plugin.scratch(depth).sequence("order") }
     }
 
     /// Searches from `roots` along out-edges, and returns where each level starts in the order,

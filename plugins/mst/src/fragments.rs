@@ -34,7 +34,7 @@ impl Phases {
         Self {
             forest,
             label,
-            by_label: [plugin.sequence(), plugin.sequence()],
+            by_label: ["by_label", "spare"].map(|name| plugin.sequence(name)),
             step: plugin.total("step", Aggregator::Owner),
             changes: plugin.total("changes", Aggregator::Sum),
         }

@@ -5,6 +5,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use crate::bounds::Name;
 use crate::window::Window;
 use crate::{Edge, Element, Neighbors};
 
@@ -63,6 +64,7 @@ impl EdgeFilter {
 /// An entry for each arc; see [`Plugin::edge_status`](crate::Plugin::edge_status).
 #[derive(Clone, Copy)]
 pub struct EdgeStatus<T> {
+    pub(crate) name: Name,
     pub(crate) entries: Window<T>,
 }
 
@@ -74,20 +76,20 @@ impl<T: Element> EdgeStatus<T> {
     #[inline(always)]
     #[track_caller]
     pub fn get(self, list: Neighbors, position: usize) -> T {
-        self.entries.load(arc(list, position))
+        self.entries.load(self.arc(list, position))
     }
 
     /// Overwrites the entry of the arc at `position` in `list`, and panics as `get` does.
     #[inline(always)]
     #[track_caller]
     pub fn set(self, list: Neighbors, position: usize, value: T) {
-        self.entries.store(arc(list, position), value);
+        self.entries.store(self.arc(list, position), value);
     }
-}
 
-#[inline(always)]
-#[track_caller]
-fn arc(list: Neighbors, position: usize) -> u32 {
-    assert!(position < list.len(), "the position is past the last neighbour");
-    list.first_arc + position as u32
+    #[inline(always)]
+    #[track_caller]
+    fn arc(self, list: Neighbors, position: usize) -> u32 {
+        self.name.check(position, list.len());
+        list.first_arc + position as u32
+    }
 }

@@ -117,7 +117,10 @@ impl Graph {
     #[track_caller]
     pub fn vertex(self, index: u32) -> Vertex {
         let count = self.fragment.vertices;
-        assert!(index < count, "there is no vertex {index} in a graph of {count} vertices");
+        assert!(
+            index < count,
+            "index {index} is out of range for the vertices, of which there are {count}"
+        );
         Vertex(index)
     }
 

@@ -43,6 +43,7 @@
 //! numbers, vertices, the [`Graph`] and status arrays. Use `thread_local!` for scratch space.
 
 mod algorithm;
+mod bounds;
 mod declare;
 mod disjoint_sets;
 mod edge_status;
@@ -67,8 +68,11 @@ mod table;
 mod vertices;
 mod window;
 
+#[cfg(not(target_arch = "wasm32"))]
+pub mod testing;
+
 pub use algorithm::{Algorithm, Error, Result};
-pub use bindings::pramble::plugin::manifest::{Aggregator, Execution, Staleness};
+pub use bindings::pramble::plugin::manifest::{Aggregator, Execution, Staleness, Variation};
 pub use declare::{Argument, Plugin};
 pub use disjoint_sets::DisjointSets;
 pub use edge_status::{EdgeFilter, EdgeStatus};

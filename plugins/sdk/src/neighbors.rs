@@ -78,7 +78,11 @@ impl<'a> Neighbors<'a> {
     #[inline(always)]
     #[track_caller]
     pub fn weight(self, position: usize) -> f64 {
-        assert!(position < self.len(), "the position is past the last neighbour");
+        let degree = self.len();
+        assert!(
+            position < degree,
+            "index {position} is out of range for the weights of {degree} neighbours"
+        );
         self.weight_as(self.weight_type, position)
     }
 

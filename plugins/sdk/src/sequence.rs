@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
+use crate::bounds::Name;
 use crate::kernel::{Lockstep, fold_members};
 use crate::window::Window;
 use crate::{Element, Frontier, Graph, Portable, Selection, Vertex, Vertices};
@@ -30,13 +31,14 @@ impl<T: Portable + sealed::Item> Item for T {}
 #[derive(Clone, Copy)]
 pub struct Sequence<T> {
     graph: Graph,
+    name: Name,
     items: Window<T>,
     length: Window<u32>,
 }
 
 impl<T: Item> Sequence<T> {
-    pub(crate) fn new(graph: Graph, items: Window<T>, length: Window<u32>) -> Self {
-        Self { graph, items, length }
+    pub(crate) fn new(graph: Graph, name: Name, items: Window<T>, length: Window<u32>) -> Self {
+        Self { graph, name, items, length }
     }
 
     /// The number of items.
@@ -57,7 +59,7 @@ impl<T: Item> Sequence<T> {
     #[inline(always)]
     #[track_caller]
     pub fn get(self, position: u32) -> T {
-        assert!(position < self.len(), "the position is past the end of the sequence");
+        self.name.check(position as usize, self.len() as usize);
         self.items.load(position)
     }
 
@@ -75,7 +77,7 @@ impl<T: Item> Sequence<T> {
             let count = fold_members(pass, batch, 0, |count, _| count + 1);
             let first = self.length.atomic32(0).fetch_add(count, Relaxed);
             let fits = u64::from(first) + u64::from(count) <= self.graph.fragment.vertices.into();
-            assert!(fits, "a sequence has room for one item a vertex");
+            assert!(fits, "`{}` is full: a sequence has room for one item a vertex", self.name);
             fold_members(pass, batch, first, |position, vertex| {
                 self.items.store(position, item(vertex));
                 position + 1
@@ -141,8 +143,12 @@ impl Sequence<Vertex> {
     ///
     /// # Panics
     /// If there are not that many.
+    #[track_caller]
     pub fn frontier(self, positions: Range<u32>) -> Frontier {
-        assert!(positions.end <= self.len(), "the positions pass the end of the sequence");
+        positions
+            .clone()
+            .next_back()
+            .inspect(|&last| self.name.check(last as usize, self.len() as usize));
         let (start, count) = (positions.start, positions.len() as u32);
         Lockstep::over_positions(self.graph, count, ITEM_COST).select(move |pass, batch| {
             let members = self.items.slice(start + batch.first, batch.end - batch.first);

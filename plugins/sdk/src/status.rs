@@ -3,6 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::bindings::pramble::plugin::windows::Array;
+use crate::bounds::Bounds;
 use crate::element::Sealed;
 use crate::window::Window;
 use crate::{Element, Number, Vertex, kernel};
@@ -28,34 +29,38 @@ pub trait Status: Copy {
 pub struct Atomic<T> {
     entries: Window<T>,
     number: u32,
+    bounds: Bounds,
 }
 
 impl<T: Element> Atomic<T> {
-    pub(crate) fn new(number: u32, address: u32) -> Self {
-        Self { entries: Window::at(address), number }
+    pub(crate) fn new(number: u32, address: u32, bounds: Bounds) -> Self {
+        Self { entries: Window::at(address), number, bounds }
     }
 
     /// The entry of `vertex`.
     #[inline(always)]
+    #[track_caller]
     pub fn get(self, vertex: Vertex) -> T {
-        self.entries.load(vertex.0)
+        self.entries.load(self.bounds.index(vertex))
     }
 
     /// Overwrites the entry of `vertex`.
     #[inline(always)]
+    #[track_caller]
     pub fn set(self, vertex: Vertex, value: T) {
-        self.entries.store(vertex.0, value);
+        self.entries.store(self.bounds.index(vertex), value);
     }
 
     /// Writes `new` if the entry is `expected`, bit for bit, and says whether it did.
     #[inline(always)]
+    #[track_caller]
     pub fn compare_and_set(self, vertex: Vertex, expected: T, new: T) -> bool {
         let (expected, new) = (expected.to_bits(), new.to_bits());
         if size_of::<T>() == 4 {
-            let entry = self.entries.atomic32(vertex.0);
+            let entry = self.entries.atomic32(self.bounds.index(vertex));
             entry.compare_exchange(expected as u32, new as u32, Relaxed, Relaxed).is_ok()
         } else {
-            let entry = self.entries.atomic64(vertex.0);
+            let entry = self.entries.atomic64(self.bounds.index(vertex));
             entry.compare_exchange(expected, new, Relaxed, Relaxed).is_ok()
         }
     }
@@ -63,6 +68,7 @@ impl<T: Element> Atomic<T> {
     /// Replaces the entry with what `change` makes of it, unless that is `None`, and returns the
     /// value that it replaced. `change` runs again if another thread got there first.
     #[inline(always)]
+    #[track_caller]
     pub fn update(self, vertex: Vertex, change: impl Fn(T) -> Option<T>) -> Option<T> {
         loop {
             let old = self.get(vertex);
@@ -74,12 +80,14 @@ impl<T: Element> Atomic<T> {
 
     /// Lowers the entry to `value`, and says whether that changed it.
     #[inline(always)]
+    #[track_caller]
     pub fn min(self, vertex: Vertex, value: T) -> bool {
         self.update(vertex, |old| (value < old).then_some(value)).is_some()
     }
 
     /// Raises the entry to `value`, and says whether that changed it.
     #[inline(always)]
+    #[track_caller]
     pub fn max(self, vertex: Vertex, value: T) -> bool {
         self.update(vertex, |old| (value > old).then_some(value)).is_some()
     }
@@ -88,15 +96,19 @@ impl<T: Element> Atomic<T> {
 impl<T: Number> Atomic<T> {
     /// Adds to the entry, and returns what it was before.
     #[inline(always)]
+    #[track_caller]
     pub fn add(self, vertex: Vertex, amount: T) -> T {
         if !T::INTEGER {
             let old = self.update(vertex, |old| Some(old.plus(amount)));
             return old.expect("the update never declines");
         }
         let old = if size_of::<T>() == 4 {
-            self.entries.atomic32(vertex.0).fetch_add(amount.to_bits() as u32, Relaxed).into()
+            self.entries
+                .atomic32(self.bounds.index(vertex))
+                .fetch_add(amount.to_bits() as u32, Relaxed)
+                .into()
         } else {
-            self.entries.atomic64(vertex.0).fetch_add(amount.to_bits(), Relaxed)
+            self.entries.atomic64(self.bounds.index(vertex)).fetch_add(amount.to_bits(), Relaxed)
         };
         T::from_bits(old, Sealed)
     }
@@ -120,22 +132,24 @@ pub struct Snapshot<T> {
 }
 
 impl<T: Element> Snapshot<T> {
-    pub(crate) fn new(number: u32, array: Array) -> Self {
+    pub(crate) fn new(number: u32, array: Array, bounds: Bounds) -> Self {
         Self {
             front: Window::at(array.front),
-            back: Atomic::new(number, array.back),
+            back: Atomic::new(number, array.back, bounds),
             dirty: Window::at(array.dirty),
         }
     }
 
     /// The entry of `vertex` as it was when this lockstep began.
     #[inline(always)]
+    #[track_caller]
     pub fn get(self, vertex: Vertex) -> T {
-        self.front.read(vertex.0)
+        self.front.read(self.back.bounds.index(vertex))
     }
 
     /// Overwrites the entry. Of several writes in one lockstep, any one wins.
     #[inline(always)]
+    #[track_caller]
     pub fn set(self, vertex: Vertex, value: T) {
         self.back.set(vertex, value);
         self.publish(vertex);
@@ -143,12 +157,14 @@ impl<T: Element> Snapshot<T> {
 
     /// Lowers the pending entry to `value`, and says whether that changed it.
     #[inline(always)]
+    #[track_caller]
     pub fn min(self, vertex: Vertex, value: T) -> bool {
         self.publish_if(vertex, self.back.min(vertex, value))
     }
 
     /// Raises the pending entry to `value`, and says whether that changed it.
     #[inline(always)]
+    #[track_caller]
     pub fn max(self, vertex: Vertex, value: T) -> bool {
         self.publish_if(vertex, self.back.max(vertex, value))
     }
@@ -176,6 +192,7 @@ impl<T: Element> Snapshot<T> {
 impl<T: Number> Snapshot<T> {
     /// Adds to the pending entry.
     #[inline(always)]
+    #[track_caller]
     pub fn add(self, vertex: Vertex, amount: T) {
         self.back.add(vertex, amount);
         self.publish(vertex);

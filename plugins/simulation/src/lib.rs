@@ -65,6 +65,7 @@ impl Algorithm for Simulation {
             .name("simulation", "The vertices that match a labelled pattern, by graph simulation");
         let help = "A line `v NUMBER LABEL` for each pattern vertex, and `e FROM TO` for each edge";
         let pattern = Pattern::read(&plugin.in_edges().labels().file("pattern", help));
+        plugin.sample("pattern", "v 0 a\nv 1 *\ne 0 1\ne 1 1\n");
         let candidates = plugin.atomic("candidates", u64::MAX);
         plugin.execution(Execution::Fragments).aggregate(candidates, Aggregator::Owner);
         let total = |number: &u32| plugin.total(&format!("matches-{number}"), Aggregator::Sum);

@@ -5,6 +5,7 @@
 
 use pramble_sdk::{
     Aggregator, Algorithm, DisjointSets, Graph, Id, Plugin, Result, Summary, Table, Total,
+    Variation,
 };
 
 struct SpanningForest {
@@ -16,6 +17,7 @@ struct SpanningForest {
 impl Algorithm for SpanningForest {
     fn declare(plugin: &mut Plugin) -> Self {
         plugin.name("spanning-forest", "A tree of edges for each connected component").in_edges();
+        plugin.varies_with(Variation::Timing);
         Self {
             sets: plugin.disjoint_sets("parent"),
             edges: plugin.table(["source", "target"]),

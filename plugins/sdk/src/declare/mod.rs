@@ -11,7 +11,10 @@ use crate::bindings::pramble::plugin::manifest::{
     self, Description, Rows, Semantics, Value, View, Weights, Workspace,
 };
 use crate::bindings::pramble::plugin::windows::Array;
-use crate::{Aggregator, Atomic, Element, Execution, Graph, Scalar, Snapshot, Status, Total};
+use crate::bounds::Bounds;
+use crate::{
+    Aggregator, Atomic, Element, Execution, Graph, Scalar, Snapshot, Status, Total, Variation,
+};
 
 /// Collects what [`Algorithm::declare`](crate::Algorithm::declare) says, and answers with the
 /// values of this run.
@@ -53,6 +56,7 @@ impl Plugin {
             columns: Vec::new(),
             rows: Rows::PerVertex(Vec::new()),
             execution: Execution::WholeGraph,
+            variation: Variation::Rounding,
             mutation: None,
             needs_atomics: true,
         };
@@ -117,6 +121,13 @@ impl Plugin {
         self
     }
 
+    /// Admits that several answers are right, and says what decides among them. `pramble plugin
+    /// check` then accepts such differences.
+    pub fn varies_with(&mut self, variation: Variation) -> &mut Self {
+        self.description.variation = variation;
+        self
+    }
+
     /// Lets the plugin [replace edges](crate::Graph::replace_edges), and says how the weights of
     /// new edges with the same ends merge. After the first round it has out-edges only.
     pub fn mutation(&mut self, weights: Aggregator) -> &mut Self {
@@ -127,13 +138,13 @@ impl Plugin {
     /// A status array whose writes are visible at once, with every entry set to `initial`.
     pub fn atomic<T: Element>(&mut self, name: &str, initial: T) -> Atomic<T> {
         let (number, array) = self.status(name, initial, Semantics::Atomic);
-        Atomic::new(number, array.front)
+        Atomic::new(number, array.front, Bounds::new(name, self.graph.fragment.vertices))
     }
 
     /// A status array whose writes are visible after the barrier, with every entry set to `initial`.
     pub fn snapshot<T: Element>(&mut self, name: &str, initial: T) -> Snapshot<T> {
         let (number, array) = self.status(name, initial, Semantics::Snapshot);
-        Snapshot::new(number, array)
+        Snapshot::new(number, array, Bounds::new(name, self.graph.fragment.vertices))
     }
 
     /// A number that each round passes to the next, merged over the fragments by `aggregator`.

@@ -111,6 +111,16 @@ impl Plugin {
         vertex_of(self.parameter(name, help, ParameterKind::Vertex, Fallback::Absent))
     }
 
+    /// Has `pramble plugin check` set `parameter` to `text`, or for a file give it those contents.
+    ///
+    /// # Panics
+    /// If no such parameter has been declared.
+    pub fn sample(&mut self, parameter: &str, text: &str) -> &mut Self {
+        let declared = self.description.parameters.iter_mut().find(|it| it.name == parameter);
+        declared.expect("a sample follows its parameter").sample = Some(text.into());
+        self
+    }
+
     fn parameter(
         &mut self,
         name: &str,
@@ -119,7 +129,13 @@ impl Plugin {
         fallback: Fallback,
     ) -> Option<Value> {
         let parameters = &mut self.description.parameters;
-        parameters.push(Parameter { name: name.into(), help: help.into(), kind, fallback });
+        parameters.push(Parameter {
+            name: name.into(),
+            help: help.into(),
+            kind,
+            fallback,
+            sample: None,
+        });
         self.arguments.get_mut(parameters.len() - 1)?.take()
     }
 }

@@ -1,5 +1,6 @@
 //! Declares the memory that lasts for one phase, and divides the window that holds it.
 
+use crate::bounds::Name;
 use crate::window::Window;
 use crate::{EdgeFilter, EdgeStatus, Element, Item, Plugin, Sequence};
 
@@ -14,13 +15,13 @@ const GRAIN: u64 = 64;
 
 impl Plugin {
     /// An empty sequence, with room for an item for each vertex. It lasts for one phase.
-    pub fn sequence<T: Item>(&mut self) -> Sequence<T> {
+    pub fn sequence<T: Item>(&mut self, name: &str) -> Sequence<T> {
         let length = self.sequences * LENGTH_BYTES;
         assert!(length < HEADER_BYTES, "a plugin has at most 32 sequences");
         self.sequences += 1;
         let items = self.take_workspace();
         self.description.workspace.bytes_per_vertex += size_of::<T>() as u16;
-        Sequence::new(self.graph, items, Window::at(self.workspace + length))
+        Sequence::new(self.graph, Name::new(name), items, Window::at(self.workspace + length))
     }
 
     /// A bit for each arc, which says whether it is still in play. Each phase starts with all.
@@ -31,10 +32,10 @@ impl Plugin {
     }
 
     /// An entry for each arc, which each phase finds zero. Unlike the edges, it cannot be streamed.
-    pub fn edge_status<T: Element>(&mut self) -> EdgeStatus<T> {
+    pub fn edge_status<T: Element>(&mut self, name: &str) -> EdgeStatus<T> {
         let entries = self.take_workspace();
         self.description.workspace.bits_per_arc += 8 * size_of::<T>() as u16;
-        EdgeStatus { entries }
+        EdgeStatus { name: Name::new(name), entries }
     }
 
     /// Has the host plan for each thread to keep so many bytes for each vertex on its heap.

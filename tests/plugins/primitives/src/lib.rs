@@ -23,14 +23,15 @@ impl Algorithm for Primitives {
         let (before, place) = (plugin.atomic("before", 0), plugin.atomic("place", -1));
         let heaviest = plugin.atomic("heaviest", 0.0);
         plugin.column(before).column(place).column(heaviest);
-        let (first, filter, second) = (plugin.sequence(), plugin.edge_filter(), plugin.sequence());
+        let (first, filter, second) =
+            (plugin.sequence("sorted"), plugin.edge_filter(), plugin.sequence("spare"));
         Self {
             before,
             place,
             heaviest,
             sorted: [first, second],
             filter,
-            copy: plugin.edge_status(),
+            copy: plugin.edge_status("copy"),
         }
     }
 

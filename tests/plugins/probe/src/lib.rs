@@ -3,7 +3,8 @@
 use std::hint::black_box;
 
 use pramble_sdk::{
-    Algorithm, Atomic, Frontier, Graph, Plugin, Result, Snapshot, Summary, TextFile, Vertex, log,
+    Algorithm, Atomic, Frontier, Graph, Plugin, Result, Sequence, Snapshot, Summary, TextFile,
+    Vertex, log,
 };
 
 struct Probe {
@@ -13,6 +14,7 @@ struct Probe {
     rounds: u32,
     atomic: Atomic<u32>,
     snapshot: Snapshot<i64>,
+    queue: Sequence<u32>,
 }
 
 impl Probe {
@@ -35,6 +37,7 @@ impl Algorithm for Probe {
             rounds: plugin.number("rounds", 1, 1..=100, "The rounds to ask for"),
             atomic,
             snapshot,
+            queue: plugin.sequence("queue"),
         }
     }
 
@@ -61,6 +64,7 @@ impl Algorithm for Probe {
             "error" => return Err("no answer exists".into()),
             "panic" => panic!("the driver gave up"),
             "panic-in-batch" => vertices.for_each(move |v| assert!(v.index() != 5, "vertex five")),
+            "index" => _ = self.queue.get(3),
             "trap" => std::process::abort(),
             "recursion" => vertices.for_each(|v| recurse(v.index() as u64)),
             "spin" => spin(),

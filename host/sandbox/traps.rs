@@ -1,0 +1,51 @@
+//! What the failure of a call into a plugin means, and where in the plugin it happened.
+
+use anyhow::Error;
+use wasmtime::{Trap, WasmBacktrace};
+
+use super::Report;
+use crate::ErrorKind;
+use crate::base::error::Failure;
+
+/// The most frames that a backtrace shows.
+const FRAMES: usize = 16;
+
+/// How the names of the frames start that only carry a panic to the host.
+const PANIC_FRAMES: [&str; 7] = [
+    "core::panicking::",
+    "std::panicking::",
+    "std::sys::backtrace::",
+    "__rustc::",
+    "rust_begin_unwind",
+    "pramble_sdk::algorithm::report_panics",
+    "pramble_sdk::bindings::pramble::plugin::report::abort",
+];
+
+#[cold]
+pub fn explain(error: wasmtime::Error) -> Error {
+    let failure = error.chain().find_map(|cause| cause.downcast_ref::<Failure>());
+    let (kind, message) =
+        match (error.downcast_ref::<Trap>(), failure.or_else(|| error.downcast_ref())) {
+            (Some(Trap::Interrupt), _) => return ErrorKind::Limit.error("it was interrupted"),
+            (Some(trap), _) => (ErrorKind::Plugin, trap.to_string()),
+            (None, Some(failure)) => (failure.kind, failure.to_string()),
+            (None, None) => (ErrorKind::Plugin, Report::message(&error.root_cause().to_string())),
+        };
+    let trace = error.downcast_ref().filter(|_| kind == ErrorKind::Plugin).map(backtrace);
+    kind.error(message + &trace.unwrap_or_default())
+}
+
+fn backtrace(trace: &WasmBacktrace) -> String {
+    let names = trace.frames().iter().filter_map(|frame| frame.func_name());
+    let names = names.map(|name| Report::message(&format!("{:#}", rustc_demangle::demangle(name))));
+    let mut names = Vec::from_iter(names.filter(|name| !name.starts_with("indirect-")));
+    let is_machinery = |name: &String| PANIC_FRAMES.iter().any(|start| name.starts_with(start));
+    names.drain(..names.iter().rposition(is_machinery).map_or(0, |last| last + 1));
+    names.dedup();
+    let frames =
+        names.iter().take(FRAMES).enumerate().map(|(at, name)| format!("\n{at:4}: {name}"));
+    match String::from_iter(frames) {
+        frames if frames.is_empty() => frames,
+        frames => format!("\nWasm backtrace:{frames}"),
+    }
+}
