@@ -160,6 +160,11 @@ impl Graph {
         })
     }
 
+    /// Whether `path` is a store. It is an error if that is damaged, or `options` would change it.
+    pub fn is_store(path: impl AsRef<Path>, options: &ReadOptions) -> Result<bool> {
+        Ok(read::open_store(path.as_ref(), options)?.is_some())
+    }
+
     /// Checks the checksums and the structure of a whole store. A run checks only what it reads.
     pub fn check(&self) -> Result<()> {
         self.store.check()

@@ -23,6 +23,7 @@
 mod authoring;
 mod base;
 mod builtin;
+mod confine;
 mod fixpoint;
 mod generate;
 mod graph;
@@ -34,6 +35,7 @@ mod partition;
 mod read;
 mod sandbox;
 mod schedule;
+mod server;
 mod store;
 mod verify;
 
@@ -45,6 +47,7 @@ pub use graph::{Graph, Info, StoreOptions};
 pub use import::Duplicates;
 pub use job::{Job, Listing, Plugin, Runtime, serve_worker};
 pub use output::{Outcome, OutputFormat, RoundStats, Stats, Value};
-pub use read::{DecimalMark, Format, ReadOptions};
+pub use read::{DecimalMark, Format, ReadOptions, read_text};
 pub use schedule::{Mode, Partitioner, Plan, Policy};
+pub use server::Server;
 pub use store::Compression;

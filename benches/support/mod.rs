@@ -42,9 +42,15 @@ impl Bench {
     }
 
     /// The command with `arguments`, split at spaces. Its result is written, and thrown away.
-    pub fn pramble(&self, arguments: &str) -> Command {
+    pub fn plain(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_pramble"));
         command.current_dir(&self.folder).args(arguments.split_whitespace()).stdout(Stdio::null());
+        command
+    }
+
+    /// As [`Self::plain`], on the benchmark's threads.
+    pub fn pramble(&self, arguments: &str) -> Command {
+        let mut command = self.plain(arguments);
         if !arguments.contains("--threads") && !arguments.starts_with("generate") {
             command.args(["--threads", &self.threads.to_string()]);
         }

@@ -48,7 +48,7 @@ pub(super) fn compile(folder: &Path, sources: &[PathBuf], debug: bool) -> Result
     let mut clang = clang();
     clang.arg(if debug { "-O0" } else { "-O3" }).arg("-I").arg(&kit);
     let status = clang.args(sources).args(bindings).arg("-o").arg(&module).status()?;
-    ensure!(status.success(), "{} does not compile; see the messages above", folder.display());
+    ensure!(status.success(), "the plugin does not compile; see the messages above");
     let name = folder.canonicalize()?.file_name().unwrap_or_default().to_string_lossy().into();
     Ok(Module { name, wasm: std::fs::read(module)? })
 }

@@ -1,10 +1,11 @@
 //! Compiles a Rust crate to a core module, with whichever Wasm toolchain the machine has.
 
-use std::io::{IsTerminal, Write};
+use std::io::{BufRead, BufReader, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail, ensure};
+use serde_json::Value;
 
 use super::Module;
 
@@ -48,21 +49,17 @@ pub(super) fn compile(folder: &Path, debug: bool) -> Result<Module> {
         .args(DEBUG_FLAGS.iter().filter(|_| debug))
         .envs(PROFILE.map(|(key, value)| (format!("CARGO_PROFILE_RELEASE_{key}"), value)))
         .env("CARGO_ENCODED_RUSTFLAGS", shared_flags().join("\x1f"));
-    let built = cargo.stderr(Stdio::inherit()).output().context("cannot run cargo")?;
-    show_diagnostics(&built.stdout);
-    ensure!(
-        built.status.success(),
-        "{} does not compile; see the messages above",
-        folder.display()
-    );
-
+    let mut cargo = cargo.stdout(Stdio::piped()).spawn().context("cannot run cargo")?;
+    let printed = BufReader::new(cargo.stdout.take().expect("it is piped"));
     let messages =
-        serde_json::Deserializer::from_slice(&built.stdout).into_iter::<serde_json::Value>();
-    let modules = messages.flatten().filter_map(|message| {
+        printed.lines().map_while(Result::ok).filter_map(|line| serde_json::from_str(&line).ok());
+    let modules = messages.inspect(show_diagnostic).filter_map(|message: Value| {
         let path = message["filenames"][0].as_str().filter(|path| path.ends_with(".wasm"))?;
         Some((package_name(message["package_id"].as_str()?)?.to_owned(), path.to_owned()))
     });
-    let (name, path) = modules.last().context("cargo built no Wasm module")?;
+    let module = modules.last();
+    ensure!(cargo.wait()?.success(), "the plugin does not compile; see the messages above");
+    let (name, path) = module.context("cargo built no Wasm module")?;
     Ok(Module { name, wasm: std::fs::read(path)? })
 }
 
@@ -73,16 +70,10 @@ fn package_name(id: &str) -> Option<&str> {
 }
 
 /// The compiler warns of the flag for atomics on every build, which an author can do nothing about.
-fn show_diagnostics(cargo_output: &[u8]) {
-    let messages =
-        serde_json::Deserializer::from_slice(cargo_output).into_iter::<serde_json::Value>();
-    for message in messages.flatten() {
-        let is_expected = |text: &str| text.contains("-Ctarget-feature`: `atomics`");
-        if let Some(text) =
-            message["message"]["rendered"].as_str().filter(|text| !is_expected(text))
-        {
-            let _ = write!(std::io::stderr(), "{text}");
-        }
+fn show_diagnostic(message: &Value) {
+    let is_expected = |text: &str| text.contains("-Ctarget-feature`: `atomics`");
+    if let Some(text) = message["message"]["rendered"].as_str().filter(|text| !is_expected(text)) {
+        let _ = write!(std::io::stderr(), "{text}");
     }
 }
 

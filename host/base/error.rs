@@ -24,6 +24,25 @@ impl ErrorKind {
         error.downcast_ref::<Failure>().map_or(Self::Input, |failure| failure.kind)
     }
 
+    /// What the `pramble` command exits with.
+    pub fn exit_status(self) -> u8 {
+        match self {
+            Self::Input => 1,
+            Self::Usage => 2,
+            Self::Plugin => 3,
+            Self::Limit => 4,
+        }
+    }
+
+    /// The kind that the command reports with this status. Any other is taken as that of input.
+    pub fn of_exit_status(status: i64) -> Self {
+        let kinds = [Self::Usage, Self::Plugin, Self::Limit];
+        kinds
+            .into_iter()
+            .find(|kind| i64::from(kind.exit_status()) == status)
+            .unwrap_or(Self::Input)
+    }
+
     /// An error of this kind.
     pub fn error(self, message: impl Into<String>) -> anyhow::Error {
         self.failure(message).into()

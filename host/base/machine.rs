@@ -2,12 +2,13 @@
 
 use std::fs::{self, File};
 use std::path::Path;
+use std::sync::OnceLock;
 
 use anyhow::{Context, Result};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use rustix::fs::MemfdFlags;
 
-use super::error::fail;
+use super::error::{ErrorKind, fail};
 
 /// Each thread's instance reserves 4 GiB of address space, of which a process has 128 TiB.
 const MAX_THREADS: usize = 1024;
@@ -17,6 +18,10 @@ const STACK_BYTES: usize = 8 << 20;
 
 /// A thread with less than this would leave too little for the vertices.
 const MEMORY_PER_THREAD: u64 = 32 << 20;
+
+/// What gives a process its temporary files, if it may not make them itself.
+pub static SCRATCH_SOURCE: OnceLock<Box<dyn Fn() -> std::io::Result<File> + Send + Sync>> =
+    OnceLock::new();
 
 /// The threads to use when the user names no number: one for each core that `memory` can feed.
 pub fn default_threads(memory: u64) -> usize {
@@ -65,10 +70,26 @@ pub fn return_freed_memory() {
     };
 }
 
+/// Gives the system what the allocator has kept of memory that was freed.
+pub fn trim_heap() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: the call takes the allocator's locks, and touches only free memory.
+    unsafe {
+        libc::malloc_trim(0)
+    };
+}
+
+/// Nine tenths of the room that is left in `folder`.
+pub fn spare_disk(folder: &Path) -> u64 {
+    rustix::fs::statvfs(folder).map_or(u64::MAX, |disk| disk.f_bavail / 10 * 9 * disk.f_frsize)
+}
+
 /// A nameless file in the temporary `folder`, which goes away however the process ends.
 pub fn temporary_file(folder: &Path) -> Result<File> {
-    let file = tempfile::tempfile_in(folder);
-    file.with_context(|| format!("cannot write in {}; set TMPDIR", folder.display()))
+    let file =
+        SCRATCH_SOURCE.get().map_or_else(|| tempfile::tempfile_in(folder), |source| source());
+    let trouble = || format!("cannot use scratch space in {}; set TMPDIR", folder.display());
+    file.with_context(|| ErrorKind::Input.failure(trouble()))
 }
 
 /// A file that lives in memory, so that it can be mapped in several places and processes.

@@ -36,7 +36,7 @@ impl<T> Spooled<T> {
 pub struct Spool {
     allowance: AtomicU64,
     folder: PathBuf,
-    file: OnceLock<std::io::Result<File>>,
+    file: OnceLock<Result<File>>,
     end: AtomicU64,
     bytes_read: AtomicU64,
     bytes_written: AtomicU64,
@@ -154,8 +154,9 @@ impl Spool {
     }
 
     fn file(&self) -> Result<&File> {
-        let file = self.file.get_or_init(|| tempfile::tempfile_in(&self.folder));
-        file.as_ref().map_err(|error| anyhow::anyhow!("{error}").context(self.trouble()))
+        let file = self.file.get_or_init(|| super::machine::temporary_file(&self.folder));
+        file.as_ref()
+            .map_err(|error| anyhow::anyhow!("{}", error.root_cause()).context(self.trouble()))
     }
 
     fn trouble(&self) -> Failure {

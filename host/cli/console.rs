@@ -11,11 +11,17 @@ use pramble::{Info, Observer};
 const TICK: Duration = Duration::from_millis(100);
 
 #[derive(Clone)]
-pub struct Console(Arc<Mutex<ProgressBar>>);
+pub struct Console {
+    bar: Arc<Mutex<ProgressBar>>,
+    /// For a program that reads along, as the server does: the stage, and the units of it that are done.
+    lines: Option<Arc<Mutex<(String, u64)>>>,
+}
 
 impl Console {
     pub fn new() -> Self {
-        Self(Arc::new(Mutex::new(ProgressBar::hidden())))
+        let wants_lines =
+            std::env::var_os("PRAMBLE_PROGRESS").is_some_and(|style| style == "lines");
+        Self { bar: Arc::new(ProgressBar::hidden().into()), lines: wants_lines.then(Arc::default) }
     }
 
     /// Prints a line above the bar. A closed standard error is no reason to fail.
@@ -29,17 +35,21 @@ impl Console {
     }
 
     fn bar(&self) -> ProgressBar {
-        self.0.lock().unwrap().clone()
+        self.bar.lock().unwrap().clone()
     }
 
     fn replace(&self, bar: ProgressBar) {
-        std::mem::replace(&mut *self.0.lock().unwrap(), bar).finish_and_clear();
+        std::mem::replace(&mut *self.bar.lock().unwrap(), bar).finish_and_clear();
     }
 }
 
 impl Observer for Console {
     fn stage(&self, name: &str, total: Option<u64>) {
         self.clear();
+        if let Some(lines) = &self.lines {
+            *lines.lock().unwrap() = (name.into(), 0);
+            return self.advance(0);
+        }
         let (bar, template) = match total {
             Some(total) => (ProgressBar::new(total), "{msg:12} {bar:30} {percent:>3}%  {eta} left"),
             None => (ProgressBar::new_spinner(), "{msg:12} {spinner} {human_pos}  {elapsed}"),
@@ -54,6 +64,11 @@ impl Observer for Console {
 
     fn advance(&self, units: u64) {
         self.bar().inc(units);
+        if let Some(lines) = &self.lines {
+            let (stage, done) = &mut *lines.lock().unwrap();
+            *done = done.saturating_add(units);
+            self.say(format_args!("progress: {done} {stage}"));
+        }
     }
 
     fn note(&self, message: &str) {

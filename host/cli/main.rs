@@ -5,8 +5,10 @@ mod generate;
 mod import;
 mod info;
 mod plugin;
+mod remote;
 mod resources;
 mod run;
+mod serve;
 
 use std::io;
 use std::process::ExitCode;
@@ -48,6 +50,10 @@ enum Command {
     /// Write, build, check and install plugins
     #[command(subcommand)]
     Plugin(plugin::Command),
+    /// Run the plugins of several tenants side by side, over HTTP
+    Serve(serve::Arguments),
+    /// Add and remove a server's tenants
+    Tenant(serve::TenantArguments),
     #[command(hide = true)]
     Worker,
 }
@@ -66,12 +72,7 @@ fn main() -> ExitCode {
         return ExitCode::SUCCESS;
     }
     console.say(format_args!("error: {error:#}"));
-    ExitCode::from(match ErrorKind::of(&error) {
-        ErrorKind::Usage => 2,
-        ErrorKind::Plugin => 3,
-        ErrorKind::Limit => 4,
-        _ => 1,
-    })
+    ErrorKind::of(&error).exit_status().into()
 }
 
 fn dispatch(command: Command, console: &Console) -> Result<()> {
@@ -81,6 +82,8 @@ fn dispatch(command: Command, console: &Console) -> Result<()> {
         Command::Info(arguments) => info::run(arguments, console),
         Command::Generate(arguments) => generate::run(arguments, console),
         Command::Plugin(command) => plugin::run(command, console),
+        Command::Serve(arguments) => serve::run(arguments, console),
+        Command::Tenant(arguments) => serve::manage(arguments, console),
         Command::Worker => pramble::serve_worker(),
     }
 }

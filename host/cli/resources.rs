@@ -12,19 +12,18 @@ use crate::console::Console;
 pub struct Resources {
     /// The number of threads [default: one for each core, and for each 32M of memory]
     #[arg(long, value_name = "N")]
-    threads: Option<usize>,
+    pub threads: Option<usize>,
 
     /// The most memory to use, such as 512M or 4GiB [default: 3/4 of the machine's]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
-    memory: Option<u64>,
+    pub memory: Option<u64>,
 }
 
 impl Resources {
     /// A runtime that runs plugins in worker processes of this program.
     pub fn runtime(&self, console: &Console) -> Result<Runtime> {
-        let program =
-            std::env::current_exe().context("cannot find this program, to start a worker")?;
-        let mut runtime = Runtime::new().worker(program).observer(Arc::new(console.clone()));
+        let mut runtime =
+            Runtime::new().worker(this_program()?).observer(Arc::new(console.clone()));
         if let Some(threads) = self.threads {
             runtime = runtime.threads(threads);
         }
@@ -33,6 +32,10 @@ impl Resources {
         }
         Ok(runtime)
     }
+}
+
+pub fn this_program() -> Result<std::path::PathBuf> {
+    std::env::current_exe().context("cannot find this program, to start a worker")
 }
 
 /// Every unit is a power of 1024, as in `ulimit` and `docker`.

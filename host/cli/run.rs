@@ -19,26 +19,26 @@ const TOP_ROWS: usize = 10;
 #[derive(Args)]
 pub struct Arguments {
     /// The name of a built-in or installed plugin, or the path of a .wasm component
-    algorithm: PathBuf,
+    pub algorithm: PathBuf,
 
     /// A store or any graph file; - is standard input
-    graph: PathBuf,
+    pub graph: PathBuf,
 
     /// Set a parameter; `pramble plugin inspect ALGORITHM` lists them
     #[arg(short = 'p', long = "param", value_name = "NAME=VALUE", value_parser = parse_parameter)]
-    parameters: Vec<(String, String)>,
+    pub parameters: Vec<(String, String)>,
 
     /// Write the result to a .tsv, .csv, .jsonl or .parquet file [default: standard output]
     #[arg(short, long, value_name = "FILE")]
-    output: Option<PathBuf>,
+    pub output: Option<PathBuf>,
 
     /// Add the vertices' labels as a last column
     #[arg(long)]
-    labels: bool,
+    pub labels: bool,
 
     /// Write timings and the summary to a JSON file
     #[arg(long, value_name = "FILE")]
-    stats: Option<PathBuf>,
+    pub stats: Option<PathBuf>,
 
     /// Write an HTML page with the run's timeline, its rounds and the result's distribution
     #[arg(long, value_name = "FILE")]
@@ -54,7 +54,29 @@ pub struct Arguments {
 
     /// Stop the plugin after this long, such as 30s or 5m
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
-    timeout: Option<Duration>,
+    pub timeout: Option<Duration>,
+
+    /// Stop it when its threads together have computed for this long
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    pub cpu_time: Option<Duration>,
+
+    /// Stop it when its scratch files take this much [default: 9/10 of the free disk]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    max_scratch: Option<u64>,
+
+    /// Stop it when its result takes this much, at 4 or 8 bytes a cell [default: 256G]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    max_result: Option<u64>,
+
+    /// Run on this server, with the token in PRAMBLE_TOKEN; local files are uploaded
+    #[arg(long, value_name = "URL", conflicts_with_all = [
+        "report", "checkpoint", "verify", "explain", "partitioner", "subgraphs", "max_scratch", "max_result",
+    ])]
+    server: Option<String>,
+
+    /// The format of standard output, or `top`
+    #[arg(long, hide = true)]
+    write_as: Option<String>,
 
     /// Print the plan and its memory, and run nothing
     #[arg(long)]
@@ -62,7 +84,7 @@ pub struct Arguments {
 
     /// How to hold the graph
     #[arg(long, value_enum, default_value_t)]
-    mode: Mode,
+    pub mode: Mode,
 
     /// How to cut the graph, if it runs by subgraph
     #[arg(long, value_enum, default_value_t)]
@@ -73,7 +95,7 @@ pub struct Arguments {
     subgraphs: Option<u32>,
 
     #[command(flatten)]
-    resources: Resources,
+    pub resources: Resources,
 
     /// Policies to turn off
     #[arg(long, hide = true, value_enum, value_delimiter = ',')]
@@ -92,7 +114,7 @@ pub struct Arguments {
     edge_window: Option<u64>,
 
     #[command(flatten)]
-    input: ReadOptions,
+    pub input: ReadOptions,
 }
 
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
@@ -111,6 +133,9 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
         }
     }
     let runtime = runtime(&arguments, console)?;
+    if let Some(url) = &arguments.server {
+        return crate::remote::run(url, &arguments, &runtime, console);
+    }
     let plugin = runtime.load(&arguments.algorithm)?;
     let parameters: Vec<_> =
         arguments.parameters.iter().map(|(name, value)| (&**name, &**value)).collect();
@@ -159,16 +184,29 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
         std::fs::write(path, outcome.report())
             .with_context(|| format!("cannot write {}", path.display()))?;
     }
-    write_result(&outcome, arguments.output.as_deref())?;
+    write_result(&outcome, &arguments)?;
     outcome.discard_checkpoint()
 }
 
-fn write_result(outcome: &Outcome, output: Option<&Path>) -> Result<()> {
+impl Arguments {
+    /// The extension of the result's format, or `top` for the top rows.
+    pub fn result_form(&self) -> String {
+        let named =
+            self.output.as_ref().and_then(|path| Some(path.extension()?.to_str()?.to_lowercase()));
+        let usual = || if std::io::stdout().is_terminal() { "top" } else { "tsv" }.into();
+        named.or_else(|| self.write_as.clone()).unwrap_or_else(usual)
+    }
+}
+
+fn write_result(outcome: &Outcome, arguments: &Arguments) -> Result<()> {
     let mut stdout = std::io::stdout();
-    match output {
-        Some(path) => outcome.save(path),
-        None if stdout.is_terminal() => Ok(stdout.write_all(outcome.preview(TOP_ROWS).as_bytes())?),
-        None => outcome.write(stdout, OutputFormat::Tsv).context("cannot write to standard output"),
+    match (&arguments.output, &*arguments.result_form()) {
+        (Some(path), _) => outcome.save(path),
+        (None, "top") => Ok(stdout.write_all(outcome.preview(TOP_ROWS).as_bytes())?),
+        (None, extension) => {
+            let format = OutputFormat::of(&Path::new("result").with_extension(extension))?;
+            outcome.write(stdout, format).context("cannot write to standard output")
+        }
     }
 }
 
@@ -180,6 +218,15 @@ fn runtime(arguments: &Arguments, console: &Console) -> Result<Runtime> {
     }
     if let Some(timeout) = arguments.timeout {
         runtime = runtime.timeout(timeout);
+    }
+    if let Some(time) = arguments.cpu_time {
+        runtime = runtime.cpu_time(time);
+    }
+    if let Some(bytes) = arguments.max_scratch {
+        runtime = runtime.max_scratch(bytes);
+    }
+    if let Some(bytes) = arguments.max_result {
+        runtime = runtime.max_result(bytes);
     }
     if let Some(arcs) = arguments.batch_arcs {
         runtime = runtime.batch_arcs(arcs);

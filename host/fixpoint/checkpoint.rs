@@ -47,6 +47,16 @@ impl Checkpoint {
         self.folder.join(FILE_NAME)
     }
 
+    pub fn make_folder(&self) -> Result<&Path> {
+        let made =
+            if self.folder.is_dir() { Ok(()) } else { std::fs::create_dir_all(&self.folder) };
+        made.map(|()| &*self.folder).with_context(|| self.unusable())
+    }
+
+    fn unusable(&self) -> String {
+        format!("cannot use {} as the folder for checkpoints", self.folder.display())
+    }
+
     pub fn discard(&self) -> Result<()> {
         match std::fs::remove_file(self.path()) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
@@ -65,11 +75,8 @@ pub struct Saver<'a> {
 
 impl<'a> Saver<'a> {
     pub fn open(checkpoint: &'a Checkpoint) -> Result<Self> {
-        let (folder, started) = (&checkpoint.folder, Instant::now());
-        let lock = std::fs::create_dir_all(folder).and_then(|()| File::open(folder));
-        let lock = lock.with_context(|| {
-            format!("cannot use {} as the folder for checkpoints", folder.display())
-        })?;
+        let (folder, started) = (checkpoint.make_folder()?, Instant::now());
+        let lock = File::open(folder).with_context(|| checkpoint.unusable())?;
         // A file system without locks is no reason to refuse.
         while let Err(TryLockError::WouldBlock) = lock.try_lock() {
             ensure!(

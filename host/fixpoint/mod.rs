@@ -42,6 +42,8 @@ pub struct Task {
     /// For subgraph rounds: the first vertex of each block, and then the number of vertices.
     pub cuts: Vec<u32>,
     pub checkpoint: Option<Checkpoint>,
+    /// The most bytes that it may emit.
+    pub max_result: u64,
 }
 
 /// What a task runs on.
@@ -122,7 +124,7 @@ pub fn run(
 ) -> Result<RawResult> {
     let (plugin, timeline) = (&task.description, Timeline::start());
     let rows = (plugin.rows == Rows::Emitted)
-        .then(|| EmittedRows::new(&plugin.columns, task.tuning.scratch.clone()));
+        .then(|| EmittedRows::new(&plugin.columns, task.tuning.scratch.clone(), task.max_result));
     let per_id = match per_id.metadata()?.len() {
         0 => None,
         length => Some(Extent { file: per_id.try_clone()?.into(), offset: 0, length }),

@@ -52,16 +52,18 @@ fn installed() -> BTreeMap<String, PathBuf> {
     found
 }
 
-/// The component that `algorithm` names, and the built-in that it is, if any.
-///
+/// A component, and the built-in that it is, if any.
+pub(super) type Found = (Cow<'static, [u8]>, Option<&'static Builtin>);
+
 /// Installed plugins come first, so that a new built-in never replaces one.
-pub(super) fn find(algorithm: &Path) -> Result<(Cow<'static, [u8]>, Option<&'static Builtin>)> {
+pub(super) fn find(algorithm: &Path) -> Result<Found> {
     let name = printable(&algorithm.to_string_lossy());
     let is_path = name.contains('/') || name.ends_with(".wasm");
     let path = if is_path { Some(algorithm.into()) } else { installed().remove(&name) };
-    if let Some(path) = path {
-        return Ok((read(&path)?.into(), None));
-    }
+    path.map_or_else(|| built_in(&name), |path| Ok((read(&path)?.into(), None)))
+}
+
+pub(super) fn built_in(name: &str) -> Result<Found> {
     let Some(builtin) = builtin::ALL.iter().find(|builtin| builtin.name == name) else {
         let known = Plugin::built_in().map(String::from).chain(installed().into_keys());
         let known = Vec::from_iter(known).join(", ");

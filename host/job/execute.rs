@@ -4,46 +4,64 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
-use anyhow::{Context, Error, Result};
+use anyhow::{Context, Result};
 
 use super::protocol::{Reply, Request};
 use crate::base::error::fail;
 use crate::base::machine::thread_pool;
+use crate::confine::Limits;
 use crate::fixpoint::{Input, Sink};
 use crate::sandbox::{Compiled, has_atomics, probe, with_offers};
-use crate::{ErrorKind, Observer, fixpoint};
+use crate::{Observer, fixpoint};
+
+/// Where what a request produces goes.
+#[derive(Clone)]
+pub struct Outlets<'a> {
+    pub observer: Arc<dyn Observer>,
+    /// Called once, before any of the plugin runs: with its code, unless the request's would do.
+    pub compiled: &'a (dyn Fn(Option<Vec<u8>>) -> Result<()> + Sync),
+    pub sink: Sink<'a>,
+}
 
 /// A `timeout` here interrupts the plugin by epochs, which slows it down.
 pub fn execute(
     request: &Request,
     input: Option<Input>,
     timeout: Option<Duration>,
-    observer: Arc<dyn Observer>,
-    sink: Sink,
+    outlets: Outlets,
 ) -> Result<Reply> {
+    let Outlets { observer, sink, .. } = outlets;
     thread_pool(request.threads)?.install(|| {
-        probe(&request.wasm)?;
-        let takes_turns = request.task.as_ref().is_some_and(|task| task.tuning.turns.is_some());
-        let rewritten = takes_turns.then(|| with_offers(&request.wasm)).transpose()?;
-        let wasm = rewritten.as_deref().unwrap_or(&request.wasm);
-        let compiled = Compiled::new(wasm, request.cache.as_deref(), timeout.is_some())?;
-        with_timeout(timeout, compiled.interrupter(), || match &request.task {
-            Some(task) => fixpoint::run(&compiled, task, input.context("a task needs a graph")?, observer, sink).map(|result| Reply::Result(result.into())),
-            None => {
+        let (compiled, code) = compile(request, timeout.is_some())?;
+        (outlets.compiled)(code)?;
+        with_timeout(timeout, compiled.interrupter(), || {
+            let Some(task) = &request.task else {
                 let description = fixpoint::describe(&compiled, observer)?;
                 if description.needs_atomics && !has_atomics(&request.wasm) {
                     fail!(Plugin, "it was built without atomics, so its threads would lose updates; build it with `pramble plugin build`");
                 }
-                Ok(Reply::Description(description))
-            }
+                return Ok(Reply::Description(description));
+            };
+            let input = input.context("a task needs a graph")?;
+            Ok(Reply::Result(fixpoint::run(&compiled, task, input, observer, sink)?.into()))
         })
     })
 }
 
-pub fn timed_out(timeout: Duration) -> Error {
-    let timeout = humantime::format_duration(timeout);
-    ErrorKind::Limit
-        .error(format!("it reached the time limit of {timeout}; raise --timeout to let it finish"))
+/// Also returns the code, if it is new.
+fn compile(request: &Request, interruptible: bool) -> Result<(Compiled, Option<Vec<u8>>)> {
+    // SAFETY: a request's code is from the cache, which has only what this function returned for
+    // the same component, under a checksum and in a folder that no other user can write to.
+    let cached =
+        request.code.as_ref().map(|code| unsafe { Compiled::from_bytes(code, interruptible) });
+    if let Some(Ok(compiled)) = cached {
+        return Ok((compiled, None));
+    }
+    probe(&request.wasm)?;
+    let rewritten = request.takes_turns().then(|| with_offers(&request.wasm)).transpose()?;
+    let compiled = Compiled::new(rewritten.as_deref().unwrap_or(&request.wasm), interruptible)?;
+    let code = compiled.to_bytes()?;
+    Ok((compiled, Some(code)))
 }
 
 fn with_timeout<T>(
@@ -60,7 +78,7 @@ fn with_timeout<T>(
         let outcome = work();
         drop(working);
         match timer.join() {
-            Ok(Some(())) => Err(timed_out(timeout)),
+            Ok(Some(())) => Err(Limits::timed_out(timeout)),
             _ => outcome,
         }
     })

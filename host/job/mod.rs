@@ -1,7 +1,9 @@
 //! Loads plugins and runs jobs, in this process or in a worker process.
 
 mod arguments;
+mod cache;
 mod catalog;
+mod delegate;
 mod demand;
 mod execute;
 mod per_id;

@@ -5,7 +5,6 @@ use std::io::{self, IoSlice, IoSliceMut, Read, Write};
 use std::mem::MaybeUninit;
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
-use std::path::PathBuf;
 
 use rustix::net::{
     RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, SendAncillaryBuffer,
@@ -16,6 +15,7 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use crate::ErrorKind;
+use crate::confine::Limits;
 use crate::fixpoint::{RawResult, Task};
 use crate::sandbox::bindings::manifest::Description;
 use crate::store::Trust;
@@ -26,10 +26,18 @@ pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 #[derive(Serialize, Deserialize)]
 pub struct Request {
     pub wasm: ByteBuf,
-    pub cache: Option<PathBuf>,
+    /// What it was compiled to before.
+    pub code: Option<ByteBuf>,
+    pub limits: Limits,
     pub threads: usize,
     /// None to have the plugin describe itself.
     pub task: Option<Task>,
+}
+
+impl Request {
+    pub fn takes_turns(&self) -> bool {
+        self.task.as_ref().is_some_and(|task| task.tuning.turns.is_some())
+    }
 }
 
 /// What a worker needs to open the store whose descriptor follows.
@@ -48,6 +56,10 @@ pub enum Reply {
 
 #[derive(Serialize, Deserialize)]
 pub enum Event {
+    /// The plugin is about to run, with this code if that is new.
+    Compiled(Option<ByteBuf>),
+    /// The answer is the descriptor of an empty file.
+    WantsScratch,
     Note(String),
     Advance(u64),
     /// The next bytes of the result's columns.
@@ -63,9 +75,13 @@ pub fn send(mut socket: impl Write, message: &impl Serialize) -> io::Result<()> 
     socket.write_all(&frame)
 }
 
-pub fn receive<T: DeserializeOwned>(mut socket: impl Read) -> io::Result<T> {
+/// A message of more than `max_bytes` fails with `FileTooLarge`.
+pub fn receive<T: DeserializeOwned>(mut socket: impl Read, max_bytes: u64) -> io::Result<T> {
     let mut length = [0; 8];
     socket.read_exact(&mut length)?;
+    if u64::from_le_bytes(length) > max_bytes {
+        return Err(io::ErrorKind::FileTooLarge.into());
+    }
     // The buffer grows with what arrives, not with what the length claims.
     let mut frame = Vec::new();
     socket.take(u64::from_le_bytes(length)).read_to_end(&mut frame)?;

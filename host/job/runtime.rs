@@ -6,13 +6,17 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 
+use super::cache::Entry;
+use super::delegate::delegate;
 use super::demand::demand;
+use super::execute::{Outlets, execute};
 use super::prepare::{Prepared, kept_partition};
 use super::protocol::{Reply, Request};
-use super::{Job, Plugin, catalog, execute, worker};
-use crate::base::machine::{default_memory, default_threads, thread_pool};
+use super::{Job, Plugin, catalog};
+use crate::base::machine::{default_memory, default_threads, spare_disk, thread_pool};
 use crate::base::progress::Silent;
 use crate::base::text::printable;
+use crate::confine::Limits;
 use crate::fixpoint::{Checkpoint, Input, Sink, Task};
 use crate::graph::Resources;
 use crate::lockstep::Tuning;
@@ -24,14 +28,21 @@ use crate::{Graph, Mode, Observer, Outcome, Partitioner, Plan, Policy, ReadOptio
 /// A store's index and ids are not left in memory when they would take this fraction of it.
 const FRUGAL_FRACTION: u64 = 16;
 
+/// A worker has a pool of threads for itself and one for each lane, and a few that move blocks.
+const POOLS: usize = 6;
+const SPARE_THREADS: usize = 16;
+
 /// Reads graphs, loads plugins and runs jobs. The [crate's documentation](crate) has an example.
 #[derive(Clone)]
 pub struct Runtime {
     threads: Option<usize>,
     memory: u64,
     timeout: Option<Duration>,
+    cpu_time: Option<Duration>,
+    max_scratch: Option<u64>,
+    max_result: u64,
     worker: Option<PathBuf>,
-    cache: Option<PathBuf>,
+    pub(crate) cache: Option<PathBuf>,
     mode: Mode,
     partitioner: Partitioner,
     subgraphs: Option<u32>,
@@ -50,6 +61,9 @@ impl Default for Runtime {
             threads: None,
             memory: default_memory(),
             timeout: None,
+            cpu_time: None,
+            max_scratch: None,
+            max_result: 256 << 30,
             worker: None,
             cache: cache.and_then(|folder| std::path::absolute(folder).ok()),
             mode: Mode::Auto,
@@ -76,6 +90,7 @@ impl Runtime {
     }
 
     /// Keeps under this many bytes, by sorting on disk to read a graph and as the [`Plan`] says to run a job.
+    /// A [worker](Self::worker) that takes more is stopped.
     pub fn memory(self, bytes: u64) -> Self {
         Self { memory: bytes, ..self }
     }
@@ -110,7 +125,23 @@ impl Runtime {
         Self { timeout: Some(timeout), ..self }
     }
 
-    /// Runs plugins in processes of `executable`: the `pramble` command, or a program that calls
+    /// Stops a [worker](Self::worker) whose threads together have computed for this long.
+    pub fn cpu_time(self, time: Duration) -> Self {
+        Self { cpu_time: Some(time), ..self }
+    }
+
+    /// Stops a [worker](Self::worker) whose scratch files take more than this many bytes, instead of
+    /// at nine tenths of the free disk.
+    pub fn max_scratch(self, bytes: u64) -> Self {
+        Self { max_scratch: Some(bytes), ..self }
+    }
+
+    /// Stops a job whose result takes more than this many bytes, at 4 or 8 a cell, instead of at 256 GiB.
+    pub fn max_result(self, bytes: u64) -> Self {
+        Self { max_result: bytes, ..self }
+    }
+
+    /// Runs plugins in confined processes of `executable`: the `pramble` command, or a program that calls
     /// [`serve_worker`](crate::serve_worker). Do this for plugins that you do not trust.
     pub fn worker(self, executable: impl Into<PathBuf>) -> Self {
         Self { worker: Some(executable.into()), ..self }
@@ -159,7 +190,15 @@ impl Runtime {
     /// Loads a built-in or an installed plugin by its name, or a `.wasm` component by its path.
     pub fn load(&self, algorithm: impl AsRef<Path>) -> Result<Plugin> {
         let algorithm = algorithm.as_ref();
-        let (wasm, builtin) = catalog::find(algorithm)?;
+        self.describe(algorithm, catalog::find(algorithm)?)
+    }
+
+    /// As [`Self::load`], whatever is installed under that name.
+    pub(crate) fn load_built_in(&self, name: &str) -> Result<Plugin> {
+        self.describe(name.as_ref(), catalog::built_in(name)?)
+    }
+
+    fn describe(&self, algorithm: &Path, (wasm, builtin): catalog::Found) -> Result<Plugin> {
         let description = self.carry_out(&wasm, None, &|_| Ok(())).and_then(|reply| match reply {
             Reply::Description(description) => description::check(description),
             Reply::Result(_) => bail!("its worker answered another question"),
@@ -194,7 +233,7 @@ impl Runtime {
                 .map(|identity| Checkpoint { folder, identity })
         });
         let (checkpoint, scratch) = (checkpoint.transpose()?, std::env::temp_dir());
-        let cells = Mutex::new(Cells::new(plan.result_room, scratch.clone())?);
+        let cells = Mutex::new(Cells::new(plan.result_room, scratch.clone(), self.max_result)?);
         let task = Task {
             description: plugin.description.clone(),
             arguments: arguments.clone(),
@@ -207,6 +246,7 @@ impl Runtime {
             holding: plan.holding,
             cuts: prepared.cuts.clone(),
             checkpoint: checkpoint.clone(),
+            max_result: self.max_result,
         };
         let preparation = (started.elapsed(), prepared.bytes_read());
 
@@ -236,17 +276,26 @@ impl Runtime {
 
     fn carry_out(&self, wasm: &[u8], task: Option<(Task, Input)>, sink: Sink) -> Result<Reply> {
         let (task, input) = task.unzip();
-        let request = Request {
-            wasm: wasm.to_vec().into(),
-            cache: self.cache.clone(),
-            threads: self.thread_count(),
-            task,
+        let threads = self.thread_count();
+        let limits = Limits {
+            time: self.timeout,
+            cpu_time: self.cpu_time,
+            memory: self.memory,
+            threads: threads.saturating_mul(POOLS) + SPARE_THREADS,
+            scratch: self.max_scratch.unwrap_or_else(|| spare_disk(&std::env::temp_dir())),
         };
+        let mut request = Request { wasm: wasm.to_vec().into(), code: None, limits, threads, task };
+        let interruptible = self.worker.is_none() && self.timeout.is_some();
+        let entry = Entry::new(self.cache.as_deref(), wasm, [interruptible, request.takes_turns()]);
+        request.code = entry.read().map(Into::into);
+        let compiled = |code: Option<Vec<u8>>| {
+            code.inspect(|code| entry.write(code));
+            Ok(())
+        };
+        let outlets = Outlets { observer: self.observer.clone(), compiled: &compiled, sink };
         match &self.worker {
-            Some(executable) => {
-                worker::delegate(executable, &request, input, self.timeout, &*self.observer, sink)
-            }
-            None => execute::execute(&request, input, self.timeout, self.observer.clone(), sink),
+            Some(executable) => delegate(executable, &request, input, outlets),
+            None => execute(&request, input, self.timeout, outlets),
         }
     }
 

@@ -7,7 +7,6 @@ use anyhow::{Context, Result};
 
 use super::{Mutation, Role};
 use crate::base::error::fail;
-use crate::base::shared_file;
 use crate::sandbox::bindings::windows::{Batch, Partial, Pass};
 use crate::sandbox::{Instance, Linked, Memory, Report, Sharing, Turns};
 use crate::store::Extent;
@@ -59,8 +58,7 @@ impl Crew {
 
     /// Replaces the windows in a range with zeros that take no memory, so that their files can go.
     pub fn map_nothing(&self, (address, length): (u32, u32)) -> Result<()> {
-        let (file, _) = shared_file::create("pramble-nothing", length.into())?;
-        self.map(address, &Extent { file, offset: 0, length: length.into() }, Sharing::Private)
+        self.memories.iter().try_for_each(|memory| memory.clear(address, length.into()))
     }
 
     /// Has each thread fill its instance's page tables for a window.

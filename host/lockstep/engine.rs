@@ -202,7 +202,7 @@ impl Engine {
             }
             (_, None) => fail!(
                 Plugin,
-                "it follows in-edges, but its view does not declare them, or it declares mutation and the first round is over"
+                "it follows in-edges that it lacks; declare them with `plugin.in_edges()`. With mutation they are gone once the first round is over"
             ),
             (_, side) => side,
         };

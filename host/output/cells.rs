@@ -7,19 +7,22 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 
 use crate::base::machine::{memory_file, temporary_file};
+use crate::sandbox::check_result_size;
 
 pub struct Cells {
     pub(super) file: File,
     /// What is left of the memory, until they have gone to disk.
     room: Option<u64>,
     scratch: PathBuf,
+    length: u64,
+    max_length: u64,
 }
 
 impl Cells {
-    pub fn new(room: Option<u64>, scratch: PathBuf) -> Result<Self> {
+    pub fn new(room: Option<u64>, scratch: PathBuf, max_length: u64) -> Result<Self> {
         let file =
             room.map_or_else(|| temporary_file(&scratch), |_| memory_file("pramble-result"))?;
-        Ok(Self { file, room, scratch })
+        Ok(Self { file, room, scratch, length: 0, max_length })
     }
 
     pub fn are_in_memory(&self) -> bool {
@@ -28,6 +31,8 @@ impl Cells {
 
     pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
         let trouble = "cannot keep the result; set TMPDIR";
+        self.length += bytes.len() as u64;
+        check_result_size(self.length, self.max_length)?;
         if let Some(room) = self.room {
             self.room = room.checked_sub(bytes.len() as u64);
             if self.room.is_none() {

@@ -29,7 +29,7 @@ use crate::store::{Layout, MAGIC, Store, Trust};
 use collect::{Collector, Found, Orientation};
 use formats::graphalytics;
 pub use options::{DecimalMark, Format, ReadOptions};
-pub use parameters::{vertex_values, whole_text};
+pub use parameters::{read_text, vertex_values, whole_text};
 use source::Source;
 pub use source::name_of;
 use text::Text;

@@ -36,6 +36,12 @@ pub fn whole_text(path: &Path) -> Result<(String, String)> {
     Ok((path.file_name().unwrap_or_default().to_string_lossy().into(), all))
 }
 
+/// Reads a text file as one that a parameter names is read: in any marked encoding, with any line
+/// ends, perhaps compressed, and up to 16 MiB.
+pub fn read_text(path: impl AsRef<Path>) -> Result<String> {
+    whole_text(path.as_ref()).map(|(_, text)| text)
+}
+
 /// Reads a table of ids and numbers into `values`, which has a zero for each id of `graph`.
 pub fn vertex_values(path: &Path, graph: &Store, values: &mut [f64]) -> Result<()> {
     table::read_values(open(path)?, graph, values)

@@ -1,12 +1,11 @@
-//! Compiles a component to native code, through a cache on disk.
+//! Compiles a component to native code.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::Result;
 use wasmparser::{Operator, Parser, Payload};
 use wasmtime::component::Component;
-use wasmtime::{Cache, CacheConfig, Config, Engine};
+use wasmtime::{Config, Engine};
 
 use super::memory::Creator;
 
@@ -22,23 +21,23 @@ pub struct Compiled {
 impl Compiled {
     /// Only `interruptible` code can be stopped by [`Self::interrupter`]. It checks an epoch in
     /// every loop, which makes edge loops several times slower.
-    pub fn new(wasm: &[u8], cache: Option<&Path>, interruptible: bool) -> Result<Self> {
-        let mut config = Config::new();
-        config
-            .with_host_memory(Arc::new(Creator))
-            .memory_init_cow(false)
-            .memory_reservation(1 << 32)
-            .memory_may_move(false)
-            .wasm_memory64(false)
-            .wasm_threads(true)
-            .epoch_interruption(interruptible)
-            // A cache that cannot be opened only costs time.
-            .cache(cache.and_then(|folder| {
-                Cache::new(CacheConfig::new().with_directory(folder).clone()).ok()
-            }));
-        let engine = Engine::new(&config)?;
-        let component = Component::from_binary(&engine, wasm)?;
-        Ok(Self { engine, component })
+    pub fn new(wasm: &[u8], interruptible: bool) -> Result<Self> {
+        let engine = engine(interruptible)?;
+        Ok(Self { component: Component::from_binary(&engine, wasm)?, engine })
+    }
+
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        Ok(self.component.serialize()?)
+    }
+
+    /// Fails if the code is for another version or processor.
+    ///
+    /// # Safety
+    /// `code` must be what [`Self::to_bytes`] returned, since it is run as it is.
+    pub unsafe fn from_bytes(code: &[u8], interruptible: bool) -> Result<Self> {
+        let engine = engine(interruptible)?;
+        // SAFETY: the caller vouches for the bytes.
+        Ok(Self { component: unsafe { Component::deserialize(&engine, code) }?, engine })
     }
 
     /// A function that makes every instance of interruptible code trap.
@@ -46,6 +45,19 @@ impl Compiled {
         let engine = self.engine.clone();
         move || engine.increment_epoch()
     }
+}
+
+fn engine(interruptible: bool) -> Result<Engine> {
+    let mut config = Config::new();
+    config
+        .with_host_memory(Arc::new(Creator))
+        .memory_init_cow(false)
+        .memory_reservation(1 << 32)
+        .memory_may_move(false)
+        .wasm_memory64(false)
+        .wasm_threads(true)
+        .epoch_interruption(interruptible);
+    Ok(Engine::new(&config)?)
 }
 
 /// Whether the code has an atomic addition, disjunction or compare-exchange.

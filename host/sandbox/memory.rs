@@ -92,6 +92,21 @@ impl Memory {
         Ok(())
     }
 
+    /// Replaces the pages of a range with zeros of this instance's own.
+    pub fn clear(&self, address: u32, length: u64) -> Result<()> {
+        let (start, length) = self.pages(address, length)?;
+        let (access, flags) = (
+            ProtFlags::READ | ProtFlags::WRITE,
+            MapFlags::PRIVATE | MapFlags::FIXED | MapFlags::NORESERVE,
+        );
+        if length > 0 {
+            // SAFETY: as in `map`.
+            unsafe { mm::mmap_anonymous(self.at(start), length, access, flags) }
+                .context("cannot clear a window")?;
+        }
+        Ok(())
+    }
+
     /// Fills the page tables of a window in one go, which is cheaper than a fault at a time.
     pub fn populate(&self, address: u32, length: u64) {
         if let Ok((start, length)) = self.pages(address, length) {

@@ -19,5 +19,5 @@ pub use memory::{Memory, Sharing, WINDOW_BYTES};
 pub use offers::with_offers;
 pub use probe::probe;
 pub use report::Report;
-pub use rows::EmittedRows;
+pub use rows::{EmittedRows, check_result_size};
 pub use turns::Turns;

@@ -12,8 +12,17 @@ use crate::base::sorter::Sorter;
 use crate::base::spool::Spool;
 use crate::base::text::size;
 
-/// The most that a job may emit.
-const MAX_BYTES: u64 = 256 << 30;
+/// Fails if a result of so many `bytes` is past the `limit`.
+pub fn check_result_size(bytes: u64, limit: u64) -> Result<()> {
+    if bytes > limit {
+        fail!(
+            Limit,
+            "its result passed the limit of {}; raise --max-result to let it finish",
+            size(limit)
+        );
+    }
+    Ok(())
+}
 
 /// A row is kept as a record whose words compare as its cells do: their bits, made to order as
 /// unsigned numbers, one after another from the top of the first word.
@@ -23,10 +32,11 @@ pub struct EmittedRows {
     words: usize,
     sorter: Sorter,
     bytes: AtomicU64,
+    max_bytes: u64,
 }
 
 impl EmittedRows {
-    pub fn new(columns: &[Column], scratch: PathBuf) -> Self {
+    pub fn new(columns: &[Column], scratch: PathBuf, max_bytes: u64) -> Self {
         let mut halves = 0;
         let place = |&Column { element, .. }: &Column| {
             // A wide cell has a word to itself.
@@ -36,7 +46,13 @@ impl EmittedRows {
         };
         let columns = columns.iter().map(place).collect();
         let words = halves.div_ceil(2);
-        Self { columns, words, sorter: Sorter::new(words, Spool::new(0, scratch)), bytes: 0.into() }
+        Self {
+            columns,
+            words,
+            sorter: Sorter::new(words, Spool::new(0, scratch)),
+            bytes: 0.into(),
+            max_bytes,
+        }
     }
 
     /// Adds the `cells` that a plugin passed, row after row.
@@ -59,9 +75,7 @@ impl EmittedRows {
     /// Adds what [`Self::save`] showed.
     pub fn add_records(&self, records: &[u64]) -> Result<()> {
         let bytes = size_of_val(records) as u64;
-        if self.bytes.fetch_add(bytes, Relaxed) + bytes > MAX_BYTES {
-            fail!(Limit, "its result passed the limit of {}", size(MAX_BYTES));
-        }
+        check_result_size(self.bytes.fetch_add(bytes, Relaxed) + bytes, self.max_bytes)?;
         self.sorter.add(&records[..records.len() / self.words * self.words])
     }
 
@@ -124,7 +138,8 @@ mod tests {
             (0, 3.0, 0, i64::MIN, 0.0),
             (u32::MAX, f32::NEG_INFINITY, 0, 0, 0.0),
         ];
-        let (rows, mut expected) = (EmittedRows::new(&types.map(column), "".into()), Vec::new());
+        let (rows, mut expected) =
+            (EmittedRows::new(&types.map(column), "".into(), u64::MAX), Vec::new());
         for &(a, b, c, d, e) in sorted.iter().rev() {
             rows.add(&[a.into(), b.to_bits().into(), c.into(), d as u64, e.to_bits()]).unwrap();
         }

@@ -9,6 +9,19 @@ use crate::base::error::Failure;
 
 /// The most frames that a backtrace shows.
 const FRAMES: usize = 16;
+const NAME_WIDTH: usize = 140;
+
+const HEADING: &str = "\nWasm backtrace:";
+
+/// How the names of the frames start that lie between the plugin's own.
+const PLUMBING: [&str; 6] = [
+    "core::",
+    "std::",
+    "pramble_sdk::bounds::",
+    "pramble_sdk::kernel::",
+    "pramble_sdk::bindings::",
+    "pramble_sdk::algorithm::",
+];
 
 /// How the names of the frames start that only carry a panic to the host.
 const PANIC_FRAMES: [&str; 7] = [
@@ -32,7 +45,16 @@ pub fn explain(error: wasmtime::Error) -> Error {
             (None, None) => (ErrorKind::Plugin, Report::message(&error.root_cause().to_string())),
         };
     let trace = error.downcast_ref().filter(|_| kind == ErrorKind::Plugin).map(backtrace);
-    kind.error(message + &trace.unwrap_or_default())
+    // A batch's failure passes through the driver, which has a stack of its own.
+    let heading = if message.contains(HEADING) {
+        "\nin a lockstep that the driver started from:"
+    } else {
+        HEADING
+    };
+    match trace.filter(|frames| !frames.is_empty()) {
+        Some(frames) => kind.error(message + heading + &frames),
+        None => kind.error(message),
+    }
 }
 
 fn backtrace(trace: &WasmBacktrace) -> String {
@@ -41,11 +63,17 @@ fn backtrace(trace: &WasmBacktrace) -> String {
     let mut names = Vec::from_iter(names.filter(|name| !name.starts_with("indirect-")));
     let is_machinery = |name: &String| PANIC_FRAMES.iter().any(|start| name.starts_with(start));
     names.drain(..names.iter().rposition(is_machinery).map_or(0, |last| last + 1));
-    names.dedup();
-    let frames =
-        names.iter().take(FRAMES).enumerate().map(|(at, name)| format!("\n{at:4}: {name}"));
-    match String::from_iter(frames) {
-        frames if frames.is_empty() => frames,
-        frames => format!("\nWasm backtrace:{frames}"),
+    let is_plumbing = |name: &String| {
+        PLUMBING.iter().any(|start| name.trim_start_matches('<').starts_with(start))
+    };
+    if !names.iter().all(is_plumbing) {
+        names.retain(|name| !is_plumbing(name));
     }
+    names.dedup();
+    names
+        .iter()
+        .take(FRAMES)
+        .enumerate()
+        .map(|(at, name)| format!("\n{at:4}: {name:.NAME_WIDTH$}"))
+        .collect()
 }

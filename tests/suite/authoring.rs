@@ -65,8 +65,7 @@ fn a_debug_build_names_the_array_and_every_caller() {
     let phrases = [
         "index 0 is out of range for `count`",
         "mistakes/src/lib.rs:",
-        "Atomic",
-        "Mistakes",
+        "   0: <mistakes::Mistakes",
         "peval",
     ];
     scratch.run("run debug.wasm empty -p mistake=index").fails(3, &phrases);

@@ -37,7 +37,7 @@ fn each_mistake_is_named_and_shown_on_a_small_graph_that_repeats_it() {
         run.fails(3, phrases);
         assert!((1..=5).contains(&report.matches(" -> ").count()), "{report}");
 
-        let arguments = report.lines().last().unwrap();
+        let arguments = report.rsplit_once("pramble run mistakes.wasm").unwrap().1;
         let outcome = |arguments: &str| {
             let rows = scratch.run(&format!("run @mistakes {arguments} --stats stats")).succeeds();
             (rows, scratch.json("stats")["summary"].clone())

@@ -18,6 +18,8 @@ mod plugins;
 mod public_data;
 mod reference;
 mod report;
+mod sandbox;
+mod server;
 mod shapes;
 mod store;
 mod streaming;

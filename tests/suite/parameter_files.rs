@@ -13,6 +13,8 @@ fn a_vector_is_read_as_people_save_it() {
     let scratch = graph();
     for text in [
         "1 0.5\n2 1000\n",
+        "value,id\n0.5,1\n1000,2\n",
+        "note,id,value\nx,1,0.5\ny,2,1000\n",
         "id,value\r\n2,\"1,000.0\"\r\n1,0.5",
         "\u{feff}Prices\nNode;Price\n1;0,5\n2;1.000\n\n",
         "# from a data frame\n1.0\t5e-1\n2.0\t1e3\n3.0\t0\n",
@@ -35,6 +37,7 @@ fn a_faulty_vector_is_refused_at_its_line() {
         ("1 1\n2 2 2\n3 3\n", &["x, line 2", "3 of 2 columns"]),
         ("0.5\n0.25\n", &["x, line 1", "an id and then a number"]),
         ("1;1,234\n", &["x, line 1", "1234 or 1.234"]),
+        ("id,a,b\n1,2,3\n", &["x, line 1", "`value`"]),
         ("id,value\n", &["x has no rows"]),
     ] {
         scratch.write("x", text);

@@ -201,20 +201,3 @@ fn what_is_not_a_sound_plugin_is_refused_at_load() {
     scratch.run("plugin inspect greedy.wasm").fails(1, &["wasi:cli/exit", "no files, network"]);
     scratch.run("plugin inspect racy.wasm").fails(3, &["without atomics", "pramble plugin build"]);
 }
-
-#[test]
-fn compiled_code_is_cached_and_a_useless_cache_does_no_harm() {
-    let scratch = Scratch::with("graph", "1 2\n");
-    let run = |cache: &str| {
-        crate::support::Run::of(
-            scratch.command("run wcc graph").env("PRAMBLE_CACHE", scratch.path(cache)),
-        )
-        .succeeds()
-    };
-    let first = run("cache");
-    let folder = scratch.path("cache/modules").read_dir().unwrap().next().unwrap().unwrap().path();
-    let entries: Vec<_> = folder.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
-    assert!(entries.iter().any(|entry| entry.metadata().unwrap().len() > 10_000));
-    entries.iter().for_each(|entry| std::fs::write(entry, "damaged").unwrap());
-    assert_eq!([run("cache"), run("graph/not-a-folder")], [first.clone(), first]);
-}

@@ -184,3 +184,23 @@ pub fn values(tsv: &str) -> Vec<Vec<f64>> {
         .map(|row| row.split('\t').skip(1).map(|cell| cell.parse().unwrap()).collect())
         .collect()
 }
+
+/// Asks until there is an answer, with enough patience for a busy machine.
+#[track_caller]
+pub fn eventually<T>(mut answer: impl FnMut() -> Option<T>) -> T {
+    for _ in 0..6000 {
+        if let Some(answer) = answer() {
+            return answer;
+        }
+        std::thread::sleep(std::time::Duration::from_millis(20));
+    }
+    panic!("it never happened")
+}
+
+pub fn children_of(process: u32) -> Vec<u32> {
+    let threads =
+        std::fs::read_dir(format!("/proc/{process}/task")).into_iter().flatten().flatten();
+    let lists =
+        threads.filter_map(|thread| std::fs::read_to_string(thread.path().join("children")).ok());
+    String::from_iter(lists).split_whitespace().map(|child| child.parse().unwrap()).collect()
+}

@@ -108,7 +108,8 @@ impl fmt::Display for Sketch {
             return write!(out, "the empty graph");
         };
         let edges = if self.edges.is_empty() { "no edges" } else { "the edges" };
-        write!(out, "the {kind} graph with the ids 0 to {last} and {edges}")?;
+        let ids = if last == 0 { "the id 0".into() } else { format!("the ids 0 to {last}") };
+        write!(out, "the {kind} graph with {ids} and {edges}")?;
         self.edges.iter().try_for_each(|&(from, to, weight)| {
             let weight = if weight == 1.0 { String::new() } else { format!("  (weight {weight})") };
             write!(out, "\n    {from} {arrow} {to}{weight}")

@@ -193,10 +193,11 @@ impl<'a> Check<'a> {
                 .iter()
                 .map(|(name, text)| format!("-p {name}={} ", crate::base::text::printable(text))),
         );
+        let (name, ending) =
+            (self.plugin.name(), if self.plugin.builtin.is_some() { "" } else { ".wasm" });
         let store = Path::join(&self.folder.keep(), graphs::STORE);
         Ok(format!(
-            "`{}` {cause}.\n\nOn {sketch}\n{difference}\n\nTo see it, run the plugin with\n    {} {parameters}{way}",
-            self.plugin.name(),
+            "`{name}` {cause}.\n\nOn {sketch}\n{difference}\n\nTo see it again:\n    pramble run {name}{ending} {} {parameters}{way}",
             store.display(),
         ))
     }

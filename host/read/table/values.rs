@@ -1,14 +1,16 @@
-//! Reads a number for each of some vertices: two columns, the id and then the number.
+//! Reads a number for each of some vertices: the id and then the number, unless a header says otherwise.
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use memchr::memchr;
 
-use super::header::MAX_TITLE_ROWS;
+use super::header::{MAX_TITLE_ROWS, names};
 use super::ids::undress;
 use super::record::{Record, Unclosed, count_lines, whole_rows};
 use super::sample::{Comments, Row, Sample, Start, UNCLOSED};
+use super::vertices::ID_NAMES;
 use crate::base::bits::Bitmap;
 use crate::base::text::quoted;
+use crate::read::columns::simplify;
 use crate::read::numbers::{WeightReader, localized};
 use crate::read::text::{Text, at_line};
 use crate::read::{DecimalMark, Format, ReadOptions};
@@ -20,6 +22,9 @@ struct Reader<'a> {
     graph: &'a Store,
     ids: Ids<'a>,
     mark: Option<DecimalMark>,
+    /// Those of the id and the number, among so many.
+    columns: [usize; 2],
+    width: usize,
     seen: Bitmap,
     values: &'a mut [f64],
 }
@@ -28,15 +33,21 @@ pub fn read_values(mut text: Text, graph: &Store, values: &mut [f64]) -> Result<
     let options = ReadOptions::default();
     let sample = Sample::take(&mut text, Format::Csv, 1, &options)?;
     let (ids, seen) = (graph.ids()?, Bitmap::new(graph.vertices()));
-    let mark = WeightReader::proven_by(sample.certain_rows().map(|row| row.record.get(1)));
-    let mut reader = Reader { graph, ids, mark, seen, values };
+    let mut reader = Reader { graph, ids, mark: None, columns: [0, 1], width: 2, seen, values };
 
     // A title and a header have no id of the graph, and no number.
     let is_heading = |row: &&Row| {
         reader.rank_of(row.record.get(0)).is_err() && !WeightReader::is_number(row.record.get(1))
     };
-    let headings = sample.certain_rows().take(MAX_TITLE_ROWS).take_while(is_heading);
-    let header = headings.filter(|row| row.width == 2).take(1).last();
+    let mut headings = sample.certain_rows().take(MAX_TITLE_ROWS).take_while(is_heading);
+    let header = headings.find(|row| row.width >= sample.usual_width().max(2));
+    if let Some(header) = header {
+        let columns =
+            find_columns(header).map_err(|error| at_line(&text.name, header.line, error))?;
+        (reader.columns, reader.width) = (columns, header.width);
+    }
+    reader.mark =
+        WeightReader::proven_by(sample.certain_rows().map(|row| row.record.get(reader.columns[1])));
     text.skip_lines(header.map_or(0, |header| header.line - text.line))?;
 
     let (name, delimiter, comments) =
@@ -50,7 +61,7 @@ pub fn read_values(mut text: Text, graph: &Store, values: &mut [f64]) -> Result<
             let is_row = start == Start::Content
                 || start == Start::Doubtful
                     && record.parse(&rest[..length], delimiter).is_ok()
-                    && reader.rank_of(record.get(0)).is_ok();
+                    && reader.rank_of(record.get(reader.columns[0])).is_ok();
             if is_row {
                 length = record
                     .parse(rest, delimiter)
@@ -70,15 +81,26 @@ pub fn read_values(mut text: Text, graph: &Store, values: &mut [f64]) -> Result<
     Ok(())
 }
 
+/// The ids are in the column that is named so, or else the first.
+fn find_columns(header: &Row) -> Result<[usize; 2]> {
+    let names = Vec::from_iter(names(&header.record).iter().map(|name| simplify(name)));
+    let id = names.iter().position(|name| ID_NAMES.contains(&&**name)).unwrap_or(0);
+    let number = match header.width {
+        2 => Some(usize::from(id == 0)),
+        _ => names.iter().position(|name| name == "value"),
+    };
+    Ok([id, number.context("it has more than two columns; name the one with the numbers `value`")?])
+}
+
 impl Reader<'_> {
     fn read_row(&mut self, row: &Record, width: usize) -> Result<()> {
-        ensure!(width == 2, "it has {width} of 2 columns; write an id and then a number");
-        let (rank, value) = (self.rank_of(row.get(0))?, self.number(row.get(1))?);
+        let (wanted, [id, number]) = (self.width, self.columns.map(|column| row.get(column)));
         ensure!(
-            !self.seen.get(rank),
-            "the id {} is listed twice; keep one row",
-            quoted(row.get(0))
+            width <= wanted && !number.is_empty(),
+            "it has {width} of {wanted} columns; write an id and then a number"
         );
+        let (rank, value) = (self.rank_of(id)?, self.number(number)?);
+        ensure!(!self.seen.get(rank), "the id {} is listed twice; keep one row", quoted(id));
         self.seen.set(rank);
         self.values[rank as usize] = value;
         Ok(())

@@ -12,7 +12,7 @@ use crate::read::columns::simplify;
 use crate::read::text::Text;
 use crate::read::{Format, ReadOptions};
 
-const ID_NAMES: [&str; 6] = ["id", "node", "nodeid", "vertex", "vertexid", "name"];
+pub const ID_NAMES: [&str; 6] = ["id", "node", "nodeid", "vertex", "vertexid", "name"];
 const LABEL_NAMES: [&str; 2] = ["label", "name"];
 
 /// Stands for the delimiter of a file in which the whole line is the id.

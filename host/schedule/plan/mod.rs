@@ -21,7 +21,7 @@ const SMALL_SLOTS_BYTES: u64 = 16 << 20;
 const GROWTH_BYTES: u64 = 64 << 20;
 
 /// How a run holds the graph.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Mode {
@@ -139,7 +139,12 @@ impl Plan {
             forced: wishes.mode != Mode::Auto,
             partitioner,
             budget,
-            fixed,
+            // Edges that are held anyway are named as edges, and not twice.
+            fixed: fixed.saturating_sub(if mode == Mode::Memory {
+                edges - demand.mapped()
+            } else {
+                0
+            }),
             edges,
             peak: peak + if result_fits { demand.result } else { 0 },
         })
@@ -224,7 +229,7 @@ impl fmt::Display for Plan {
                 let (blocks, room, border) = (self.blocks.0, size(bytes), size(border_bytes));
                 write!(
                     out,
-                    "evaluate subgraphs of about {blocks} {kind} blocks in {room}, with {border} for borders"
+                    "group about {blocks} {kind} blocks into subgraphs in at most {room}, with {border} for borders"
                 )?;
                 ("since the vertices do not fit", "the rest")
             }

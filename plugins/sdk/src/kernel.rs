@@ -15,9 +15,16 @@ use crate::{Frontier, Graph, Vertex, Vertices, mutation, table};
 
 /// What can be copied to another thread's instance: plain values, but no references.
 ///
-/// If a closure is not `Portable`, add `move`, and copy what it needs out of `self` first.
+/// If a closure is not `Portable`, add `move`, and copy what it needs out of `self` first. A
+/// reference that was leaked passes for portable, but points into a heap that other threads lack.
+#[diagnostic::on_unimplemented(
+    message = "this closure cannot be copied to the other threads' instances",
+    note = "write `move`, and capture only numbers, vertices, the graph, status arrays and `[T; N]`",
+    note = "keep data of each vertex in a status array, and copy fields out of `self` first"
+)]
 pub trait Portable: Copy + Send + Sync + 'static {}
 
+#[diagnostic::do_not_recommend]
 impl<T: Copy + Send + Sync + 'static> Portable for T {}
 
 thread_local! {

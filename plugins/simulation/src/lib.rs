@@ -108,6 +108,13 @@ impl Algorithm for Simulation {
                 (candidates.get(v) >> bit & 1 != 0).then(|| pairs.emit((graph.id(v), number)));
             });
         }
+        let counted = self.pattern.numbers.iter().zip(matches.clone());
+        let unmatched = Vec::from_iter(
+            counted.filter(|&(_, count)| count == 0).map(|(number, _)| number.to_string()),
+        );
+        if !is_match {
+            summary.add("unmatched", &*format!("pattern vertex {}", unmatched.join(" and ")));
+        }
         summary.add("pairs", if is_match { matches.sum() } else { 0 });
         Ok(())
     }

@@ -1,0 +1,81 @@
+//! `pramble run --server` does what a local run does.
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use super::Server;
+use crate::support::{Run, Scratch, eventually};
+
+impl Server {
+    fn command(&self, token: &str, arguments: &str) -> std::process::Command {
+        let mut command = self.scratch.command(&format!("run {arguments} --server {}", self.url));
+        command.env("PRAMBLE_TOKEN", token).env_remove("SSL_CERT_FILE");
+        command
+    }
+}
+
+#[test]
+fn results_errors_and_exit_statuses_are_those_of_a_local_run() {
+    let server = Server::start("");
+    let (scratch, token) = (&server.scratch, server.add_tenant("one"));
+    let remote = |arguments: &str| Run::of(&mut server.command(&token, arguments));
+    scratch.write("vector", "\u{feff}id;x\r\n3;1,5\r\n");
+    for arguments in
+        ["@plain-bfs graph --undirected -p source=3", "spmv store -p vector=vector --mode subgraph"]
+    {
+        let (first, second) = (remote(arguments), remote(arguments));
+        assert!(
+            first.stderr.contains("uploaded") && first.stderr.contains("computed in"),
+            "{first:?}"
+        );
+        assert!(!second.stderr.contains("uploaded"), "{second:?}");
+        assert_eq!(second.succeeds(), scratch.run(&format!("run {arguments}")).succeeds());
+    }
+    remote("kcore shared -o remote.parquet --stats stats").succeeds();
+    scratch.run("run kcore store -o local.parquet").succeeds();
+    assert!(scratch.read("remote.parquet") == scratch.read("local.parquet"));
+    assert!(scratch.json("stats")["summary"]["max_core"].is_u64());
+    assert_eq!(server.with(&token).expect("GET /v1/jobs", (), 200), serde_json::json!([]));
+
+    remote("bfs shared -p source=nowhere").fails(1, &["shared has no vertex `nowhere`"]);
+    remote("bfs missing").fails(1, &["no graph `missing`"]);
+    remote("bfs missing.txt").fails(1, &["neither a file here"]);
+    remote("bfs shared -p depth=1").fails(2, &["no parameter `depth`"]);
+    remote("nothing shared").fails(2, &["no plugin `nothing`"]);
+    remote("@hostile shared -p case=recursion").fails(3, &["stack exhausted", "Wasm backtrace"]);
+    remote("@hostile shared -p case=spin --timeout 500ms").fails(4, &["time limit of 500ms"]);
+    remote("bfs shared --verify").fails(2, &["--server"]);
+    Run::of(&mut server.command("", "bfs shared")).fails(2, &["PRAMBLE_TOKEN"]);
+    Run::of(&mut server.command("wrong", "@hostile shared"))
+        .fails(2, &["token is missing or wrong"]);
+}
+
+#[test]
+fn ctrl_c_cancels_the_job() {
+    let server = Server::start("");
+    let token = server.add_tenant("one");
+    let state = || server.with(&token).expect("GET /v1/jobs", (), 200)[0].clone();
+    let mut client = server.command(&token, "@hostile shared -p case=spin");
+    let mut client =
+        client.stderr(std::fs::File::create(server.scratch.path("said")).unwrap()).spawn().unwrap();
+    eventually(|| {
+        String::from_utf8_lossy(&server.scratch.read("said")).contains("plan:").then_some(())
+    });
+    kill_process(Pid::from_child(&client), Signal::INT).unwrap();
+    assert!(!client.wait().unwrap().success());
+    assert_eq!(state()["state"], "cancelled");
+}
+
+#[test]
+fn tls_serves_only_a_client_that_trusts_its_certificate() {
+    let (scratch, issued) =
+        (Scratch::new(), rcgen::generate_simple_self_signed(["127.0.0.1".into()]).unwrap());
+    let certificate = scratch.write("certificate.pem", issued.cert.pem());
+    scratch.write("key.pem", issued.signing_key.serialize_pem());
+    let server =
+        Server::start_in(scratch, "[tls]\ncertificate = 'certificate.pem'\nkey = 'key.pem'");
+    assert!(server.url.starts_with("https://"));
+    let mut command = server.command(&server.add_tenant("one"), "wcc shared");
+    Run::of(&mut command).fails(1, &["certificate"]);
+    let result = Run::of(command.env("SSL_CERT_FILE", certificate)).succeeds();
+    assert_eq!(result, server.scratch.run("run wcc store").succeeds());
+}
