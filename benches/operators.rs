@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use criterion::{Criterion, SamplingMode};
-use pramble::{Generator, ReadOptions, Runtime, Topology};
+use pramble::{BuildOptions, Generator, ReadOptions, Runtime, Topology};
 use rayon::prelude::*;
 
 const OPERATORS: [&str; 7] =
@@ -129,7 +129,9 @@ fn main() -> Result<()> {
     let folder = tempfile::tempdir()?;
     let (edges, wasm) = (folder.path().join("graph.el"), folder.path().join("operators.wasm"));
     Generator::new(Topology::Kronecker, scale).save(&edges)?;
-    pramble::build_plugin(Path::new("benches/operators-plugin"), Some(&wasm))?;
+    let mut build = BuildOptions::default();
+    build.output = Some(wasm.clone());
+    pramble::build_plugin(Path::new("benches/operators-plugin"), &build)?;
 
     let runtime = Runtime::new().threads(rayon::current_num_threads());
     let mut options = ReadOptions::default();

@@ -155,13 +155,16 @@ pub fn time_and_memory(command: &mut Command) -> Result<[f64; 2]> {
     })
 }
 
-/// The PSS of the descendants of a process. One that has just ended counts as nothing.
+/// The PSS of a process and its descendants. One that has just ended counts as nothing.
+pub fn kib_of_tree(process: &str) -> f64 {
+    let own = std::fs::read_to_string(format!("/proc/{process}/smaps_rollup")).unwrap_or_default();
+    number_after(&own, "Pss:").unwrap_or(0.0) + kib_below(process)
+}
+
 fn kib_below(process: &str) -> f64 {
-    let read = |path: PathBuf| std::fs::read_to_string(path).unwrap_or_default();
     let tasks = std::fs::read_dir(format!("/proc/{process}/task")).into_iter().flatten().flatten();
-    let children = String::from_iter(tasks.map(|task| read(task.path().join("children"))));
-    let own = |child| number_after(&read(format!("/proc/{child}/smaps_rollup").into()), "Pss:");
-    children.split_whitespace().map(|child| own(child).unwrap_or(0.0) + kib_below(child)).sum()
+    let lists = tasks.filter_map(|task| std::fs::read_to_string(task.path().join("children")).ok());
+    String::from_iter(lists).split_whitespace().map(kib_of_tree).sum()
 }
 
 /// The number that follows `label` at the start of a line.

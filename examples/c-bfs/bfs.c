@@ -131,7 +131,8 @@ static void *on_heap(const void *bytes, size_t length) {
 #define TEXT(text) {on_heap(text, strlen(text)), strlen(text)}
 #define LIST_OF(item) {on_heap(&item, sizeof item), 1}
 
-void exports_plugin_describe(plugin_description_t *description) {
+void exports_plugin_describe(bool asynchronous, plugin_description_t *description) {
+    (void)asynchronous;
     pramble_plugin_manifest_parameter_t source = {
         .name = TEXT("source"),
         .help = TEXT("The vertex to start from"),

@@ -21,6 +21,11 @@ impl Bitmap {
         self.0[at as usize / 64] |= 1 << (at % 64);
     }
 
+    #[inline]
+    pub fn unset(&mut self, at: u32) {
+        self.0[at as usize / 64] &= !(1 << (at % 64));
+    }
+
     pub fn clear(&mut self, range: Range<u32>) {
         masks(range).for_each(|(word, mask)| self.0[word] &= !mask);
     }

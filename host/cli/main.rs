@@ -40,7 +40,7 @@ Exit status: 0 done, 1 bad input or I/O, 2 usage, 3 the plugin failed, 4 a limit
 #[derive(Subcommand)]
 enum Command {
     /// Run an algorithm on a graph
-    Run(run::Arguments),
+    Run(Box<run::Arguments>),
     /// Convert graph files into a store, which opens at once
     Import(import::Arguments),
     /// Describe a graph
@@ -77,7 +77,7 @@ fn main() -> ExitCode {
 
 fn dispatch(command: Command, console: &Console) -> Result<()> {
     match command {
-        Command::Run(arguments) => run::run(arguments, console),
+        Command::Run(arguments) => run::run(*arguments, console),
         Command::Import(arguments) => import::run(arguments, console),
         Command::Info(arguments) => info::run(arguments, console),
         Command::Generate(arguments) => generate::run(arguments, console),

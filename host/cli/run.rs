@@ -7,7 +7,8 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use clap::Args;
 use pramble::{
-    ErrorKind, Mode, Observer, Outcome, OutputFormat, Partitioner, Policy, ReadOptions, Runtime,
+    ErrorKind, Granularity, Mode, Observer, Outcome, OutputFormat, Partitioner, Policy,
+    ReadOptions, Runtime,
 };
 
 use crate::console::{Console, describe};
@@ -71,6 +72,7 @@ pub struct Arguments {
     /// Run on this server, with the token in PRAMBLE_TOKEN; local files are uploaded
     #[arg(long, value_name = "URL", conflicts_with_all = [
         "report", "checkpoint", "verify", "explain", "partitioner", "subgraphs", "max_scratch", "max_result",
+        "granularity", "processes", "hosts",
     ])]
     server: Option<String>,
 
@@ -94,6 +96,26 @@ pub struct Arguments {
     #[arg(long, value_name = "N")]
     subgraphs: Option<u32>,
 
+    /// How often workers pass messages in --mode async [default: adaptive]
+    #[arg(long, value_enum)]
+    granularity: Option<Granularity>,
+
+    /// Spread the graph over this many processes, which share --threads and --memory
+    #[arg(long, value_name = "N", conflicts_with = "hosts")]
+    processes: Option<u32>,
+
+    /// Join a cluster on a trusted network, whose processes this file lists as HOST:PORT
+    #[arg(long, value_name = "FILE", requires = "process", conflicts_with = "explain")]
+    hosts: Option<PathBuf>,
+
+    /// This process's place in that file, from 0; process 0 writes the result
+    #[arg(long, value_name = "I", requires = "hosts")]
+    process: Option<u32>,
+
+    /// How long to wait for the other processes to start
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration, default_value = "25s", requires = "hosts")]
+    wait: Duration,
+
     #[command(flatten)]
     pub resources: Resources,
 
@@ -108,6 +130,14 @@ pub struct Arguments {
     /// Have threads take turns by this seed
     #[arg(long, hide = true)]
     turns: Option<u64>,
+
+    /// Delay messages by this seed
+    #[arg(long, hide = true)]
+    delays: Option<u64>,
+
+    /// Have the last worker take this many times as long
+    #[arg(long, hide = true)]
+    slowdown: Option<u32>,
 
     /// The bytes of edges that a plugin sees at once
     #[arg(long, hide = true, value_parser = parse_size)]
@@ -132,7 +162,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
             )));
         }
     }
-    let runtime = runtime(&arguments, console)?;
+    let mut runtime = runtime(&arguments, console)?;
     if let Some(url) = &arguments.server {
         return crate::remote::run(url, &arguments, &runtime, console);
     }
@@ -149,6 +179,9 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
         );
     }
 
+    if let Some((hosts, process)) = arguments.hosts.as_ref().zip(arguments.process) {
+        runtime = runtime.join(hosts, process, arguments.wait)?;
+    }
     let graph = runtime.open(&arguments.graph, &arguments.input)?;
     console.say(format_args!("graph: {}", describe(&graph.info())));
     let plan = runtime.plan(&job, &graph)?;
@@ -157,6 +190,11 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
         return Ok(writeln!(std::io::stdout(), "plan: {plan}")?);
     }
     console.say(format_args!("plan: {plan}"));
+    if arguments.process.is_some_and(|process| process != 0) {
+        return runtime
+            .assist(&job, &graph)
+            .map(|()| console.say("done: process 0 has the result"));
+    }
     let mut outcome = runtime.run(&job, &graph)?;
     if arguments.labels {
         outcome.add_labels()?;
@@ -213,6 +251,12 @@ fn write_result(outcome: &Outcome, arguments: &Arguments) -> Result<()> {
 fn runtime(arguments: &Arguments, console: &Console) -> Result<Runtime> {
     let mut runtime = arguments.resources.runtime(console)?.mode(arguments.mode);
     runtime = runtime.partitioner(arguments.partitioner).without(&arguments.without);
+    if arguments.granularity.is_some() && arguments.mode != Mode::Async {
+        return Err(ErrorKind::Usage.error("--granularity is for `--mode async`; add that"));
+    }
+    runtime = runtime.granularity(arguments.granularity.unwrap_or_default());
+    runtime = runtime.processes(arguments.processes.unwrap_or(1));
+    runtime = runtime.hinder(arguments.delays, arguments.slowdown);
     if let Some(count) = arguments.subgraphs {
         runtime = runtime.subgraphs(count);
     }

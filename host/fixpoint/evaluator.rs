@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use super::{Job, Progress};
 use crate::ErrorKind;
 use crate::base::spool::Spool;
-use crate::lockstep::{Crew, Engine, Mutation, NewEdges, Role};
+use crate::lockstep::{Crew, Engine, Mutation, NewEdges, Role, whole_fragment};
 use crate::sandbox::bindings::manifest::{Scalar, Value};
 use crate::sandbox::bindings::windows::Fragment;
 use crate::sandbox::bindings::{Verdict, Visit};
@@ -40,6 +40,12 @@ impl Evaluator {
         let threads = crew.threads.clone();
         driver.lockstep().drive(engine(crew)?);
         Ok(Self { driver, mutation, threads })
+    }
+
+    /// As [`Self::new`], for fragments that are yet to be staged.
+    pub fn on_stage(job: &Job) -> Result<Self> {
+        let whole = whole_fragment(job.store, job.plugin.view);
+        Self::new(job, |crew| Engine::on_stage(crew, whole, job.setting.clone()))
     }
 
     pub fn engine(&mut self) -> Result<&mut Engine> {
@@ -98,6 +104,7 @@ impl Evaluator {
             fragment: Fragment { labels, ..engine.fragment() },
             workspace: engine.begin_workspace(job.plugin)?,
             round: progress.round,
+            asynchronous: job.asynchronous,
             arguments: arguments.iter().map(placed).collect(),
             status: engine.status.iter_mut().map(|array| array.begin_phase()).collect(),
             totals: progress.totals.clone(),

@@ -1,49 +1,59 @@
 //! The PIE model: PEval, then IncEval until nothing changes, then Assemble.
 //!
-//! The rounds run on the [`whole`] graph, which every plugin permits, or on its [`subgraphs`].
+//! The rounds run on the [`whole`] graph, which every plugin permits, on its [`subgraphs`] one after
+//! another, or on [`workers`] that each keep a fragment.
 
 mod checkpoint;
 mod columns;
 mod evaluator;
+mod fragment;
 mod subgraphs;
 mod trace;
 mod whole;
+mod workers;
 
 use std::fs::File;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
 pub use checkpoint::{Checkpoint, Identity};
 pub use columns::{NO_VERTEX, Sink};
 pub use subgraphs::Border;
 pub use trace::{Counters, Trace};
+pub use workers::{Bound, Hindrance};
 
 use crate::Observer;
 use crate::base::timeline::Timeline;
 use crate::lockstep::{Role, Setting, Tuning};
 use crate::sandbox::bindings::Verdict;
 use crate::sandbox::bindings::manifest::{Description, Rows, Scalar, Value};
-use crate::sandbox::{Compiled, EmittedRows, Linked, Report, description};
+use crate::sandbox::description::Descriptions;
+use crate::sandbox::{Compiled, EmittedRows, Linked, Report};
 use crate::schedule::Holding;
 use crate::store::{Extent, Store};
 use checkpoint::{Reader, Saver, Writer};
 
+const UNSAVED: &str = "workers cannot be saved in a checkpoint";
+
 /// What to run, besides the component and the graph.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Task {
     pub description: Description,
     /// A vertex is the rank of its id here, since a partition numbers vertices in its own way.
     pub arguments: Vec<Option<Value>>,
     pub tuning: Tuning,
     pub holding: Holding,
-    /// For subgraph rounds: the first vertex of each block, and then the number of vertices.
+    /// For fragments: the first vertex of each block, and then the number of vertices.
     pub cuts: Vec<u32>,
     pub checkpoint: Option<Checkpoint>,
     /// The most bytes that it may emit.
     pub max_result: u64,
+    /// Which of a cluster's processes this is.
+    pub process: u32,
+    pub hindrance: Hindrance,
 }
 
 /// What a task runs on.
@@ -52,6 +62,8 @@ pub struct Input<'a> {
     pub store: &'a Store,
     /// Arrays of eight bytes an id: the labels if the view has them, and those that arguments point to.
     pub per_id: &'a File,
+    /// Sockets to the other processes of a cluster, in order.
+    pub links: &'a [File],
 }
 
 /// What a plugin produced besides its columns. Nothing in it has been checked.
@@ -67,6 +79,7 @@ pub struct RawResult {
 /// What the parts of a running job share.
 struct Job<'a> {
     plugin: &'a Description,
+    asynchronous: bool,
     /// With the store's numbers for vertices.
     arguments: Vec<Option<Value>>,
     store: &'a Store,
@@ -93,6 +106,17 @@ trait Rounds {
     /// Writes a status array as a column of the result, after Assemble.
     fn write_column(&mut self, status: usize, sink: Sink) -> Result<()>;
 
+    /// Writes the rows that were emitted, once the memory of the rounds is free.
+    fn write_rows(self: Box<Self>, rows: &EmittedRows, sink: Sink) -> Result<()> {
+        drop(self);
+        rows.drain(sink)
+    }
+
+    /// The granularities that workers took, after Assemble.
+    fn take_bounds(&mut self) -> Vec<Bound> {
+        Vec::new()
+    }
+
     /// What has been done since the job started.
     fn counters(&mut self) -> Result<Counters>;
 
@@ -101,16 +125,26 @@ trait Rounds {
         None
     }
 
+    /// The part of it that a checkpoint holds, if it can be saved.
+    fn saved(&mut self) -> Option<&mut dyn Saved> {
+        None
+    }
+}
+
+/// Rounds that can be saved between two of them.
+trait Saved {
     fn save(&mut self, checkpoint: &mut Writer) -> Result<()>;
 
     fn restore(&mut self, checkpoint: &mut Reader) -> Result<()>;
 }
 
 /// Asks a plugin what it is.
-pub fn describe(compiled: &Compiled, observer: Arc<dyn Observer>) -> Result<Description> {
+pub fn describe(compiled: &Compiled, observer: Arc<dyn Observer>) -> Result<Descriptions> {
     let (role, report) = (Role::new(Arc::default()), Report::new(observer, None));
     let mut instance = Linked::new(compiled)?.instantiate(role, &report)?;
-    description::check(instance.call(|exports, store| exports.call_describe(store))?)
+    let mut ask =
+        |asynchronous| instance.call(|exports, store| exports.call_describe(store, asynchronous));
+    Descriptions { usual: ask(false)?, asynchronous: ask(true)? }.check()
 }
 
 /// Runs a plugin to its fixpoint, with as many threads as the current rayon pool has, and writes
@@ -118,7 +152,7 @@ pub fn describe(compiled: &Compiled, observer: Arc<dyn Observer>) -> Result<Desc
 pub fn run(
     compiled: &Compiled,
     task: &Task,
-    Input { store, per_id }: Input,
+    Input { store, per_id, links }: Input,
     observer: Arc<dyn Observer>,
     sink: Sink,
 ) -> Result<RawResult> {
@@ -131,6 +165,7 @@ pub fn run(
     };
     let job = Job {
         plugin,
+        asynchronous: matches!(task.holding, Holding::Spread(spread) if spread.granularity.is_some()),
         arguments: renumber_arguments(&task.arguments, |rank| store.vertex_at(rank))?,
         store,
         linked: Linked::new(compiled)?,
@@ -138,30 +173,35 @@ pub fn run(
         setting: Arc::new(Setting { tuning: task.tuning.clone(), observer, timeline, per_id }),
     };
     let saver = task.checkpoint.as_ref().map(Saver::open).transpose()?;
-    let mut rounds: Box<dyn Rounds> = match task.holding {
+    let rounds: Box<dyn Rounds> = match task.holding {
         Holding::Edges(bytes) => Box::new(whole::Whole::new(&job, bytes, false)?),
         Holding::Buffer(bytes) => Box::new(whole::Whole::new(&job, bytes, true)?),
         Holding::Subgraphs(room) => Box::new(subgraphs::Subgraphs::new(&job, &task.cuts, room)?),
+        Holding::Spread(spread) => return workers::run(&job, task, spread, links, sink),
     };
-    let setup = job.setting.timeline.elapsed();
-    let (summary, trace) = job.reach_fixpoint(&mut *rounds, saver)?;
-
-    match &plugin.rows {
-        Rows::PerVertex(sources) => {
-            sources.iter().try_for_each(|&status| rounds.write_column(status as usize, sink))?
-        }
-        Rows::Emitted => {
-            drop(rounds);
-            job.report.rows.iter().try_for_each(|rows| rows.drain(sink))?
-        }
-    }
-    let summary = summary.into_iter().map(|Scalar { name, value, .. }| {
-        Ok((name, renumber(&value, |vertex| columns::rank_of(vertex, store))?))
-    });
-    Ok(RawResult { summary: summary.collect::<Result<_>>()?, trace, setup })
+    job.complete(rounds, saver, sink)
 }
 
 impl Job<'_> {
+    fn complete(
+        &self,
+        mut rounds: Box<dyn Rounds + '_>,
+        saver: Option<Saver>,
+        sink: Sink,
+    ) -> Result<RawResult> {
+        let setup = self.setting.timeline.elapsed();
+        let (summary, trace) = self.reach_fixpoint(&mut *rounds, saver)?;
+        if let Some(rows) = &self.report.rows {
+            rounds.write_rows(rows, sink)?;
+        } else if let Rows::PerVertex(sources) = &self.plugin.rows {
+            sources.iter().try_for_each(|&status| rounds.write_column(status as usize, sink))?;
+        }
+        let summary = summary.into_iter().map(|Scalar { name, value, .. }| {
+            Ok((name, renumber(&value, |vertex| columns::rank_of(vertex, self.store))?))
+        });
+        Ok(RawResult { summary: summary.collect::<Result<_>>()?, trace, setup })
+    }
+
     fn reach_fixpoint(
         &self,
         rounds: &mut dyn Rounds,
@@ -175,7 +215,7 @@ impl Job<'_> {
             if let Some(rows) = &self.report.rows {
                 checkpoint.pieces(|records| rows.add_records(&records))?;
             }
-            rounds.restore(&mut checkpoint)?;
+            rounds.saved().context(UNSAVED)?.restore(&mut checkpoint)?;
             observer.note(&format!("resuming from the checkpoint after round {}", progress.round));
         }
         loop {
@@ -188,7 +228,7 @@ impl Job<'_> {
                         rows.save(|records| checkpoint.array(records))?;
                         checkpoint.end_pieces()?;
                     }
-                    rounds.save(checkpoint)
+                    rounds.saved().context(UNSAVED)?.save(checkpoint)
                 })?;
             }
             let mut counters = rounds.counters()?;
@@ -198,6 +238,7 @@ impl Job<'_> {
                 let (summary, mut counters) = (rounds.assemble(&progress)?, rounds.counters()?);
                 counters.bytes_written += saver.map_or(0, |saver| saver.bytes_written);
                 trace.finish(timeline, counters);
+                trace.bounds = rounds.take_bounds();
                 return Ok((summary, trace));
             }
         }

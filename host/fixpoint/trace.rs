@@ -4,6 +4,7 @@ use std::ops::{Add, Sub};
 
 use serde::{Deserialize, Serialize};
 
+use super::Bound;
 use crate::base::timeline::{Slices, Timeline};
 
 /// Later rounds are added to the last of these, so that endless rounds take no more memory.
@@ -29,13 +30,22 @@ macro_rules! counters {
             type Output = Self;
 
             fn sub(self, other: Self) -> Self {
-                Self { $($name: self.$name - other.$name),+ }
+                Self { $($name: self.$name.saturating_sub(other.$name)),+ }
             }
         }
     };
 }
 
-counters!(subgraphs, locksteps, blocks_skipped, bytes_read, bytes_written);
+counters!(
+    subgraphs,
+    locksteps,
+    blocks_skipped,
+    bytes_read,
+    bytes_written,
+    messages,
+    work,
+    stale_work
+);
 
 #[derive(Serialize, Deserialize)]
 pub struct TracedRound {
@@ -55,12 +65,20 @@ pub struct Trace {
     pub rounds: Vec<TracedRound>,
     pub totals: Counters,
     pub slices: Slices,
+    pub bounds: Vec<Bound>,
 }
 
 impl Trace {
     pub fn start(timeline: &Timeline, totals: Counters) -> Self {
         let start = timeline.elapsed().as_secs_f64();
-        Self { start, end: start, rounds: Vec::new(), totals, slices: timeline.slices() }
+        Self {
+            start,
+            end: start,
+            rounds: Vec::new(),
+            totals,
+            slices: timeline.slices(),
+            bounds: Vec::new(),
+        }
     }
 
     pub fn end_round(

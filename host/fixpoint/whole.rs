@@ -13,7 +13,7 @@ use anyhow::Result;
 
 use super::checkpoint::{Reader, Writer};
 use super::evaluator::{Evaluator, Phase};
-use super::{Counters, Job, Progress, Rounds, Sink, columns};
+use super::{Counters, Job, Progress, Rounds, Saved, Sink, columns};
 use crate::base::machine::temporary_file;
 use crate::base::spool::Spool;
 use crate::base::timeline::Activity;
@@ -187,9 +187,21 @@ impl Rounds for Whole<'_> {
         let (mut bytes_read, bytes_written) = self.spool.traffic();
         bytes_read += stores.map(|store| store.container().bytes_read()).sum::<u64>();
         Ok(self.counters
-            + Counters { subgraphs: 0, locksteps, blocks_skipped, bytes_read, bytes_written })
+            + Counters {
+                locksteps,
+                blocks_skipped,
+                bytes_read,
+                bytes_written,
+                ..Counters::default()
+            })
     }
 
+    fn saved(&mut self) -> Option<&mut dyn Saved> {
+        Some(self)
+    }
+}
+
+impl Saved for Whole<'_> {
     fn save(&mut self, checkpoint: &mut Writer) -> Result<()> {
         for status in self.kept() {
             checkpoint.array(self.evaluator.engine()?.status[status].bytes())?;

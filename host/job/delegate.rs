@@ -12,9 +12,10 @@ use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Error, Result};
+use anyhow::{Context, Error, Result, anyhow};
 use rustix::process::Signal;
 
+use super::cluster::Verdict;
 use super::execute::Outlets;
 use super::protocol::{Event, Reply, Request, StoreHandle, VERSION, receive, send, send_file};
 use crate::ErrorKind;
@@ -33,15 +34,20 @@ const MAX_MESSAGE_BYTES: u64 = 4 << 20;
 /// A process closes its files a moment before it ends.
 const DYING_TIME: Duration = Duration::from_secs(2);
 
+/// In a cluster, it gives up once the `verdict` is in.
 pub fn delegate(
     executable: &Path,
     request: &Request,
     input: Option<Input>,
     outlets: Outlets,
+    verdict: Option<&Verdict>,
 ) -> Result<Reply> {
     let (limits, mut has_run) = (request.limits, false);
-    let mut worker =
-        Worker::start(executable, Limits { memory: limits.memory.max(COMPILER_MEMORY), ..limits })?;
+    let mut worker = Worker::start(
+        executable,
+        Limits { memory: limits.memory.max(COMPILER_MEMORY), ..limits },
+        verdict,
+    )?;
     let store = input.map(|input| input.store.container().file().metadata()).transpose()?;
     worker.watch.lent = store.map(|file| (file.dev(), file.ino()));
     // A worker that refuses early closes the socket, but its reason is still there to read.
@@ -73,25 +79,25 @@ pub fn delegate(
 fn send_request(socket: &UnixStream, request: &Request, input: Option<Input>) -> io::Result<()> {
     send(socket, &VERSION)?;
     send(socket, request)?;
-    let Some(Input { store, per_id }) = input else { return Ok(()) };
+    let Some(Input { store, per_id, links }) = input else { return Ok(()) };
     let container = store.container();
     let (name, trust, frugal) = (container.name().into(), container.trust(), container.is_frugal());
-    send(socket, &StoreHandle { name, trust, frugal })?;
-    send_file(socket, container.file())?;
-    send_file(socket, per_id)
+    send(socket, &StoreHandle { name, trust, frugal, links: links.len() })?;
+    [container.file(), per_id].into_iter().chain(links).try_for_each(|file| send_file(socket, file))
 }
 
 /// A worker, which never outlives this value.
-struct Worker {
+struct Worker<'a> {
     process: Child,
     socket: UnixStream,
     watch: Watch,
-    /// The limit that it passed.
+    /// Why it is given up, such as a limit that it passed.
     excess: Option<Error>,
+    verdict: Option<&'a Verdict>,
 }
 
-impl Worker {
-    fn start(executable: &Path, limits: Limits) -> Result<Self> {
+impl<'a> Worker<'a> {
+    fn start(executable: &Path, limits: Limits, verdict: Option<&'a Verdict>) -> Result<Self> {
         let (socket, theirs) = UnixStream::pair().context("cannot open a socket to a worker")?;
         let mut command = Command::new(executable);
         command
@@ -102,7 +108,7 @@ impl Worker {
             .stderr(Stdio::null());
         let process =
             command.spawn().with_context(|| format!("cannot start {}", executable.display()))?;
-        Ok(Self { watch: Watch::new(process.id(), limits), process, socket, excess: None })
+        Ok(Self { watch: Watch::new(process.id(), limits), process, socket, excess: None, verdict })
     }
 
     fn next_event(&mut self, max_bytes: u64) -> Result<Event> {
@@ -135,10 +141,14 @@ impl Worker {
 }
 
 /// Meters the worker while it waits.
-impl Read for Worker {
+impl Read for Worker<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
-            let patience = self.watch.check().map_err(|excess| self.excess = Some(excess));
+            let patience = match self.verdict.is_some_and(Verdict::is_in) {
+                true => Err(anyhow!("its cluster has ended")),
+                false => self.watch.check(),
+            };
+            let patience = patience.map_err(|excess| self.excess = Some(excess));
             self.socket.set_read_timeout(Some(patience.map_err(|()| io::ErrorKind::Other)?))?;
             match self.socket.read(buffer) {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
@@ -148,7 +158,7 @@ impl Read for Worker {
     }
 }
 
-impl Drop for Worker {
+impl Drop for Worker<'_> {
     fn drop(&mut self) {
         let _ = self.process.kill();
         let _ = self.process.wait();

@@ -18,8 +18,14 @@ const STAGED_BYTES_PER_VERTEX: u64 = 4 + 4 + 6;
 const SORTING_BYTES_PER_VERTEX: u64 = 12;
 
 /// A plugin sees at most `edge_window` bytes of edges at once.
-pub fn demand(job: &Job, store: &Store, edge_window: u64, lacks_partition: bool) -> Result<Demand> {
-    let (plugin, threads) = (&job.plugin.description, rayon::current_num_threads() as u64);
+pub fn demand(
+    job: &Job,
+    plugin: &Description,
+    store: &Store,
+    edge_window: u64,
+    lacks_partition: bool,
+) -> Result<Demand> {
+    let threads = rayon::current_num_threads() as u64;
     let (catalog, view, vertices) = (store.catalog(), plugin.view, u64::from(store.vertices()));
     // Opening the shards checks the catalog's counts against the file.
     let shards = store.shards(view.in_edges || view.undirected)?;

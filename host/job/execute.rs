@@ -36,11 +36,12 @@ pub fn execute(
         (outlets.compiled)(code)?;
         with_timeout(timeout, compiled.interrupter(), || {
             let Some(task) = &request.task else {
-                let description = fixpoint::describe(&compiled, observer)?;
-                if description.needs_atomics && !has_atomics(&request.wasm) {
+                let descriptions = fixpoint::describe(&compiled, observer)?;
+                let needs_atomics = descriptions.usual.needs_atomics || descriptions.asynchronous.needs_atomics;
+                if needs_atomics && !has_atomics(&request.wasm) {
                     fail!(Plugin, "it was built without atomics, so its threads would lose updates; build it with `pramble plugin build`");
                 }
-                return Ok(Reply::Description(description));
+                return Ok(Reply::Descriptions(descriptions.into()));
             };
             let input = input.context("a task needs a graph")?;
             Ok(Reply::Result(fixpoint::run(&compiled, task, input, observer, sink)?.into()))

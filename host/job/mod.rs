@@ -3,9 +3,11 @@
 mod arguments;
 mod cache;
 mod catalog;
+mod cluster;
 mod delegate;
 mod demand;
 mod execute;
+mod launch;
 mod per_id;
 mod plugin;
 mod prepare;

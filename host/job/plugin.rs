@@ -3,6 +3,10 @@
 use std::borrow::Cow;
 use std::fmt;
 
+use anyhow::Result;
+
+use crate::Mode;
+use crate::base::error::fail;
 use crate::builtin::{self, Builtin};
 use crate::sandbox::bindings::manifest::{
     Description, Execution, Fallback, Parameter, ParameterKind, Rows, Weights,
@@ -15,6 +19,8 @@ use crate::sandbox::bindings::manifest::{
 pub struct Plugin {
     pub(crate) wasm: Cow<'static, [u8]>,
     pub(crate) description: Description,
+    /// The one for [`Mode::Async`].
+    pub(crate) asynchronous: Description,
     pub(crate) builtin: Option<&'static Builtin>,
 }
 
@@ -37,6 +43,18 @@ impl Plugin {
     /// Whether [`Outcome::verify`](crate::Outcome::verify) can check its results.
     pub fn can_be_verified(&self) -> bool {
         self.builtin.is_some()
+    }
+
+    pub(crate) fn description_for(&self, mode: Mode) -> Result<&Description> {
+        match mode {
+            Mode::Async if self.asynchronous.is_monotone() => Ok(&self.asynchronous),
+            Mode::Async => fail!(
+                Usage,
+                "`{}` does not declare itself monotone, so its answer could depend on when messages arrive; leave out `--mode async`",
+                self.name()
+            ),
+            _ => Ok(&self.description),
+        }
     }
 }
 
@@ -75,7 +93,8 @@ impl fmt::Display for Plugin {
         writeln!(out, "\nView:    {edges}, {weights}{labels}")?;
         writeln!(out, "Status:  {}", status.join(", "))?;
         let subgraph = if *execution == Execution::WholeGraph { "" } else { ", subgraph" };
-        writeln!(out, "Modes:   memory, stream{subgraph}")?;
+        let without_barriers = if self.asynchronous.is_monotone() { ", async" } else { "" };
+        writeln!(out, "Modes:   memory, stream{subgraph}{without_barriers}")?;
         write!(out, "Columns: {}", columns.join(", "))
     }
 }

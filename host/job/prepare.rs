@@ -12,7 +12,7 @@ use crate::fixpoint::Identity;
 use crate::graph::Resources;
 use crate::partition::{self, range::Ranges};
 use crate::sandbox::bindings::manifest::{Description, Value};
-use crate::schedule::{BLOCKS_PER_SUBGRAPH, Holding, Wishes};
+use crate::schedule::{BLOCKS_PER_SUBGRAPH, Wishes};
 use crate::store::Store;
 use crate::{Graph, Partitioner, Plan};
 
@@ -24,7 +24,7 @@ pub struct Prepared<'a> {
     /// What takes the place of the graph's own store, if anything does.
     derived: Option<Store>,
     is_renumbered: bool,
-    /// For subgraph rounds: the first vertex of each block, and then the number of vertices.
+    /// For fragments: the first vertex of each block, and then the number of vertices.
     pub cuts: Vec<u32>,
 }
 
@@ -48,9 +48,8 @@ impl<'a> Prepared<'a> {
     ) -> Result<Self> {
         graph.check_weights(plugin)?;
         let mut prepared = Self { graph, derived: None, is_renumbered: false, cuts: Vec::new() };
-        let room = if let Holding::Subgraphs(room) = plan.holding { Some(room) } else { None };
         let (blocks, block_bytes) = plan.blocks;
-        if room.is_some() && wishes.partitioner == Partitioner::Branch {
+        if plan.footprint.is_some() && wishes.partitioner == Partitioner::Branch {
             let (store, path) = (graph.store(), graph.path.as_deref());
             let make =
                 || partition::by_branches(store, path, blocks, plan.spare, resources.observer);
@@ -65,8 +64,8 @@ impl<'a> Prepared<'a> {
         {
             prepared.adopt(view);
         }
-        if let Some(room) = room {
-            let (store, footprint) = (prepared.store(), room.footprint);
+        if let Some(footprint) = plan.footprint {
+            let store = prepared.store();
             let ranges = Ranges { store, shards: &store.shards(plugin.view.in_edges)?, footprint };
             let cuts =
                 if prepared.is_renumbered { prepared.cuts.clone() } else { ranges.even(blocks) };
@@ -85,7 +84,7 @@ impl<'a> Prepared<'a> {
         self.derived.as_ref().map_or(0, |_| self.graph.store().container().bytes_read())
     }
 
-    /// What a checkpoint of this job must have been made with.
+    /// What a checkpoint of this job must have been made with, and a cluster must agree on.
     pub fn identity(
         &self,
         plugin: &Plugin,

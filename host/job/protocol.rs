@@ -17,13 +17,13 @@ use serde_bytes::ByteBuf;
 use crate::ErrorKind;
 use crate::confine::Limits;
 use crate::fixpoint::{RawResult, Task};
-use crate::sandbox::bindings::manifest::Description;
+use crate::sandbox::description::Descriptions;
 use crate::store::Trust;
 
 /// Sent first, so that a worker of another version says so instead of misreading the request.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Request {
     pub wasm: ByteBuf,
     /// What it was compiled to before.
@@ -46,11 +46,13 @@ pub struct StoreHandle {
     pub name: String,
     pub trust: Trust,
     pub frugal: bool,
+    /// The sockets to other processes, which follow the arrays by id.
+    pub links: usize,
 }
 
 #[derive(Serialize, Deserialize)]
 pub enum Reply {
-    Description(Description),
+    Descriptions(Box<Descriptions>),
     Result(Box<RawResult>),
 }
 

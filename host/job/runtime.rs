@@ -1,56 +1,54 @@
 //! The settings under which graphs are read and plugins run.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 
-use super::cache::Entry;
-use super::delegate::delegate;
+use super::cluster::{MAX_LOCAL_PROCESSES, Peers};
 use super::demand::demand;
-use super::execute::{Outlets, execute};
-use super::prepare::{Prepared, kept_partition};
-use super::protocol::{Reply, Request};
+use super::prepare::kept_partition;
+use super::protocol::Reply;
 use super::{Job, Plugin, catalog};
-use crate::base::machine::{default_memory, default_threads, spare_disk, thread_pool};
+use crate::base::error::fail;
+use crate::base::machine::{default_memory, default_threads, thread_pool};
 use crate::base::progress::Silent;
 use crate::base::text::printable;
-use crate::confine::Limits;
-use crate::fixpoint::{Checkpoint, Input, Sink, Task};
+use crate::fixpoint::Hindrance;
 use crate::graph::Resources;
-use crate::lockstep::Tuning;
-use crate::output::{Cells, Run};
-use crate::sandbox::description;
+use crate::sandbox::description::Descriptions;
 use crate::schedule::{Policies, Wishes};
-use crate::{Graph, Mode, Observer, Outcome, Partitioner, Plan, Policy, ReadOptions, StoreOptions};
+use crate::{
+    Granularity, Graph, Mode, Observer, Partitioner, Plan, Policy, ReadOptions, StoreOptions,
+};
 
 /// A store's index and ids are not left in memory when they would take this fraction of it.
 const FRUGAL_FRACTION: u64 = 16;
-
-/// A worker has a pool of threads for itself and one for each lane, and a few that move blocks.
-const POOLS: usize = 6;
-const SPARE_THREADS: usize = 16;
 
 /// Reads graphs, loads plugins and runs jobs. The [crate's documentation](crate) has an example.
 #[derive(Clone)]
 pub struct Runtime {
     threads: Option<usize>,
-    memory: u64,
-    timeout: Option<Duration>,
-    cpu_time: Option<Duration>,
-    max_scratch: Option<u64>,
-    max_result: u64,
-    worker: Option<PathBuf>,
+    pub(super) memory: u64,
+    pub(super) timeout: Option<Duration>,
+    pub(super) cpu_time: Option<Duration>,
+    pub(super) max_scratch: Option<u64>,
+    pub(super) max_result: u64,
+    pub(super) worker: Option<PathBuf>,
     pub(crate) cache: Option<PathBuf>,
     mode: Mode,
     partitioner: Partitioner,
     subgraphs: Option<u32>,
-    policies: Policies,
-    batch_arcs: u32,
-    turns: Option<u64>,
+    pub(super) policies: Policies,
+    pub(super) batch_arcs: u32,
+    pub(super) turns: Option<u64>,
     edge_window: u32,
-    observer: Arc<dyn Observer>,
+    pub(super) observer: Arc<dyn Observer>,
+    granularity: Granularity,
+    processes: u32,
+    pub(super) peers: Option<Arc<Peers>>,
+    pub(super) hindrance: Hindrance,
 }
 
 impl Default for Runtime {
@@ -74,6 +72,10 @@ impl Default for Runtime {
             turns: None,
             edge_window: 2 << 30,
             observer: Arc::new(Silent),
+            granularity: Granularity::default(),
+            processes: 1,
+            peers: None,
+            hindrance: Hindrance::default(),
         }
     }
 }
@@ -109,6 +111,30 @@ impl Runtime {
     /// memory demands it.
     pub fn subgraphs(self, count: u32) -> Self {
         Self { subgraphs: Some(count), ..self }
+    }
+
+    /// Passes messages this often in [`Mode::Async`].
+    pub fn granularity(self, granularity: Granularity) -> Self {
+        Self { granularity, ..self }
+    }
+
+    /// Runs jobs in this many [worker](Self::worker) processes, which share the threads and the memory.
+    pub fn processes(self, processes: u32) -> Self {
+        Self { processes, ..self }
+    }
+
+    /// Joins a cluster for one job, as the `process` at that place in a file of `hosts`. It waits
+    /// for the others as long as `patience` says. Process 0 then calls [`Self::run`], and the others
+    /// [`Self::assist`]. Each needs a [worker](Self::worker).
+    pub fn join(self, hosts: impl AsRef<Path>, process: u32, patience: Duration) -> Result<Self> {
+        self.observer.stage("joining the cluster", None);
+        Ok(Self { peers: Some(Peers::join(hosts.as_ref(), process, patience)?), ..self })
+    }
+
+    /// Delays messages by a seed, and has the last worker take so many times as long, for tests.
+    #[doc(hidden)]
+    pub fn hinder(self, delay_seed: Option<u64>, slowdown: Option<u32>) -> Self {
+        Self { hindrance: Hindrance { delay_seed, slowdown }, ..self }
     }
 
     /// Turns policies off, for benchmarks and tests.
@@ -199,107 +225,54 @@ impl Runtime {
     }
 
     fn describe(&self, algorithm: &Path, (wasm, builtin): catalog::Found) -> Result<Plugin> {
-        let description = self.carry_out(&wasm, None, &|_| Ok(())).and_then(|reply| match reply {
-            Reply::Description(description) => description::check(description),
+        let reply = self.carry_out(&self.request(&wasm, None), None, &|_| Ok(()), None);
+        let descriptions = reply.and_then(|reply| match reply {
+            Reply::Descriptions(descriptions) => descriptions.check(),
             Reply::Result(_) => bail!("its worker answered another question"),
         });
-        let description = description
+        let Descriptions { usual: description, asynchronous } = descriptions
             .with_context(|| format!("cannot load {}", printable(&algorithm.to_string_lossy())))?;
-        Ok(Plugin { wasm, description, builtin })
+        Ok(Plugin { wasm, description, asynchronous, builtin })
     }
 
     /// How a job would run on a graph. It fails if the memory is too little for any way.
     pub fn plan(&self, job: &Job, graph: &Graph) -> Result<Plan> {
         let (store, wishes) = (graph.store(), self.wishes());
+        let plugin = job.plugin.description_for(self.mode)?;
+        if !(1..=MAX_LOCAL_PROCESSES).contains(&self.processes) {
+            fail!(
+                Usage,
+                "--processes must be between 1 and {MAX_LOCAL_PROCESSES}, not {}",
+                self.processes
+            );
+        } else if wishes.processes > 1 && self.worker.is_none() {
+            fail!(Usage, "a cluster runs plugins in worker processes; call `Runtime::worker`");
+        } else if job.checkpoints.is_some() && (wishes.processes > 1 || self.mode == Mode::Async) {
+            fail!(Usage, "a cluster and `--mode async` cannot be saved; leave out --checkpoint");
+        }
         if 8 * u64::from(store.vertices()) > self.memory / FRUGAL_FRACTION {
             store.container().be_frugal();
         }
         self.with_resources(|_| {
             let lacks_partition = kept_partition(graph, wishes)?.is_none();
-            Plan::new(demand(job, store, self.edge_window.into(), lacks_partition)?, wishes)
+            Plan::new(demand(job, plugin, store, self.edge_window.into(), lacks_partition)?, wishes)
         })
     }
 
-    /// Runs a job on a graph.
-    pub fn run<'a>(&self, job: &Job<'a>, graph: &'a Graph) -> Result<Outcome<'a>> {
-        let (plugin, started) = (job.plugin, Instant::now());
-        let (plan, (arguments, per_id)) = (self.plan(job, graph)?, job.arguments(graph.store())?);
-        let prepared = self.with_resources(|resources| {
-            Prepared::new(graph, &plugin.description, &plan, self.wishes(), resources)
-        })?;
-        let checkpoint = job.checkpoints.clone().map(|folder| {
-            prepared
-                .identity(plugin, &arguments, &per_id)
-                .map(|identity| Checkpoint { folder, identity })
-        });
-        let (checkpoint, scratch) = (checkpoint.transpose()?, std::env::temp_dir());
-        let cells = Mutex::new(Cells::new(plan.result_room, scratch.clone(), self.max_result)?);
-        let task = Task {
-            description: plugin.description.clone(),
-            arguments: arguments.clone(),
-            tuning: Tuning {
-                batch_arcs: self.batch_arcs,
-                policies: self.policies,
-                turns: self.turns,
-                scratch,
-            },
-            holding: plan.holding,
-            cuts: prepared.cuts.clone(),
-            checkpoint: checkpoint.clone(),
-            max_result: self.max_result,
+    pub(super) fn wishes(&self) -> Wishes {
+        let Self { mode, memory: budget, partitioner, subgraphs, granularity, .. } = *self;
+        let (processes, local_processes) = match &self.peers {
+            Some(peers) => (peers.processes(), 1),
+            None => (self.processes, self.processes),
         };
-        let preparation = (started.elapsed(), prepared.bytes_read());
-
-        self.observer.stage(plugin.name(), None);
-        let sink = |bytes: &[u8]| cells.lock().unwrap().append(bytes);
-        let input = Input { store: prepared.store(), per_id: &per_id };
-        let reply = self.carry_out(&plugin.wasm, Some((task, input)), &sink);
-        let outcome = reply.and_then(|reply| match reply {
-            Reply::Result(raw) => Outcome::new(
-                Run { plugin, graph, arguments, per_id, plan, preparation, checkpoint },
-                *raw,
-                &cells.lock().unwrap(),
-            ),
-            Reply::Description(_) => bail!("its worker answered another question"),
-        });
-        outcome.with_context(|| format!("`{}` failed", plugin.name()))
+        Wishes { mode, budget, partitioner, subgraphs, granularity, processes, local_processes }
     }
 
-    fn wishes(&self) -> Wishes {
-        let Self { mode, memory: budget, partitioner, subgraphs, .. } = *self;
-        Wishes { mode, budget, partitioner, subgraphs }
-    }
-
-    fn thread_count(&self) -> usize {
+    pub(super) fn thread_count(&self) -> usize {
         self.threads.unwrap_or_else(|| default_threads(self.memory))
     }
 
-    fn carry_out(&self, wasm: &[u8], task: Option<(Task, Input)>, sink: Sink) -> Result<Reply> {
-        let (task, input) = task.unzip();
-        let threads = self.thread_count();
-        let limits = Limits {
-            time: self.timeout,
-            cpu_time: self.cpu_time,
-            memory: self.memory,
-            threads: threads.saturating_mul(POOLS) + SPARE_THREADS,
-            scratch: self.max_scratch.unwrap_or_else(|| spare_disk(&std::env::temp_dir())),
-        };
-        let mut request = Request { wasm: wasm.to_vec().into(), code: None, limits, threads, task };
-        let interruptible = self.worker.is_none() && self.timeout.is_some();
-        let entry = Entry::new(self.cache.as_deref(), wasm, [interruptible, request.takes_turns()]);
-        request.code = entry.read().map(Into::into);
-        let compiled = |code: Option<Vec<u8>>| {
-            code.inspect(|code| entry.write(code));
-            Ok(())
-        };
-        let outlets = Outlets { observer: self.observer.clone(), compiled: &compiled, sink };
-        match &self.worker {
-            Some(executable) => delegate(executable, &request, input, outlets),
-            None => execute(&request, input, self.timeout, outlets),
-        }
-    }
-
-    fn with_resources<T: Send>(
+    pub(super) fn with_resources<T: Send>(
         &self,
         work: impl FnOnce(Resources) -> Result<T> + Send,
     ) -> Result<T> {

@@ -53,25 +53,35 @@ fn serve(socket: &UnixStream, parent: &Arc<Parent>) -> Result<Reply> {
         return_freed_memory();
     }
     let files = request.task.is_some().then(|| {
-        let StoreHandle { name, trust, frugal } = receive(socket, u64::MAX)?;
+        let StoreHandle { name, trust, frugal, links } = receive(socket, u64::MAX)?;
         let store = Store::open(receive_file(socket)?, &name, trust)?;
         frugal.then(|| store.container().be_frugal());
-        anyhow::Ok((store, receive_file(socket)?))
+        let per_id = receive_file(socket)?;
+        anyhow::Ok((
+            store,
+            per_id,
+            (0..links).map(|_| receive_file(socket)).collect::<io::Result<Vec<_>>>()?,
+        ))
     });
     let files = files.transpose()?;
-    let input = files.as_ref().map(|(store, per_id)| Input { store, per_id });
+    let input = files.as_ref().map(|(store, per_id, links)| Input { store, per_id, links });
     let compiled = |code: Option<Vec<u8>>| {
         confine::forbid_new_code()?;
         code.is_some().then(trim_heap);
         Ok(parent.report(&Event::Compiled(code.map(Into::into)))?)
     };
     let sink = |bytes: &[u8]| Ok(parent.report(&Event::Cells(bytes.to_vec().into()))?);
-    execute(
+    let reply = execute(
         &request,
         input,
         None,
         Outlets { observer: parent.clone(), compiled: &compiled, sink: &sink },
-    )
+    )?;
+    // The first process of a cluster may still need what this one's links have yet to send.
+    while request.task.as_ref().is_some_and(|task| task.process != 0) {
+        std::thread::park();
+    }
+    Ok(reply)
 }
 
 fn confine_for(request: &Request, parent: &Arc<Parent>) -> Result<()> {

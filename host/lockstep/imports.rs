@@ -150,6 +150,20 @@ impl lockstep::Host for Role {
         };
         self.idle_driver()?.finish(step, vec![partial])
     }
+
+    fn end_step(
+        &mut self,
+        status: u32,
+        done: Resource<lockstep::Frontier>,
+        next: Resource<lockstep::Frontier>,
+    ) -> Result<Resource<lockstep::Frontier>> {
+        let Driver { engine, frontiers, .. } = self.idle_driver()?;
+        let keys = [&done, &next].map(|handle| handle.rep() as usize);
+        let Ok([done, active]) = frontiers.get_disjoint_mut(keys) else {
+            fail!(Plugin, "it ended a step without two frontiers of its own")
+        };
+        engine.end_step(status as usize, done, active).map(|()| next)
+    }
 }
 
 impl mutation::Host for Role {

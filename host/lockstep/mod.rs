@@ -17,6 +17,7 @@ mod mutation;
 mod passes;
 mod staged;
 mod status;
+mod steps;
 mod stream;
 mod visit;
 mod workspace;
@@ -33,6 +34,7 @@ pub use imports::Role;
 pub use mutation::{Mutation, NewEdge, NewEdges};
 pub use staged::StagedLists;
 pub use status::StatusArray;
+pub use steps::{Courier, Step, with_courier};
 
 use crate::Observer;
 use crate::base::timeline::Timeline;

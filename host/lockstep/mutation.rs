@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
 use bytemuck::{Pod, Zeroable};
+use serde::{Deserialize, Serialize};
 
 use crate::base::error::fail;
 use crate::base::spool::{Spool, Spooled};
@@ -16,7 +17,7 @@ const EDGES_PER_ELEMENT: u64 = 4;
 
 const EDGES_PER_CHUNK: usize = 1 << 14;
 
-#[derive(Clone, Copy, Pod, Zeroable)]
+#[derive(Clone, Copy, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
 pub struct NewEdge {
     pub source: u32,

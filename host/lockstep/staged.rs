@@ -46,6 +46,14 @@ impl Engine {
         stage
     }
 
+    /// Frees the lists on stage after the last lockstep. The status stays.
+    pub fn release_stage(&mut self) {
+        self.graph.sides.clear();
+        if let Source::Stage(stage) = &mut self.source {
+            stage.reset(0);
+        }
+    }
+
     /// Stages `fragment`, whose sides have so many `arcs`, and has `fill` write its ids and lists.
     /// `status_bytes` is about what its status arrays and frontiers will take, and `slack` is as
     /// for [`Self::clear_stage`].

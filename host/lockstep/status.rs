@@ -15,7 +15,7 @@ const ENTRIES_PER_FLAG: usize = 512;
 const FLAGS_PER_TASK: usize = 64;
 
 pub struct StatusArray {
-    element: Element,
+    pub element: Element,
     initial: u64,
     kept: bool,
     /// Whether a phase has had it.
@@ -88,6 +88,21 @@ impl StatusArray {
 
     pub fn bytes(&self) -> &[u8] {
         &self.front
+    }
+
+    /// The bits of one entry.
+    #[inline]
+    pub fn get(&self, vertex: u32) -> u64 {
+        self.element.read(&self.front, vertex)
+    }
+
+    /// Changes one entry between locksteps.
+    #[inline]
+    pub fn set(&mut self, vertex: u32, bits: u64) {
+        self.element.write(&mut self.front, vertex, bits);
+        if let Some(pending) = &mut self.pending {
+            self.element.write(&mut pending.back, vertex, bits);
+        }
     }
 
     /// Makes the writes of a lockstep visible, in time that follows how much was written.

@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde::Serialize;
 
 use crate::Mode;
-use crate::fixpoint::{Counters, Trace};
+use crate::fixpoint::{Bound, Counters, Trace};
 
 /// What a run cost. The counts of a resumed run, but for `rounds`, start at the checkpoint.
 #[derive(Clone, Debug, Serialize)]
@@ -17,8 +17,11 @@ pub struct Stats {
     pub compute_seconds: f64,
     /// How the graph was held.
     pub mode: Mode,
-    /// The round of PEval and each of IncEval after it.
+    /// The round of PEval and each of IncEval after it. One without barriers lasts until no
+    /// fragment has work.
     pub rounds: u64,
+    /// The times that PEval or IncEval ran on some fragment.
+    pub evaluations: u64,
     /// The parallel steps in all phases.
     pub locksteps: u64,
     /// The blocks that were not read: in a streaming lockstep because they were inactive or
@@ -28,6 +31,14 @@ pub struct Stats {
     pub bytes_read: u64,
     /// The bytes that were written to scratch files and checkpoints.
     pub bytes_written: u64,
+    /// The values that workers sent each other.
+    pub messages: u64,
+    /// The vertices that the steps of workers updated, and their arcs.
+    pub work: u64,
+    /// An estimate of how much of that was done on values that changed later.
+    pub stale_work: u64,
+    /// The granularities that workers adapted to, up to 256 for each.
+    pub granularity: Vec<Bound>,
     /// Each round. The 10,000th entry takes in all later ones.
     pub per_round: Vec<RoundStats>,
 }
@@ -60,8 +71,9 @@ impl Stats {
     pub(super) fn new(trace: &Trace, mode: Mode, load: Duration, bytes_before: u64) -> Self {
         let starts = [trace.start].into_iter().chain(trace.rounds.iter().map(|round| round.end));
         let per_round = trace.rounds.iter().zip(starts).map(|(round, start)| {
-            let Counters { subgraphs, locksteps, blocks_skipped, bytes_read, bytes_written } =
-                round.counters;
+            let Counters {
+                subgraphs, locksteps, blocks_skipped, bytes_read, bytes_written, ..
+            } = round.counters;
             let (seconds, io_bound, round) =
                 (round.end - start, round.io_bound, round.number.into());
             RoundStats {
@@ -80,6 +92,11 @@ impl Stats {
             load_seconds: load.as_secs_f64(),
             compute_seconds: trace.end - trace.start,
             mode,
+            evaluations: trace.totals.subgraphs,
+            messages: trace.totals.messages,
+            work: trace.totals.work,
+            stale_work: trace.totals.stale_work,
+            granularity: trace.bounds.clone(),
             rounds: trace.rounds.last().map_or(0, |round| round.number.into()),
             locksteps,
             blocks_skipped,

@@ -33,6 +33,7 @@ pub use parameters::{read_text, vertex_values, whole_text};
 use source::Source;
 pub use source::name_of;
 use text::Text;
+pub use text::at_line;
 
 /// About how much text gzip and zstd pack into a byte.
 const COMPRESSION: u64 = 4;

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use anyhow::Result;
+use serde::{Deserialize, Serialize};
 
 use super::Report;
 use super::bindings::manifest::{
@@ -14,16 +15,6 @@ use crate::base::text::quoted;
 
 /// The longest name, and the most entries in any list.
 const MAX: usize = 64;
-
-impl Element {
-    /// The bytes in an entry.
-    pub fn width(self) -> usize {
-        match self {
-            Self::Uint32 | Self::Float32 | Self::Vertex | Self::Id => 4,
-            Self::Uint64 | Self::Int64 | Self::Float64 => 8,
-        }
-    }
-}
 
 impl Workspace {
     /// The size of its window on a fragment, as the interface fixes it.
@@ -49,8 +40,30 @@ impl Description {
     }
 }
 
-/// Refuses a description that contradicts itself, and makes its text safe to print.
-pub fn check(mut description: Description) -> Result<Description> {
+/// What a plugin says of itself for `--mode async`, and for the other modes.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Descriptions {
+    pub usual: Description,
+    pub asynchronous: Description,
+}
+
+impl Descriptions {
+    /// Refuses descriptions that contradict themselves or each other, and makes their text safe
+    /// to print.
+    pub fn check(self) -> Result<Self> {
+        let (usual, asynchronous) = (check(self.usual)?, check(self.asynchronous)?);
+        let outside = |it: &Description| {
+            let result = (it.columns.clone(), it.rows == Rows::Emitted);
+            (it.name.clone(), it.parameters.clone(), it.view.labels, result)
+        };
+        if outside(&usual) != outside(&asynchronous) {
+            fail!(Plugin, "it has another name, parameters, labels or columns for `--mode async`");
+        }
+        Ok(Self { usual, asynchronous })
+    }
+}
+
+fn check(mut description: Description) -> Result<Description> {
     check_names("plugin", [description.name.as_str()])?;
     check_names("parameter", description.parameters.iter().map(|parameter| &*parameter.name))?;
     check_names("status array", description.status.iter().map(|status| &*status.name))?;

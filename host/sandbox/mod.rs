@@ -4,6 +4,7 @@ pub mod aggregate;
 pub mod bindings;
 mod compile;
 pub mod description;
+mod element;
 mod instance;
 mod memory;
 mod offers;

@@ -1,7 +1,9 @@
 //! Decides what a run keeps in memory, and what it reads and when. These are policies alone: they
 //! touch neither files nor instances.
 
+mod adjustment;
 mod blocks;
+mod granularity;
 mod grouping;
 mod pipeline;
 mod plan;
@@ -11,10 +13,12 @@ mod threads;
 
 use serde::{Deserialize, Serialize};
 
+pub use adjustment::{Adjustment, Update};
 pub use blocks::{Footprint, Links, Size};
+pub use granularity::{Granularity, Indicators};
 pub use pipeline::{Action, Evaluation, Pipeline, Stage};
 pub use plan::{
-    BLOCKS_PER_SUBGRAPH, Demand, Holding, Mode, Partitioner, Plan, SubgraphRoom, Wishes,
+    BLOCKS_PER_SUBGRAPH, Demand, Holding, Mode, Partitioner, Plan, Spread, SubgraphRoom, Wishes,
 };
 pub use reads::ReadCost;
 

@@ -70,7 +70,7 @@ pub struct Submission {
     /// Add the vertices' labels as a last column.
     #[serde(default)]
     labels: bool,
-    /// `auto`, `memory`, `stream` or `subgraph`.
+    /// `auto`, `memory`, `stream`, `subgraph` or `async`.
     #[serde(default)]
     #[schema(value_type = Option<String>)]
     mode: Mode,

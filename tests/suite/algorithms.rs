@@ -69,6 +69,15 @@ fn pagerank_from_a_source() {
         let source = case.source();
         let parameters = [("iterations", "6"), ("source", &case.ids[source])];
         case.check(plugin, &parameters, &case.matrix.pagerank(0.85, 6, Some(source)), 1e-12);
+        let expected = case.matrix.pagerank(0.5, 40, Some(source));
+        for outcome in case.run(plugin, &[("damping", "0.5"), parameters[1]]) {
+            let errors = case
+                .cells(&outcome)
+                .into_iter()
+                .zip(&expected)
+                .map(|(row, rank)| (row[1] - rank).abs());
+            assert!(errors.sum::<f64>() < 2e-6, "seed {}", case.seed);
+        }
     });
 }
 

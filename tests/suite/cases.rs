@@ -3,15 +3,15 @@
 use std::fmt::Write;
 
 use pramble::{
-    Compression, Graph, Mode, Outcome, Partitioner, Plugin, Policy, ReadOptions, Runtime,
-    StoreOptions, Value,
+    Compression, Granularity, Graph, Mode, Outcome, Partitioner, Plugin, Policy, ReadOptions,
+    Runtime, StoreOptions, Value,
 };
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
 use crate::reference::Matrix;
-use crate::support::{Scratch, plugin};
+use crate::support::{PRAMBLE, Scratch, plugin};
 
 pub const SEEDS: u64 = 120;
 
@@ -23,8 +23,8 @@ pub struct Case {
     pub ids: Vec<String>,
     pub labels: Vec<&'static str>,
     pub undirected: bool,
-    /// For the whole graph, in memory or streamed, and for subgraphs.
-    runtimes: [Runtime; 2],
+    /// Each with the mode that a plugin must have for it.
+    runtimes: Vec<(&'static str, Runtime)>,
     graph: Graph,
     pub folder: Scratch,
 }
@@ -118,20 +118,42 @@ impl Case {
         let by_subgraph = (runtime.clone().mode(Mode::Subgraph))
             .partitioner(*[Partitioner::Range, Partitioner::Branch].choose(&mut random).unwrap())
             .subgraphs(*[1, 2, 3, 8].choose(&mut random).unwrap());
-        let (matrix, runtimes) = (Matrix(matrix), [runtime, by_subgraph]);
-        let undirected = options.undirected;
+        // Every granularity meets every number of workers within 16 seeds.
+        let granularities =
+            [Granularity::Adaptive, Granularity::Fine, Granularity::Coarse, Granularity::Barrier];
+        let late = runtime.clone().hinder(random.random_bool(0.7).then_some(seed), None);
+        let without_barriers = (late.clone().mode(Mode::Async))
+            .granularity(granularities[seed as usize / 4 % 4])
+            .threads(1 + (seed as usize + seed as usize / 16) % 4);
+        let mut runtimes = vec![
+            ("stream", runtime),
+            ("subgraph", by_subgraph),
+            ("async", without_barriers.clone()),
+        ];
+        // Processes take far longer to start than these graphs to compute.
+        if seed.is_multiple_of(5) {
+            let cluster = |runtime: Runtime| runtime.worker(PRAMBLE).processes(2 + seed as u32 % 3);
+            runtimes.extend([
+                ("subgraph", cluster(late.mode(Mode::Auto))),
+                ("async", cluster(without_barriers)),
+            ]);
+        }
+        let (matrix, undirected) = (Matrix(matrix), options.undirected);
         Self { seed, random, matrix, ids, labels, undirected, runtimes, graph, folder: scratch }
     }
 
     /// The job's outcome in each mode that its plugin permits. A built-in's is verified.
     pub fn run<'a>(&'a self, plugin: &'a Plugin, parameters: &[(&str, &str)]) -> Vec<Outcome<'a>> {
-        let modes = if plugin.to_string().contains("stream, subgraph") { 2 } else { 1 };
+        let manual = plugin.to_string();
+        let modes = manual.lines().find(|line| line.starts_with("Modes:")).unwrap();
+        let needs_barriers = parameters.iter().any(|&(name, _)| name == "iterations");
+        let is_permitted = |mode| modes.contains(mode) && !(mode == "async" && needs_barriers);
         let run = |runtime: &Runtime| {
             let outcome = runtime.run(&plugin.with(parameters)?, &self.graph)?;
             plugin.can_be_verified().then(|| outcome.verify()).transpose()?;
             anyhow::Ok(outcome)
         };
-        let outcomes = self.runtimes[..modes].iter().map(run);
+        let outcomes = self.runtimes.iter().filter(|it| is_permitted(it.0)).map(|it| run(&it.1));
         outcomes
             .map(|outcome| outcome.unwrap_or_else(|error| panic!("seed {}: {error:#}", self.seed)))
             .collect()

@@ -4,11 +4,13 @@
 //! when it is there.
 
 mod algorithms;
+mod asynchronous;
 mod authoring;
 mod cases;
 mod check;
 mod checkpoints;
 mod cli;
+mod clusters;
 mod formats;
 mod installed;
 mod library;

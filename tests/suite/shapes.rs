@@ -16,7 +16,7 @@ pub fn run_all(scratch: &Scratch, options: &[&str]) -> Vec<(&'static str, Vec<St
         };
         let manual = scratch.run(&format!("plugin inspect {name}")).succeeds();
         let allowed =
-            options.iter().filter(|it| manual.contains("subgraph\n") || !it.contains("subgraph"));
+            options.iter().filter(|it| manual.contains(", subgraph") || !it.contains("subgraph"));
         let run = |options| {
             scratch.run(&format!("run {name} store {parameters} --verify {options}")).succeeds()
         };
@@ -83,7 +83,7 @@ fn an_empty_graph_has_an_empty_result_or_no_source() {
         } else {
             let by_subgraph =
                 ["--mode subgraph --subgraphs 3", "--mode subgraph --partitioner branch"];
-            let by_subgraph = by_subgraph.into_iter().filter(|_| manual.contains("subgraph\n"));
+            let by_subgraph = by_subgraph.into_iter().filter(|_| manual.contains(", subgraph"));
             for options in by_subgraph.chain(["", "--mode stream"]) {
                 assert_eq!(run(options).succeeds().lines().count(), 1, "{name} {options}");
             }
@@ -123,6 +123,7 @@ fn the_manual_says_what_each_plugin_says_of_itself() {
     documented.sort_unstable();
     assert_eq!(documented, Vec::from_iter(Plugin::built_in()));
     for (name, section) in sections {
+        let section = section.split("\n## ").next().unwrap();
         let manual = scratch.run(&format!("plugin inspect {name}")).succeeds();
         let field = |text: &str, key: &str| {
             let line = text.lines().find_map(|line| line.strip_prefix(key));

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output, Stdio};
+use std::process::{Child, Command, Output, Stdio};
 use std::sync::{LazyLock, Mutex};
 
 use serde_json::Value;
@@ -121,14 +121,17 @@ pub struct Run {
 
 impl Run {
     pub fn of(command: &mut Command) -> Self {
-        let Output { status, stdout, stderr } = command.output().unwrap();
+        Self::ended(format!("{command:?}"), command.output().unwrap())
+    }
+
+    /// Waits for a command whose output is piped.
+    pub fn of_child(child: Child) -> Self {
+        Self::ended(format!("{child:?}"), child.wait_with_output().unwrap())
+    }
+
+    fn ended(command: String, Output { status, stdout, stderr }: Output) -> Self {
         let text = |bytes| String::from_utf8(bytes).unwrap();
-        Self {
-            command: format!("{command:?}"),
-            status: status.code(),
-            stdout: text(stdout),
-            stderr: text(stderr),
-        }
+        Self { command, status: status.code(), stdout: text(stdout), stderr: text(stderr) }
     }
 
     /// Its standard output.

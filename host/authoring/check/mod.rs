@@ -59,7 +59,7 @@ impl Runtime {
     pub fn check(&self, plugin: &Plugin, parameters: &[(&str, &str)]) -> Result<Checked> {
         let (check, mut checked, mut refusal) =
             (Check::new(self, plugin, parameters)?, Checked::default(), None);
-        let ways = Way::all(&plugin.description);
+        let ways = Way::all(plugin);
         for sketch in graphs::all() {
             match check.try_graph(plugin, &sketch, &ways)? {
                 Trial::Refused(error) => refusal = Some(error),

@@ -3,8 +3,8 @@
 
 use std::fmt;
 
-use crate::sandbox::bindings::manifest::{Description, Execution, Variation};
-use crate::{Mode, Partitioner, Policy, Runtime};
+use crate::sandbox::bindings::manifest::{Execution, Variation};
+use crate::{Granularity, Mode, Partitioner, Plugin, Policy, Runtime};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Suspect {
@@ -15,6 +15,8 @@ pub enum Suspect {
     Borders,
     /// Threads within fragments, and fragments side by side.
     ThreadsAtBorders,
+    /// Workers without barriers, whose messages are late.
+    Asynchrony,
 }
 
 #[derive(Clone, Copy)]
@@ -27,14 +29,20 @@ pub struct Way {
 impl Way {
     pub const PLAIN: Self = Self { suspect: Suspect::Plain, variant: 0 };
 
-    pub fn all(plugin: &Description) -> Vec<Self> {
-        let by_subgraph = u32::from(plugin.execution != Execution::WholeGraph);
+    pub fn all(plugin: &Plugin) -> Vec<Self> {
+        let by_subgraph = u32::from(plugin.description.execution != Execution::WholeGraph);
         let counts = [
             (Suspect::Batches, 1),
             (Suspect::Threads, 3),
             (Suspect::Stream, 1),
             (Suspect::Borders, 4 * by_subgraph),
             (Suspect::ThreadsAtBorders, by_subgraph),
+            (
+                Suspect::Asynchrony,
+                2 * u32::from(
+                    plugin.asynchronous == plugin.description && plugin.description.is_monotone(),
+                ),
+            ),
         ];
         counts
             .into_iter()
@@ -58,7 +66,10 @@ impl Way {
         match variation {
             Variation::Rounding => false,
             Variation::Fragments => {
-                matches!(self.suspect, Suspect::Borders | Suspect::ThreadsAtBorders)
+                matches!(
+                    self.suspect,
+                    Suspect::Borders | Suspect::ThreadsAtBorders | Suspect::Asynchrony
+                )
             }
             Variation::Timing => true,
         }
@@ -66,7 +77,9 @@ impl Way {
 
     fn threads(self) -> usize {
         match self.suspect {
-            Suspect::Threads | Suspect::ThreadsAtBorders => 2 + self.variant as usize % 3,
+            Suspect::Threads | Suspect::ThreadsAtBorders | Suspect::Asynchrony => {
+                2 + self.variant as usize % 3
+            }
             _ => 1,
         }
     }
@@ -84,6 +97,10 @@ impl Way {
     }
 
     pub fn apply(self, runtime: Runtime) -> Runtime {
+        if self.suspect == Suspect::Asynchrony {
+            let runtime = runtime.mode(Mode::Async).granularity(Granularity::Fine);
+            return runtime.threads(self.threads()).hinder(Some(self.variant.into()), None);
+        }
         let mut runtime = runtime.threads(self.threads()).mode(Mode::Memory);
         if self.threads() > 1 {
             runtime = runtime.batch_arcs(1).turns(self.variant.into());
@@ -104,7 +121,9 @@ impl Way {
 impl fmt::Display for Way {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         write!(out, "--threads {}", self.threads())?;
-        if self.threads() > 1 {
+        if self.suspect == Suspect::Asynchrony {
+            return write!(out, " --mode async --granularity fine --delays {}", self.variant);
+        } else if self.threads() > 1 {
             write!(out, " --batch-arcs 1 --turns {}", self.variant)?;
         }
         match (self.suspect, self.cut()) {
@@ -141,6 +160,10 @@ impl fmt::Display for Suspect {
             Self::Stream => {
                 "depends on the order in which edges are streamed. With two hops, a vertex is visited once for each \
                  span of lists"
+            }
+            Self::Asynchrony => {
+                "is not monotone: its answer depends on when messages arrive. Status must only ever move one way, and \
+                 a total takes only what each fragment gave last"
             }
             Self::Borders => {
                 "has a wrong IncEval: no other aggregator makes its fragments agree with the whole graph. IncEval must \

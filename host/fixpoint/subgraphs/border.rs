@@ -7,11 +7,11 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::exchange::{self, Exchange, Notices};
-use super::local::Local;
 use super::paged::{PAGE_ENTRIES, Paged, Pages, Touch};
 use crate::base::bits::Bitmap;
 use crate::base::spool::Spool;
 use crate::fixpoint::checkpoint::{Reader, Writer};
+use crate::fixpoint::fragment::Local;
 use crate::lockstep::StatusArray;
 use crate::sandbox::bindings::manifest::{Aggregator, Description};
 use crate::store::Store;

@@ -3,10 +3,10 @@
 use anyhow::Result;
 use bytemuck::{bytes_of, cast_slice, cast_slice_mut, pod_read_unaligned};
 
-use super::local::Local;
 use super::paged::{Paged, Pages, Touch};
 use crate::base::bits::{Bitmap, ones};
 use crate::fixpoint::checkpoint::{Reader, Writer};
+use crate::fixpoint::fragment::Local;
 use crate::sandbox::aggregate::Number;
 use crate::sandbox::bindings::manifest::{Aggregator, Element, Status};
 

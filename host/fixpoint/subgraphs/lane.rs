@@ -5,22 +5,16 @@ use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
 
-use super::block::{Block, BlockLists, Shelf, Weighing};
 use super::border::Border;
-use super::local::Local;
 use crate::base::bits::Bitmap;
 use crate::base::spool::Spool;
-use crate::fixpoint::columns::NO_VERTEX;
 use crate::fixpoint::evaluator::{Evaluator, Phase};
-use crate::fixpoint::{Job, Progress, renumber, renumber_arguments};
-use crate::lockstep::{Engine, NewEdge, NewEdges, whole_fragment};
+use crate::fixpoint::fragment::{Block, Local, Shelf, Targets, in_store, replace_edges};
+use crate::fixpoint::{Job, Progress};
+use crate::lockstep::NewEdges;
 use crate::sandbox::bindings::Verdict;
 use crate::sandbox::bindings::manifest::{Scalar, Value};
-use crate::sandbox::bindings::windows::{Fragment, WeightType};
 use crate::schedule::{Links, Size};
-
-/// The bits that a few frontiers take for each vertex.
-const FRONTIER_BITS: usize = 8;
 
 /// What the lanes of a job share.
 pub struct Shared<'a> {
@@ -29,24 +23,6 @@ pub struct Shared<'a> {
     pub border: Mutex<Border>,
     /// Where new edges wait to be sorted.
     pub spool: Arc<Spool>,
-}
-
-impl Shared<'_> {
-    /// The directions that a round has lists in.
-    pub fn sides(&self, progress: &Progress) -> usize {
-        if self.job.plugin.mutation.is_some() && progress.round > 0 {
-            1
-        } else {
-            self.shelf.shards.len()
-        }
-    }
-
-    /// The vertices that the arguments name, which every subgraph has.
-    pub fn named_vertices(&self) -> Vec<u32> {
-        let vertex =
-            |value: &Value| if let Value::Vertex(vertex) = *value { Some(vertex) } else { None };
-        self.job.arguments.iter().flatten().filter_map(vertex).collect()
-    }
 }
 
 /// What evaluating a subgraph produced, besides the changes to its blocks and the border.
@@ -67,10 +43,7 @@ pub struct Lane {
 impl Lane {
     /// A lane for the threads of the current pool.
     pub fn new(shared: &Shared) -> Result<Self> {
-        let Job { store, plugin, setting, .. } = shared.job;
-        let whole = whole_fragment(store, plugin.view);
-        let engine = |crew| Engine::on_stage(crew, whole, setting.clone());
-        Ok(Self { evaluator: Evaluator::new(shared.job, engine)?, slack: 0 })
+        Ok(Self { evaluator: Evaluator::on_stage(shared.job)?, slack: 0 })
     }
 
     /// Runs this round's phase on `blocks`, which are loaded and ascend.
@@ -80,8 +53,9 @@ impl Lane {
         progress: &Progress,
         shared: &Shared,
     ) -> Result<Evaluated> {
-        let (local, arguments) = self.stage(blocks, shared.sides(progress), shared)?;
-        if shared.job.plugin.mutation.is_some() && progress.round > 0 {
+        let (local, arguments) =
+            self.stage(blocks, shared.job.sides(progress.round, &shared.shelf), shared)?;
+        if shared.job.has_mutated(progress.round) {
             self.evaluator.engine()?.drop_in_edges();
         }
         let phase = Phase { job: shared.job, progress, arguments: &arguments };
@@ -98,7 +72,8 @@ impl Lane {
         let Some(new_edges) = new_edges else {
             return Ok(Evaluated { verdict, surveys: Vec::new(), departures: None });
         };
-        let departures = replace_edges(blocks, &new_edges, &local, shared)?;
+        let departures = NewEdges::new(shared.job.plugin, shared.spool.clone());
+        let departures = replace_edges(blocks, &new_edges, &local, departures)?;
         let surveys = blocks.iter().map(|block| block.survey(&shared.shelf)).collect();
         Ok(Evaluated { verdict, surveys, departures: Some(departures) })
     }
@@ -115,12 +90,7 @@ impl Lane {
         let summary =
             self.evaluator.assemble(Phase { job: shared.job, progress, arguments: &arguments })?;
         self.take_status(blocks, &local, shared)?;
-        let in_store =
-            |vertex: u32| Ok(local.vertices.get(vertex as usize).copied().unwrap_or(NO_VERTEX));
-        summary
-            .into_iter()
-            .map(|scalar| Ok(Scalar { value: renumber(&scalar.value, in_store)?, ..scalar }))
-            .collect()
+        in_store(summary, &local)
     }
 
     /// Gives back the memory of the last subgraph.
@@ -158,47 +128,21 @@ impl Lane {
         sides: usize,
         shared: &Shared,
     ) -> Result<(Local, Vec<Option<Value>>)> {
-        let (Job { store, plugin, arguments, .. }, weighing) = (shared.job, shared.shelf.weighing);
-        let side = |side| Vec::from_iter(blocks.iter().map(|block| &block.sides()[side]));
-        let (sides, named): (Vec<_>, _) = ((0..sides).map(side).collect(), shared.named_vertices());
-        let targets = sides.iter().flatten().map(|lists| &lists.targets[..]).chain([&named[..]]);
-        let local = Local::new(
-            blocks.iter().map(|block| block.vertices.clone()),
-            targets,
-            store.vertices(),
-        );
-
-        let whole = whole_fragment(store, plugin.view);
-        let weight_type =
-            if let Weighing::Wide(_) = weighing { WeightType::Float64 } else { whole.weight_type };
-        let fragment = Fragment {
-            vertices: local.vertices.len() as u32,
-            owned: local.owned,
-            weight_type,
-            ..whole
-        };
-        let arcs = Vec::from_iter(
-            sides.iter().map(|side| side.iter().map(|lists| lists.targets.len()).sum()),
-        );
-        let most_arcs = arcs.iter().copied().max().unwrap_or(0usize) as u64;
-        let status_bytes = local.vertices.len() * (8 * plugin.status_bytes() + FRONTIER_BITS) / 8
-            + plugin.workspace.bytes(fragment.vertices.into(), most_arcs)? as usize;
-        let engine = self.evaluator.engine()?;
-        engine.stage(
-            fragment,
-            &arcs,
-            weighing.width(),
-            (status_bytes, self.slack),
-            |ids, staged| {
-                sides
-                    .iter()
-                    .zip(staged)
-                    .for_each(|(side, staged)| local.write_lists(side, weighing.width(), staged));
-                shared.border.lock().unwrap().read_ids(&local, ids)
-            },
-        )?;
-
-        engine.allocate_status(&plugin.status)?;
+        let mut targets = Targets::new(shared.job.store.vertices());
+        targets.add(&shared.job.named_vertices());
+        let mut arcs = vec![0; sides];
+        for (side, lists) in
+            blocks.iter().flat_map(|block| block.sides()[..sides].iter().enumerate())
+        {
+            targets.add(&lists.targets);
+            arcs[side] += lists.targets.len();
+        }
+        let local = Local::new(blocks.iter().map(|block| block.vertices.clone()), targets);
+        let (engine, width) = (self.evaluator.engine()?, shared.shelf.weighing.width());
+        let arguments = shared.job.stage(engine, (&local, &arcs), self.slack, |ids, staged| {
+            blocks.iter().for_each(|block| local.write_lists(block, width, staged));
+            shared.border.lock().unwrap().read_ids(&local, ids)
+        })?;
         for (at, array) in engine.status.iter_mut().enumerate() {
             array.edit(|mut entries| {
                 for held in blocks.iter_mut().map(|block| &block.in_memory().status[at]) {
@@ -209,7 +153,6 @@ impl Lane {
                 }
             });
         }
-        let arguments = renumber_arguments(arguments, |vertex| Ok(local.number(vertex)))?;
         Ok((local, arguments))
     }
 
@@ -250,30 +193,4 @@ fn mark_changes<const WIDTH: usize>(old: &[u8], new: &[u8], first: usize, change
         .zip(pairs)
         .filter(|(_, (old, new))| old != new)
         .for_each(|(at, _)| changed.set(at));
-}
-
-/// Gives each block its part of `new_edges`, and returns those that start at mirrors.
-fn replace_edges(
-    blocks: &mut [Block],
-    new_edges: &NewEdges,
-    local: &Local,
-    shared: &Shared,
-) -> Result<NewEdges> {
-    blocks.iter_mut().for_each(|block| block.in_memory().sides.clear());
-    let in_store = |vertex: u32| local.vertices[vertex as usize];
-    let lists = new_edges.lists(0..local.owned, in_store)?;
-    let (mut vertex, mut arc) = (0, 0);
-    for block in blocks {
-        let part = BlockLists::of(&lists, vertex..vertex + block.vertices.len(), arc);
-        (vertex, arc) = (vertex + block.vertices.len(), arc + part.targets.len());
-        block.replace_edges(part);
-    }
-    let mut departures = NewEdges::new(shared.job.plugin, shared.spool.clone());
-    new_edges.try_for_each(|NewEdge { source, target, weight }| match source < local.owned {
-        true => Ok(()),
-        false => {
-            departures.push(NewEdge { source: in_store(source), target: in_store(target), weight })
-        }
-    })?;
-    Ok(departures)
 }

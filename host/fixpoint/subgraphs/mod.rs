@@ -1,14 +1,12 @@
 //! Rounds on one subgraph after another, after Planar and MiniGraph.
 //!
-//! The vertices are cut into [`block`]s, whose lists and status are on disk. In each [`round`] the
+//! The vertices are cut into [`Block`]s, whose lists and status are on disk. In each [`round`] the
 //! blocks that have work are loaded and grouped, and a [`lane`] evaluates each group as one
 //! fragment. What fragments tell each other merges in the [`border`].
 
-mod block;
 mod border;
 mod exchange;
 mod lane;
-mod local;
 mod paged;
 mod round;
 
@@ -22,18 +20,17 @@ use rayon::ThreadPool;
 pub use border::Border;
 
 use super::checkpoint::{Reader, Writer};
-use super::{Counters, Job, Progress, Rounds, Sink, columns};
+use super::fragment::Block;
+use super::{Counters, Job, Progress, Rounds, Saved, Sink, columns};
 use crate::base::machine::thread_pool;
 use crate::base::spool::Spool;
 use crate::base::timeline::Activity;
-use crate::lockstep::{NewEdges, whole_fragment};
+use crate::lockstep::NewEdges;
 use crate::sandbox::aggregate::merge_scalars;
 use crate::sandbox::bindings::Verdict;
-use crate::sandbox::bindings::manifest::{Scalar, Weights};
-use crate::sandbox::bindings::windows::WeightType;
+use crate::sandbox::bindings::manifest::Scalar;
 use crate::schedule::{Links, Pipeline, Size, Stage, SubgraphRoom};
 use crate::store::size_of_lists;
-use block::{Block, BlockLists, Shelf, Weighing};
 use lane::{Lane, Shared};
 
 /// A lane with threads of its own, of which the scheduler lets it use some. In one shared pool, a
@@ -64,17 +61,15 @@ impl<'a> Subgraphs<'a> {
     pub fn new(job: &'a Job, cuts: &'a [u32], room: SubgraphRoom) -> Result<Self> {
         let Job { plugin, store, setting, .. } = job;
         let spool = |bytes| Arc::new(Spool::new(bytes, setting.tuning.scratch.clone()));
-        let (shards, disk) = (store.shards(plugin.view.in_edges)?, spool(0));
+        let shelf = job.shelf(cuts, spool(0))?;
         let sizes = cuts.array_windows().map(|&[first, end]| {
             store.container().relieve();
-            Size::at_worst((end - first).into(), size_of_lists(&shards, first..end))
+            Size::at_worst((end - first).into(), size_of_lists(&shelf.shards, first..end))
         });
         let (threads, policies) = (rayon::current_num_threads(), setting.tuning.policies);
         let pipeline =
             Pipeline::new(sizes, Stage { room, threads, policies, monotone: plugin.is_monotone() });
-        let border = Border::new(plugin, store, room.border_bytes, disk.clone())?.into();
-        let shelf =
-            Shelf { store, shards, cuts, weighing: weighing(job), status: &plugin.status, disk };
+        let border = Border::new(plugin, store, room.border_bytes, shelf.disk.clone())?.into();
         Ok(Self {
             blocks: (0..cuts.len() - 1).map(|block| Some(Block::new(block, &shelf))).collect(),
             shared: Arc::new(Shared { job, shelf, border, spool: spool(room.new_edge_bytes) }),
@@ -90,10 +85,6 @@ impl<'a> Subgraphs<'a> {
 
     fn block(&mut self, block: usize) -> &mut Block {
         self.blocks[block].as_mut().expect("no thread has the block")
-    }
-
-    fn block_of(&self, vertex: u32) -> usize {
-        self.shared.shelf.cuts.partition_point(|&first| first <= vertex) - 1
     }
 
     fn team(&mut self) -> Result<Box<Team>> {
@@ -133,7 +124,7 @@ impl<'a> Subgraphs<'a> {
     fn route(&mut self, edges: &NewEdges) -> Result<()> {
         edges.try_for_each(|edge| {
             let new = || NewEdges::new(self.shared.job.plugin, self.shared.spool.clone());
-            let block = self.block_of(edge.source);
+            let block = self.shared.shelf.block_of(edge.source);
             self.arrivals.entry(block).or_insert_with(new).push(edge)
         })?;
         self.arrivals.values_mut().try_for_each(NewEdges::spool_last)
@@ -143,40 +134,19 @@ impl<'a> Subgraphs<'a> {
     fn settle_arrivals(&mut self) -> Result<()> {
         let (shared, started) = (self.shared.clone(), Instant::now());
         self.clear_stage()?;
-        for (number, mut edges) in std::mem::take(&mut self.arrivals) {
+        for (number, edges) in std::mem::take(&mut self.arrivals) {
             let mut border = shared.border.lock().unwrap();
             edges.for_each(|edge| border.notify(edge.source))?;
             let block = self.block(number);
-            if block.loaded.is_none() {
-                block.load(1, &shared.shelf)?;
-            }
-            let (vertices, old) = (block.vertices.clone(), block.in_memory().sides.swap_remove(0));
-            edges.extend(&old.into_lists(vertices.start))?;
-            block.replace_edges(BlockLists::of(
-                &edges.lists(vertices.clone(), |target| target)?,
-                0..vertices.len(),
-                0,
-            ));
+            block.add_edges(edges, &shared.shelf)?;
             let (size, links) = block.survey(&shared.shelf);
-            block.discharge(false, &shared.shelf)?;
-            block.loaded = None;
+            block.put_away(&shared.shelf)?;
             self.pipeline.survey(number, size, links);
             self.pipeline.evicted(number);
         }
         shared.job.setting.timeline.record(Activity::Discharge, started);
         Ok(())
     }
-}
-
-fn weighing(Job { plugin, store, .. }: &Job) -> Weighing {
-    let whole = whole_fragment(store, plugin.view);
-    let stored =
-        store.catalog().out_shard.weights.filter(|_| whole.weight_type != WeightType::Constant);
-    if plugin.mutation.is_some() && plugin.view.weights != Weights::Ignored {
-        return Weighing::Wide(stored.is_none().then_some(whole.mean_weight));
-    }
-    stored
-        .map_or(Weighing::Absent, |weights| Weighing::Stored(weights.weight_type.width() as usize))
 }
 
 impl Rounds for Subgraphs<'_> {
@@ -186,9 +156,10 @@ impl Rounds for Subgraphs<'_> {
             // Whatever an algorithm starts from is best evaluated first.
             (0..self.blocks.len()).for_each(|block| self.pipeline.wake(block, 0));
             self.shared
+                .job
                 .named_vertices()
                 .into_iter()
-                .for_each(|vertex| self.pipeline.wake(self.block_of(vertex), 1));
+                .for_each(|vertex| self.pipeline.wake(self.shared.shelf.block_of(vertex), 1));
         }
         self.summoned().into_iter().for_each(|block| self.pipeline.wake(block, u64::MAX));
         self.wake_by_mail();
@@ -218,8 +189,7 @@ impl Rounds for Subgraphs<'_> {
             }
             merge_scalars(&mut summary, pool.install(|| lane.assemble(block, progress, &shared))?)?;
             if !stays {
-                block.discharge(false, &shared.shelf)?;
-                block.loaded = None;
+                block.put_away(&shared.shelf)?;
             }
             timeline.record(Activity::Evaluate, started);
         }
@@ -264,6 +234,12 @@ impl Rounds for Subgraphs<'_> {
         Some(self.pipeline.is_io_bound())
     }
 
+    fn saved(&mut self) -> Option<&mut dyn Saved> {
+        Some(self)
+    }
+}
+
+impl Saved for Subgraphs<'_> {
     fn save(&mut self, checkpoint: &mut Writer) -> Result<()> {
         checkpoint.value(&self.again)?;
         for block in self.blocks.iter().flatten() {

@@ -9,11 +9,11 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
-use super::block::Block;
 use super::lane::Evaluated;
 use super::{Subgraphs, Team};
 use crate::base::timeline::Activity;
 use crate::fixpoint::Progress;
+use crate::fixpoint::fragment::Block;
 use crate::sandbox::aggregate::merge_scalars;
 use crate::sandbox::bindings::Verdict;
 use crate::schedule::{Action, Evaluation, Links, Size};
@@ -82,7 +82,7 @@ impl<'a> Subgraphs<'a> {
             Action::Load(block) => {
                 let mut block = take(block);
                 let load = move || {
-                    block.load(shared.sides(progress), &shared.shelf)?;
+                    block.load(shared.job.sides(progress.round, &shared.shelf), &shared.shelf)?;
                     let survey = (progress.round == 0).then(|| block.survey(&shared.shelf));
                     Ok(Done::Transfer(block, survey))
                 };

@@ -78,7 +78,7 @@ pub(super) struct Way {
 }
 
 impl Demand {
-    fn base(&self) -> u64 {
+    pub(super) fn base(&self) -> u64 {
         PROCESS_BYTES + self.threads * THREAD_BYTES + self.held
     }
 
@@ -92,7 +92,7 @@ impl Demand {
             + self.workspace
             + self.vertices * (self.per_vertex + UNDECLARED_BYTES_PER_VERTEX);
         let (fixed, least) = match mode {
-            Mode::Auto => return None,
+            Mode::Auto | Mode::Async => return None,
             Mode::Memory => self
                 .window
                 .filter(|&window| self.edges <= window)
@@ -104,6 +104,11 @@ impl Demand {
                 self.footprint?.total(Size::at_worst(1, self.longest_list)).max(SUBGRAPH_BYTES.0),
             ),
         };
+        Some(Way { fixed, least: (fixed + least).max(self.to_prepare(mode, partitioner)) })
+    }
+
+    /// The least that the work before and after the run takes.
+    pub(super) fn to_prepare(&self, mode: Mode, partitioner: Partitioner) -> u64 {
         let branches =
             mode == Mode::Subgraph && partitioner == Partitioner::Branch && self.lacks_partition;
         let preparing = match (branches, self.derives_view) {
@@ -113,7 +118,7 @@ impl Demand {
             (false, true) => self.vertices * VIEW_BYTES_PER_VERTEX,
             (false, false) => 0,
         };
-        Some(Way { fixed, least: (fixed + least).max(self.base() + preparing.max(self.text)) })
+        self.base() + preparing.max(self.text)
     }
 
     /// Divides `room` between the borders and the blocks, and sizes the blocks.

@@ -1,6 +1,7 @@
 //! Picks how to hold a graph, so that a run keeps under its memory budget.
 
 mod demand;
+mod spread;
 
 use std::fmt;
 
@@ -9,8 +10,9 @@ use serde::{Deserialize, Serialize};
 
 pub use demand::{BLOCKS_PER_SUBGRAPH, Demand};
 use demand::{SUBGRAPH_BYTES, Way};
+pub use spread::Spread;
 
-use super::{Footprint, Size};
+use super::{Footprint, Granularity, Size};
 use crate::base::error::fail;
 use crate::base::text::size;
 
@@ -25,7 +27,7 @@ const GROWTH_BYTES: u64 = 64 << 20;
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Mode {
-    /// The first of the others that fits.
+    /// The first of memory, stream and subgraph that fits.
     #[default]
     Auto,
     /// All edges mapped at once.
@@ -34,6 +36,8 @@ pub enum Mode {
     Stream,
     /// A subgraph at a time, with the status on disk; for plugins that have an IncEval.
     Subgraph,
+    /// A fragment in memory for each thread, with no barriers; for plugins that are monotone.
+    Async,
 }
 
 /// How a graph is cut into the blocks that subgraphs are made of.
@@ -55,6 +59,10 @@ pub struct Wishes {
     pub partitioner: Partitioner,
     /// The least number of subgraphs.
     pub subgraphs: Option<u32>,
+    pub granularity: Granularity,
+    /// Those of the cluster, and those of them that share the budget.
+    pub processes: u32,
+    pub local_processes: u32,
 }
 
 /// The memory of subgraph rounds.
@@ -81,14 +89,17 @@ pub enum Holding {
     /// A buffer of so many bytes, which the edges pass through.
     Buffer(u64),
     Subgraphs(SubgraphRoom),
+    Spread(Spread),
 }
 
 /// How a job will run. It displays as an explanation.
 #[derive(Clone, Copy, Debug)]
 pub struct Plan {
     pub(crate) holding: Holding,
-    /// The blocks to aim at, and the most memory that one may take, for subgraph rounds.
+    /// The blocks to aim at, and the most memory that one may take, for fragments.
     pub(crate) blocks: (u32, u64),
+    /// What the parts of a fragment take, if the graph is cut into any.
+    pub(crate) footprint: Option<Footprint>,
     /// The size up to which the result and the ids can stay in memory, if any.
     pub(crate) result_room: Option<u64>,
     /// What the work before the run may use.
@@ -103,10 +114,14 @@ pub struct Plan {
 
 impl Plan {
     pub(crate) fn new(demand: Demand, wishes: Wishes) -> Result<Self> {
+        if wishes.mode == Mode::Async || wishes.processes > 1 {
+            return Self::spread(demand, wishes);
+        }
         let Wishes { budget, partitioner, .. } = wishes;
         let (mode, Way { fixed, least }) = choose(&demand, wishes)?;
         let (edges, room, mut blocks) = (demand.edges, budget - fixed, (1, 0));
-        let (holding, used) = match demand.footprint.filter(|_| mode == Mode::Subgraph) {
+        let footprint = demand.footprint.filter(|_| mode == Mode::Subgraph);
+        let (holding, used) = match footprint {
             Some(footprint) => {
                 let holding;
                 (holding, blocks) = demand.subgraphs(footprint, room, wishes.subgraphs);
@@ -134,6 +149,7 @@ impl Plan {
         Ok(Self {
             holding,
             blocks,
+            footprint,
             result_room: result_fits.then(|| budget - peak),
             spare: budget - least,
             forced: wishes.mode != Mode::Auto,
@@ -155,7 +171,8 @@ impl Plan {
         match self.holding {
             Holding::Edges(_) => Mode::Memory,
             Holding::Buffer(_) => Mode::Stream,
-            Holding::Subgraphs(_) => Mode::Subgraph,
+            Holding::Spread(Spread { granularity: Some(_), .. }) => Mode::Async,
+            Holding::Subgraphs(_) | Holding::Spread(_) => Mode::Subgraph,
         }
     }
 
@@ -232,6 +249,12 @@ impl fmt::Display for Plan {
                     "group about {blocks} {kind} blocks into subgraphs in at most {room}, with {border} for borders"
                 )?;
                 ("since the vertices do not fit", "the rest")
+            }
+            Holding::Spread(spread) => {
+                return write!(
+                    out,
+                    "spread {edges} of edges over {spread}; up to {peak} of {budget} here"
+                );
             }
         };
         let reason = if self.forced { "as asked" } else { reason };

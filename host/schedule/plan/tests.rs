@@ -31,7 +31,18 @@ const DEMAND: Demand = Demand {
 };
 
 fn plan(demand: Demand, mode: Mode, partitioner: Partitioner, budget: u64) -> Result<Plan> {
-    Plan::new(demand, Wishes { mode, budget, partitioner, subgraphs: None })
+    Plan::new(
+        demand,
+        Wishes {
+            mode,
+            budget,
+            partitioner,
+            subgraphs: None,
+            granularity: Granularity::Adaptive,
+            processes: 1,
+            local_processes: 1,
+        },
+    )
 }
 
 #[test]

@@ -4,12 +4,12 @@
 //! edges, and for a large one each unseen vertex looks for a parent and stops at the first. The
 //! edge map makes that choice, so the algorithm is the textbook one.
 //!
-//! By subgraph, a shorter path can arrive from another fragment later. IncEval spreads the lowered
-//! depths, least first, so that each vertex is corrected once a round.
+//! In a fragment, a shorter path can arrive from another one later. So depths are lowered and
+//! spread, least first, until none changes.
 
 use pramble_sdk::{
-    Aggregator, Algorithm, Atomic, Buckets, Execution, Frontier, Graph, Plugin, Result, Staleness,
-    Summary, Vertex,
+    Aggregator, Algorithm, Atomic, Frontier, Graph, Iteration, Plugin, Result, Staleness, Summary,
+    Vertex,
 };
 
 const UNSEEN: u32 = u32::MAX;
@@ -17,22 +17,26 @@ const UNSEEN: u32 = u32::MAX;
 struct Bfs {
     source: Vertex,
     depth: Atomic<u32>,
+    iteration: Iteration,
 }
 
 impl Algorithm for Bfs {
     fn declare(plugin: &mut Plugin) -> Self {
         plugin.name("bfs", "Hops from a source vertex, by breadth-first search").in_edges();
-        plugin.execution(Execution::Monotone(Staleness::AcrossFragments));
         let source = plugin.vertex("source", "The vertex to start from");
         let depth = plugin.atomic("depth", UNSEEN);
-        plugin.distance_column(depth).aggregate(depth, Aggregator::Min);
-        Self { source, depth }
+        plugin.distance_column(depth);
+        let iteration = plugin.fixpoint(depth, Aggregator::Min, Staleness::AcrossFragments);
+        Self { source, depth, iteration }
     }
 
     fn peval(&self, graph: Graph) -> Result {
-        let Self { source, depth } = *self;
+        let Self { source, depth, .. } = *self;
         depth.set(source, 0);
         let (mut frontier, mut level) = (graph.frontier([source]), 0);
+        if !graph.is_whole() {
+            return self.inc_eval(graph, frontier);
+        }
         while !frontier.is_empty() {
             level += 1;
             frontier = frontier.edge_map(
@@ -47,16 +51,14 @@ impl Algorithm for Bfs {
         Ok(())
     }
 
-    fn inc_eval(&self, graph: Graph, changed: Frontier) -> Result {
+    fn inc_eval(&self, _: Graph, changed: Frontier) -> Result {
         let depth = self.depth;
-        let mut levels = Buckets::new(graph, depth, 1.0);
-        levels.insert(&changed);
-        while let Some(level) = levels.pop() {
-            levels.insert(&level.vertices().out_edges().select_targets(move |edge| {
+        self.iteration.in_order(1.0).run(changed, |level| {
+            let edges = level.vertices().out_edges();
+            edges.select_targets(move |edge| {
                 depth.min(edge.target, depth.get(edge.source).saturating_add(1))
-                    && graph.owns(edge.target)
-            }));
-        }
+            })
+        });
         Ok(())
     }
 

@@ -60,7 +60,11 @@ impl Biconnectivity {
         let is_root = move |v| parent.get(v) == v;
         graph.scan(
             move |v| if is_root(v) { size.get(v).into() } else { 0 },
-            move |v, before| is_root(v).then(|| first.set(v, before as u32)).unwrap_or_default(),
+            move |v, before| {
+                if is_root(v) {
+                    first.set(v, before as u32)
+                }
+            },
         );
         for level in levels.each(&starts[1..]) {
             level

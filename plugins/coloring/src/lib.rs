@@ -4,14 +4,14 @@
 //! Jones and Plassmann (1993), with the largest logarithm of the degree first (Hasenplaugh and
 //! others, 2014): a vertex takes the least free colour once its earlier neighbours have theirs.
 //!
-//! By subgraph it speculates, as in Planar. Each fragment colours itself. Where two took the same
+//! In fragments it speculates, as in Planar and Argan. Each fragment colours itself. Where two took the same
 //! colour across a border, IncEval colours the later vertex again.
 
 use std::cell::RefCell;
 
 use pramble_sdk::{
-    Aggregator, Algorithm, Atomic, Execution, Frontier, Graph, Neighbors, Plugin, Random, Result,
-    Summary, Variation, Vertex, Vertices,
+    Aggregator, Algorithm, Atomic, Frontier, Graph, Iteration, Neighbors, Plugin, Random, Result,
+    Staleness, Summary, Variation, Vertex, Vertices,
 };
 
 const BLANK: u32 = u32::MAX;
@@ -29,6 +29,7 @@ struct Coloring {
     /// The earlier neighbours that are still blank.
     waiting: Atomic<u32>,
     color: Atomic<u32>,
+    iteration: Iteration,
 }
 
 impl Coloring {
@@ -47,19 +48,19 @@ impl Coloring {
 
     /// Gives these owned vertices new colours, which differ from those of all their neighbours.
     fn paint(self, graph: Graph, blank: Vertices) {
-        let Self { random, order, waiting, color } = self;
+        let Self { random, order, waiting, color, iteration } = self;
         blank.for_each(move |v| {
             let size = u64::from((graph.out_degree(v) + 1).ilog2() + 1);
             order.set(v, size << 32 | u64::from(random.priority(graph.id(v))));
             color.set(v, BLANK);
         });
-        let mut ready = blank.out_lists().filter(move |v, neighbors| {
+        let ready = blank.out_lists().filter(move |v, neighbors| {
             let own = order.get(v);
             waiting.set(v, neighbors.sum(|u| u32::from(order.get(u) > own)));
             waiting.get(v) == 0
         });
-        while !ready.is_empty() {
-            ready = ready.vertices().out_lists().select(move |v, neighbors, next| {
+        iteration.run(ready, |ready| {
+            ready.vertices().out_lists().select(move |v, neighbors, next| {
                 color.set(v, TAKEN.with_borrow_mut(|taken| self.least_free(neighbors, taken)));
                 for u in neighbors {
                     // Adding the largest number subtracts one.
@@ -67,8 +68,8 @@ impl Coloring {
                         next.insert(u);
                     }
                 }
-            });
-        }
+            })
+        });
     }
 }
 
@@ -78,11 +79,9 @@ impl Algorithm for Coloring {
         plugin.varies_with(Variation::Fragments);
         let (order, waiting) = (plugin.atomic("order", 0), plugin.atomic("waiting", 0));
         let color = plugin.scratch(order).scratch(waiting).atomic("color", BLANK);
-        plugin
-            .label_column(color)
-            .execution(Execution::Fragments)
-            .aggregate(color, Aggregator::Owner);
-        Self { random: plugin.random(), order, waiting, color }
+        plugin.label_column(color);
+        let iteration = plugin.fixpoint(color, Aggregator::Owner, Staleness::AcrossFragments);
+        Self { random: plugin.random(), order, waiting, color, iteration }
     }
 
     fn peval(&self, graph: Graph) -> Result {
@@ -90,12 +89,12 @@ impl Algorithm for Coloring {
         Ok(())
     }
 
-    /// A new colour avoids all that its fragment saw, so only two new ones can clash. The first of
-    /// them always stays, so the rounds end.
-    fn inc_eval(&self, graph: Graph, changed: Frontier) -> Result {
+    /// A vertex yields only to an earlier one, and only when that has changed. So the first never
+    /// changes again, and each of the others a bounded number of times, with barriers or without.
+    fn inc_eval(&self, graph: Graph, _: Frontier) -> Result {
         let Self { random, color, .. } = *self;
         let priority = move |v: Vertex| random.priority(graph.id(v));
-        let yielding = changed.vertices().out_lists().filter(move |v, neighbors| {
+        let yielding = graph.vertices().out_lists().filter(move |v, neighbors| {
             let own = color.get(v);
             neighbors.into_iter().any(|u| color.get(u) == own && priority(u) > priority(v))
         });

@@ -12,7 +12,11 @@ const SAMPLED_VERTICES: u32 = 1024;
 /// Makes `sets` the weakly connected components of the whole graph, whose view has in-edges.
 /// `joined` gets the edges that joined two sets, which form a spanning forest.
 pub fn connect(graph: Graph, sets: DisjointSets, joined: impl Fn(Vertex, Vertex) + Portable) {
-    let link = move |u, v| sets.unite(u, v).then(|| joined(u, v)).unwrap_or_default();
+    let link = move |u, v| {
+        if sets.unite(u, v) {
+            joined(u, v)
+        }
+    };
     sets.separate();
     graph.vertices().out_lists().for_each(move |v, neighbors| {
         neighbors.into_iter().take(SAMPLED_EDGES).for_each(|u| link(u, v));

@@ -4,14 +4,14 @@
 //! The whole graph is peeled, as in Julienne and Sage: the vertices of least degree leave together,
 //! and a histogram of their edges lowers their neighbours' degrees. That is O(m) work.
 //!
-//! A fragment cannot know when another has peeled, so by subgraph the numbers fall from the degrees
+//! A fragment cannot know when another has peeled, so there the numbers fall from the degrees
 //! instead. Each vertex takes the h-index of its neighbours' numbers until none changes
 //! (Montresor, De Pellegrini and Miorandi, 2013).
 
 use std::cell::RefCell;
 
 use pramble_sdk::{
-    Aggregator, Algorithm, Atomic, Buckets, Execution, Frontier, Graph, Neighbors, Plugin, Result,
+    Aggregator, Algorithm, Atomic, Buckets, Frontier, Graph, Iteration, Neighbors, Plugin, Result,
     Staleness, Summary, Vertex,
 };
 
@@ -25,11 +25,12 @@ struct KCore {
     /// An upper bound, which falls to the core number.
     core: Atomic<u32>,
     lost: Atomic<u32>,
+    iteration: Iteration,
 }
 
 impl KCore {
     fn peel(self, graph: Graph) {
-        let Self { core, lost } = self;
+        let Self { core, lost, .. } = self;
         let mut buckets = Buckets::new(graph, core, 1.0);
         buckets.insert(&graph.vertices().filter(|_| true));
         while let Some(peeled) = buckets.pop() {
@@ -65,27 +66,26 @@ impl KCore {
     }
 
     fn settle(self, graph: Graph) {
-        let (core, mut doubted) = (self.core, graph.vertices().filter(|_| true));
-        while !doubted.is_empty() {
-            doubted = doubted.vertices().out_lists().select(move |v, neighbors, next| {
+        let core = self.core;
+        self.iteration.run(graph.vertices().filter(|_| true), |doubted| {
+            doubted.vertices().out_lists().select(move |v, neighbors, next| {
                 let number = COUNTS.with_borrow_mut(|counts| self.h_index(v, neighbors, counts));
                 if core.min(v, number) {
                     let above =
                         neighbors.into_iter().filter(|&u| graph.owns(u) && core.get(u) > number);
                     above.for_each(|u| next.insert(u));
                 }
-            });
-        }
+            })
+        });
     }
 }
 
 impl Algorithm for KCore {
     fn declare(plugin: &mut Plugin) -> Self {
         plugin.name("kcore", "The core number of every vertex").undirected();
-        plugin.execution(Execution::Monotone(Staleness::Always));
         let (core, lost) = (plugin.atomic("core", u32::MAX), plugin.atomic("lost", 0));
-        plugin.column(core).aggregate(core, Aggregator::Owner).scratch(lost);
-        Self { core, lost }
+        plugin.column(core).scratch(lost);
+        Self { core, lost, iteration: plugin.fixpoint(core, Aggregator::Owner, Staleness::Always) }
     }
 
     fn peval(&self, graph: Graph) -> Result {

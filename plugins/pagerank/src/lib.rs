@@ -6,69 +6,33 @@
 //!
 //! where `dangling` is the rank of the vertices without out-edges, so ranks always add up to 1.
 //! With a `source` it is personalised: what is shared out here by 1/n all goes to that vertex.
-//! Each vertex pulls from its in-edges, which needs no atomic operation.
 //!
-//! An iteration is a round: IncEval pulls the shares of the round before, those of other fragments
-//! through their mirrors, and then offers its own for the next.
+//! With barriers it runs those [`iterations`], and without them it passes on [`deltas`].
 
-use pramble_sdk::{
-    Aggregator, Algorithm, Atomic, Execution, Frontier, Graph, Plugin, Portable, Result, Summary,
-    Total, Vertex,
-};
+mod deltas;
+mod iterations;
 
-struct PageRank {
-    source: Option<Vertex>,
+use deltas::Deltas;
+use iterations::Iterations;
+use pramble_sdk::{Algorithm, Frontier, Graph, Plugin, Result, Summary, Vertex};
+
+#[derive(Clone, Copy)]
+struct Parameters {
     damping: f64,
     iterations: Option<u32>,
     tolerance: f64,
-    rank: Atomic<f64>,
-    share: Atomic<f64>,
-    dangling: Total<f64>,
-    change: Total<f64>,
-    completed: Total<u32>,
+    source: Option<Vertex>,
 }
 
-impl PageRank {
-    /// What each vertex gets of the `rank` that jumps.
-    fn landing(&self, graph: Graph, rank: f64) -> impl Fn(Vertex) -> f64 + Portable {
-        let even = if self.source.is_some() { 0.0 } else { rank / f64::from(graph.vertex_count()) };
-        let source = self.source;
-        move |v| if Some(v) == source { rank } else { even }
-    }
-
-    /// Divides the ranks among the out-edges for another iteration, unless this was the last.
-    fn offer_shares(&self, graph: Graph) -> Result {
-        let Self { rank, share, .. } = *self;
-        self.completed.give(graph.round());
-        if graph.round() < self.iterations.map_or_else(|| self.iterations_to_converge(), Ok)? {
-            self.dangling.give(graph.vertices().sum(move |v| match graph.out_degree(v) {
-                0 => rank.get(v),
-                degree => {
-                    share.set(v, rank.get(v) / f64::from(degree));
-                    0.0
-                }
-            }));
-            graph.request_round();
-        }
-        Ok(())
-    }
-
-    /// The change after k iterations is at most 2 * damping^(k-1), so only rounding can keep it
-    /// above the tolerance for longer than this.
-    fn iterations_to_converge(&self) -> Result<u32> {
-        if self.damping == 1.0 {
-            return Err("ranks need not converge at damping=1; set `iterations`".into());
-        }
-        Ok(((self.tolerance / 2.0).log(self.damping) + 2.0) as u32)
-    }
+enum PageRank {
+    Iterations(Iterations),
+    Deltas(Deltas),
 }
 
 impl Algorithm for PageRank {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("pagerank", "The PageRank of every vertex").in_edges();
-        let (rank, share) = (plugin.atomic("rank", 0.0), plugin.atomic("share", 0.0));
-        plugin.column(rank).execution(Execution::Fragments).aggregate(share, Aggregator::Owner);
-        Self {
+        plugin.name("pagerank", "The PageRank of every vertex");
+        let given = Parameters {
             damping: plugin.number("damping", 0.85, 0.0..=1.0, "The chance of following an edge"),
             iterations: plugin.optional_number(
                 "iterations",
@@ -82,41 +46,32 @@ impl Algorithm for PageRank {
                 "Stop when an iteration changes the ranks by less than this in total",
             ),
             source: plugin.optional_vertex("source", "Personalise: jump only to this vertex"),
-            rank,
-            share,
-            dangling: plugin.total("dangling", Aggregator::Sum),
-            change: plugin.total("change", Aggregator::Sum),
-            completed: plugin.total("completed", Aggregator::Owner),
+        };
+        match plugin.is_asynchronous() {
+            false => Self::Iterations(Iterations::declare(plugin, given)),
+            true => Self::Deltas(Deltas::declare(plugin, given)),
         }
     }
 
     fn peval(&self, graph: Graph) -> Result {
-        let (rank, start) = (self.rank, self.landing(graph, 1.0));
-        graph.vertices().for_each(move |v| rank.set(v, start(v)));
-        self.offer_shares(graph)
+        match self {
+            Self::Iterations(method) => method.peval(graph),
+            Self::Deltas(method) => method.peval(graph),
+        }
     }
 
     fn inc_eval(&self, graph: Graph, _: Frontier) -> Result {
-        let Self { damping, rank, share, .. } = *self;
-        // Only now is the change of the round before known for all fragments.
-        let converged = self.change.last().is_some_and(|change| change < self.tolerance);
-        if converged && self.iterations.is_none() {
-            self.completed.give(graph.round() - 1);
-            return Ok(());
+        match self {
+            Self::Iterations(method) => method.inc_eval(graph),
+            Self::Deltas(method) => method.inc_eval(graph),
         }
-        let dangling = self.dangling.last().unwrap_or(0.0);
-        let base = self.landing(graph, 1.0 - damping + damping * dangling);
-        self.change.give(graph.vertices().in_lists().sum(move |v, sources| {
-            let next = base(v) + damping * sources.sum(|u| share.get(u));
-            let change = (next - rank.get(v)).abs();
-            rank.set(v, next);
-            change
-        }));
-        self.offer_shares(graph)
     }
 
-    fn assemble(&self, _: Graph, summary: &mut Summary) -> Result {
-        summary.add("iterations", self.completed.last().unwrap_or(0));
+    fn assemble(&self, graph: Graph, summary: &mut Summary) -> Result {
+        match self {
+            Self::Iterations(method) => summary.add("iterations", method.completed()),
+            Self::Deltas(method) => method.normalize(graph),
+        }
         Ok(())
     }
 }

@@ -47,7 +47,7 @@ type Answer<T> = std::result::Result<T, String>;
 impl<A: Algorithm> Exports<A> {
     fn phase(visit: Visit, phase: impl FnOnce(&A, Graph) -> Result) -> Answer<Verdict> {
         let allocated = visit.status.len();
-        let mut plugin = Plugin::new(Some(visit));
+        let mut plugin = Plugin::new(visit.asynchronous, Some(visit));
         let algorithm = A::declare(&mut plugin);
         if plugin.description.status.len() != allocated {
             return Err("`declare` must declare the same arrays whatever the parameters".into());
@@ -59,9 +59,9 @@ impl<A: Algorithm> Exports<A> {
 }
 
 impl<A: Algorithm> Guest for Exports<A> {
-    fn describe() -> Description {
+    fn describe(asynchronous: bool) -> Description {
         report_panics();
-        let mut plugin = Plugin::new(None);
+        let mut plugin = Plugin::new(asynchronous, None);
         A::declare(&mut plugin);
         plugin.description
     }

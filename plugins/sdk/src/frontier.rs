@@ -7,7 +7,7 @@ use crate::{Edge, Graph, Number, Portable, Status, Vertex, Vertices};
 /// A set of vertices. The host keeps it sparse or dense, whichever suits its size.
 pub struct Frontier {
     graph: Graph,
-    handle: lockstep::Frontier,
+    pub(crate) handle: lockstep::Frontier,
 }
 
 impl Frontier {
@@ -64,7 +64,11 @@ impl Buckets {
     /// An empty queue, in which a bucket spans `width` of the values in `priority`. A negative
     /// width turns the order around.
     pub fn new(graph: Graph, priority: impl Status<Element: Number>, width: f64) -> Self {
-        Self { graph, handle: lockstep::Buckets::new(priority.number(), width) }
+        Self::over(graph, priority.number(), width)
+    }
+
+    pub(crate) fn over(graph: Graph, status: u32, width: f64) -> Self {
+        Self { graph, handle: lockstep::Buckets::new(status, width) }
     }
 
     /// Files vertices under their present priority. Insert a vertex again when that changes.

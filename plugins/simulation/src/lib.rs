@@ -10,8 +10,8 @@ mod pattern;
 
 use pattern::Pattern;
 use pramble_sdk::{
-    Aggregator, Algorithm, Atomic, Execution, Frontier, Graph, Id, Plugin, Result, Summary, Table,
-    Total,
+    Aggregator, Algorithm, Atomic, Frontier, Graph, Id, Iteration, Plugin, Result, Staleness,
+    Summary, Table, Total,
 };
 
 struct Simulation {
@@ -21,6 +21,7 @@ struct Simulation {
     /// For each pattern vertex, its matches in all fragments.
     matches: Vec<Total<i64>>,
     pairs: Table<(Id, u32)>,
+    iteration: Iteration,
 }
 
 impl Simulation {
@@ -28,8 +29,8 @@ impl Simulation {
     fn refine(&self, graph: Graph) -> bool {
         let (candidates, needs) = (self.candidates, self.pattern.needs);
         let is_open = move |v| graph.owns(v) && candidates.get(v) != 0;
-        let (mut doubted, mut dropped_any) = (graph.vertices().filter(is_open), false);
-        while !doubted.is_empty() {
+        let mut dropped_any = false;
+        self.iteration.run(graph.vertices().filter(is_open), |doubted| {
             let dropped = doubted.vertices().out_lists().filter(move |v, targets| {
                 let own = candidates.get(v);
                 let mut lacking = ones(own).fold(0, |all, bit| all | needs[bit]);
@@ -43,9 +44,8 @@ impl Simulation {
                 candidates.min(v, kept.fold(0, |all, bit| all | 1 << bit))
             });
             dropped_any |= !dropped.is_empty();
-            doubted =
-                dropped.vertices().in_edges().select_targets(move |edge| is_open(edge.target));
-        }
+            dropped.vertices().in_edges().select_targets(move |edge| is_open(edge.target))
+        });
         for (bit, matches) in self.matches.iter().enumerate() {
             matches.give(graph.vertices().sum(move |v| (candidates.get(v) >> bit & 1) as i64));
         }
@@ -67,10 +67,10 @@ impl Algorithm for Simulation {
         let pattern = Pattern::read(&plugin.in_edges().labels().file("pattern", help));
         plugin.sample("pattern", "v 0 a\nv 1 *\ne 0 1\ne 1 1\n");
         let candidates = plugin.atomic("candidates", u64::MAX);
-        plugin.execution(Execution::Fragments).aggregate(candidates, Aggregator::Owner);
+        let iteration = plugin.fixpoint(candidates, Aggregator::Owner, Staleness::Never);
         let total = |number: &u32| plugin.total(&format!("matches-{number}"), Aggregator::Sum);
         let matches = pattern.numbers.iter().map(total).collect();
-        Self { pattern, candidates, matches, pairs: plugin.table(["id", "match"]) }
+        Self { pattern, candidates, matches, pairs: plugin.table(["id", "match"]), iteration }
     }
 
     fn peval(&self, graph: Graph) -> Result {

@@ -2,12 +2,12 @@
 //! weigh. The source itself has `inf`, and a vertex with no path `-inf`.
 //!
 //! The bucketed search of Julienne and Sage: the widest vertices go first, so most are final when
-//! they relax their edges. IncEval is the same search, from the vertices that other fragments
-//! widened.
+//! they relax their edges. As a [`Fixpoint`], the same search resumes from the vertices that
+//! other fragments widened.
 
 use pramble_sdk::{
-    Aggregator, Algorithm, Atomic, Buckets, Execution, Frontier, Graph, Plugin, Result, Staleness,
-    Summary, Vertex,
+    Aggregator, Atomic, Fixpoint, Frontier, Graph, Iteration, Plugin, Result, Staleness, Summary,
+    Vertex,
 };
 
 /// A bucket spans this fraction of the mean weight, so small whole weights each have their own.
@@ -16,35 +16,36 @@ const BUCKETS_PER_MEAN: f64 = 256.0;
 struct WidestPath {
     source: Vertex,
     width: Atomic<f64>,
+    iteration: Iteration,
 }
 
-impl Algorithm for WidestPath {
+impl Fixpoint for WidestPath {
     fn declare(plugin: &mut Plugin) -> Self {
         plugin.name("widest-path", "The bottleneck of the widest path from a source vertex");
-        plugin.weights().execution(Execution::Monotone(Staleness::AcrossFragments));
+        plugin.weights();
         let source = plugin.vertex("source", "The vertex to start from");
         let width = plugin.atomic("width", f64::NEG_INFINITY);
-        plugin.column(width).aggregate(width, Aggregator::Max);
-        Self { source, width }
+        let iteration =
+            plugin.column(width).fixpoint(width, Aggregator::Max, Staleness::AcrossFragments);
+        Self { source, width, iteration }
     }
 
-    fn peval(&self, graph: Graph) -> Result {
+    fn iteration(&self, graph: Graph) -> Iteration {
+        let span = graph.mean_weight().abs() / BUCKETS_PER_MEAN;
+        self.iteration.in_order(if span.is_normal() { -span } else { -1.0 })
+    }
+
+    fn start(&self, graph: Graph) -> Frontier {
         self.width.set(self.source, f64::INFINITY);
-        self.inc_eval(graph, graph.frontier([self.source]))
+        graph.frontier([self.source])
     }
 
-    fn inc_eval(&self, graph: Graph, changed: Frontier) -> Result {
-        let (width, span) = (self.width, graph.mean_weight().abs() / BUCKETS_PER_MEAN);
-        let mut buckets = Buckets::new(graph, width, if span.is_normal() { -span } else { -1.0 });
-        buckets.insert(&changed);
-        while let Some(widest) = buckets.pop() {
-            buckets.insert(&widest.vertices().out_edges().select_targets(move |edge| {
-                let before = width.get(edge.source);
-                let through = if edge.weight < before { edge.weight } else { before };
-                width.max(edge.target, through) && graph.owns(edge.target)
-            }));
-        }
-        Ok(())
+    fn step(&self, _: Graph, widest: &Frontier) -> Frontier {
+        let width = self.width;
+        widest.vertices().out_edges().select_targets(move |edge| {
+            let before = width.get(edge.source);
+            width.max(edge.target, if edge.weight < before { edge.weight } else { before })
+        })
     }
 
     fn assemble(&self, graph: Graph, summary: &mut Summary) -> Result {

@@ -24,6 +24,7 @@ use crate::{
 pub struct Plugin {
     pub(crate) description: Description,
     pub(crate) graph: Graph,
+    asynchronous: bool,
     arguments: Vec<Option<Value>>,
     arrays: Vec<Array>,
     workspace: u32,
@@ -34,9 +35,9 @@ pub struct Plugin {
 
 impl Plugin {
     /// For the phase of `visit`, or without one to describe the plugin.
-    pub(crate) fn new(visit: Option<Visit>) -> Self {
+    pub(crate) fn new(asynchronous: bool, visit: Option<Visit>) -> Self {
         let (graph, arguments, arrays, workspace, totals) = match visit {
-            Some(Visit { fragment, round, arguments, status, workspace, totals }) => {
+            Some(Visit { fragment, round, arguments, status, workspace, totals, .. }) => {
                 (Graph { fragment, round }, arguments, status, workspace, totals)
             }
             None => (Graph::PLACEHOLDER, Vec::new(), Vec::new(), 0, Vec::new()),
@@ -63,6 +64,7 @@ impl Plugin {
         Self {
             description,
             graph,
+            asynchronous,
             arguments,
             arrays,
             workspace,
@@ -119,6 +121,12 @@ impl Plugin {
     pub fn execution(&mut self, execution: Execution) -> &mut Self {
         self.description.execution = execution;
         self
+    }
+
+    /// Whether this is for `--mode async`. A plugin may declare other status arrays and another
+    /// view for that, but the same parameters and columns.
+    pub fn is_asynchronous(&self) -> bool {
+        self.asynchronous
     }
 
     /// Admits that several answers are right, and says what decides among them. `pramble plugin

@@ -1,10 +1,10 @@
-//! Numbers the vertices of a subgraph from 0, and writes its lists in those numbers.
+//! Numbers the vertices of a fragment from 0, and writes its lists in those numbers.
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::block::BlockLists;
+use super::block::{Block, BlockLists};
 use crate::lockstep::StagedLists;
 
 /// About the arcs that a thread renumbers at a time.
@@ -15,6 +15,22 @@ const ARCS_PER_TASK: u32 = 1 << 15;
 struct Word {
     mirrors: u32,
     first: u32,
+}
+
+/// The vertices that a fragment's lists and arguments name.
+pub struct Targets(Vec<Word>);
+
+impl Targets {
+    /// None yet, of `all` vertices.
+    pub fn new(all: u32) -> Self {
+        Self(bytemuck::zeroed_vec(all.div_ceil(32) as usize))
+    }
+
+    pub fn add(&mut self, targets: &[u32]) {
+        targets
+            .iter()
+            .for_each(|target| self.0[*target as usize / 32].mirrors |= 1 << (target % 32));
+    }
 }
 
 /// The owned vertices come first and then the mirrors, each in the order of the store.
@@ -28,16 +44,8 @@ pub struct Local {
 }
 
 impl Local {
-    /// For `blocks`, which ascend, and whose lists and arguments name `targets` of `all` vertices.
-    pub fn new<'a>(
-        blocks: impl Iterator<Item = Range<u32>>,
-        targets: impl Iterator<Item = &'a [u32]>,
-        all: u32,
-    ) -> Self {
-        let mut words = bytemuck::zeroed_vec::<Word>(all.div_ceil(32) as usize);
-        for &target in targets.flatten() {
-            words[target as usize / 32].mirrors |= 1 << (target % 32);
-        }
+    /// For `blocks`, which ascend.
+    pub fn new(blocks: impl Iterator<Item = Range<u32>>, Targets(mut words): Targets) -> Self {
         let (mut vertices, mut runs) = (Vec::new(), Vec::<(Range<u32>, u32)>::new());
         for block in blocks {
             match runs.last_mut() {
@@ -81,30 +89,35 @@ impl Local {
         first + (vertex - run.start)
     }
 
-    /// Writes one direction of the blocks' lists, whose weights are `width` bytes each.
-    pub fn write_lists(&self, blocks: &[&BlockLists], width: usize, staged: &mut StagedLists) {
-        let (mut index, mut arcs) = (&mut staged.index[..], 0);
-        let (mut targets, mut weights) = (&mut staged.targets[..], &mut staged.weights[..]);
-        let mut tasks = Vec::new();
-        for &lists in blocks {
-            let owned =
-                index.split_off_mut(..lists.index.len() - 1).expect("each vertex has an entry");
-            owned.iter_mut().zip(&lists.index).for_each(|(entry, first)| *entry = arcs + first);
-            arcs += lists.targets.len() as u32;
-            let mut rest = &lists.index[..];
-            while rest.len() > 1 {
-                let end = rest
-                    .partition_point(|&arc| arc - rest[0] < ARCS_PER_TASK)
-                    .clamp(1, rest.len() - 1);
-                let length = (rest[end] - rest[0]) as usize;
-                let room =
-                    targets.split_off_mut(..length).zip(weights.split_off_mut(..length * width));
-                tasks.push((lists, &rest[..=end], room.expect("each arc has room")));
-                rest = &rest[end..];
-            }
+    /// Writes the lists of a loaded block, after those of the blocks before it. A weight is
+    /// `width` bytes.
+    pub fn write_lists(&self, block: &Block, width: usize, staged: &mut [StagedLists]) {
+        for (lists, staged) in block.sides().iter().zip(staged) {
+            let first =
+                if block.vertices.is_empty() { 0 } else { self.number(block.vertices.start) };
+            self.write_side(lists, first as usize, width, staged);
         }
-        index.fill(arcs);
-        tasks.into_par_iter().for_each(|(lists, index, (targets, weights))| {
+    }
+
+    fn write_side(&self, lists: &BlockLists, first: usize, width: usize, staged: &mut StagedLists) {
+        let before = if first == 0 { 0 } else { staged.index[first] };
+        let (index, mirrors) = staged.index[first..].split_at_mut(lists.index.len());
+        index.iter_mut().zip(&lists.index).for_each(|(entry, arc)| *entry = before + arc);
+        if first + lists.index.len() > self.owned as usize {
+            mirrors.fill(before + lists.targets.len() as u32);
+        }
+        let mut targets = &mut staged.targets[before as usize..];
+        let mut weights = &mut staged.weights[before as usize * width..];
+        let (mut tasks, mut rest) = (Vec::new(), &lists.index[..]);
+        while rest.len() > 1 {
+            let end =
+                rest.partition_point(|&arc| arc - rest[0] < ARCS_PER_TASK).clamp(1, rest.len() - 1);
+            let length = (rest[end] - rest[0]) as usize;
+            let room = targets.split_off_mut(..length).zip(weights.split_off_mut(..length * width));
+            tasks.push((&rest[..=end], room.expect("each arc has room")));
+            rest = &rest[end..];
+        }
+        tasks.into_par_iter().for_each(|(index, (targets, weights))| {
             let arcs = index[0] as usize..index[index.len() - 1] as usize;
             let stored_weights = &lists.weights[arcs.start * width..arcs.end * width];
             targets

@@ -10,6 +10,7 @@ use bytemuck::{cast_slice, pod_collect_to_vec};
 use crate::base::bits::Bitmap;
 use crate::base::spool::{Spool, Spooled};
 use crate::fixpoint::checkpoint::{Reader, Writer};
+use crate::lockstep::NewEdges;
 use crate::sandbox::bindings::manifest::Status;
 use crate::schedule::{Links, Size};
 use crate::store::{Codec, Lists, PADDING, Shard, Store};
@@ -42,6 +43,12 @@ pub struct Shelf<'a> {
     pub weighing: Weighing,
     pub status: &'a [Status],
     pub disk: Arc<Spool>,
+}
+
+impl Shelf<'_> {
+    pub fn block_of(&self, vertex: u32) -> usize {
+        self.cuts.partition_point(|&first| first <= vertex) - 1
+    }
 }
 
 /// One direction of a block's lists, with the store's numbers for vertices.
@@ -189,6 +196,23 @@ impl Block {
     pub fn replace_edges(&mut self, lists: BlockLists) {
         let loaded = self.in_memory();
         (loaded.sides, loaded.changed_edges) = (vec![lists], true);
+    }
+
+    /// Merges `edges`, whose sources it has, into its lists. That loads it.
+    pub fn add_edges(&mut self, mut edges: NewEdges, shelf: &Shelf) -> Result<()> {
+        if self.loaded.is_none() {
+            self.load(1, shelf)?;
+        }
+        let (vertices, old) = (self.vertices.clone(), self.in_memory().sides.swap_remove(0));
+        edges.extend(&old.into_lists(vertices.start))?;
+        let lists = edges.lists(vertices.clone(), |target| target)?;
+        self.replace_edges(BlockLists::of(&lists, 0..vertices.len(), 0));
+        Ok(())
+    }
+
+    /// Writes what changed, and leaves memory.
+    pub fn put_away(&mut self, shelf: &Shelf) -> Result<()> {
+        self.discharge(false, shelf).map(|()| self.loaded = None)
     }
 
     /// Writes what changed, or with `all_status` more. The block stays in memory.

@@ -1,0 +1,108 @@
+//! The plan for workers that each keep one fragment in memory, in one process or in several.
+
+use std::fmt;
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use super::{Demand, Holding, Mode, Plan, Wishes};
+use crate::base::error::fail;
+use crate::base::text::size;
+use crate::schedule::{Granularity, Size};
+
+/// A worker owns this many blocks, dealt in turn. So each has its share of hubs and of leaves, and
+/// a search that sweeps a mesh keeps all of them busy.
+const BLOCKS_PER_WORKER: u32 = 8;
+
+/// Threads beyond this many share the locksteps of a fragment, since each fragment adds mirrors.
+const MAX_WORKERS_PER_PROCESS: u64 = 64;
+
+/// A fragment's edges and mirrors must fit in half of a plugin's windows, with room for skew.
+const FRAGMENT_BYTES: u64 = 1 << 30;
+
+/// How a job is spread over workers.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Spread {
+    pub processes: u32,
+    pub workers_per_process: u32,
+    /// None unless the mode is [`Mode::Async`].
+    pub granularity: Option<Granularity>,
+}
+
+impl Spread {
+    pub fn workers(self) -> u32 {
+        self.processes * self.workers_per_process
+    }
+}
+
+impl Plan {
+    pub(super) fn spread(demand: Demand, wishes: Wishes) -> Result<Self> {
+        let Wishes { mode, budget, processes, local_processes, partitioner, .. } = wishes;
+        if mode == Mode::Stream {
+            fail!(
+                Usage,
+                "the processes of a cluster keep their edges in memory; leave out `--mode stream`"
+            );
+        }
+        let Some(footprint) = demand.footprint else {
+            fail!(Usage, "this plugin has no IncEval for fragments, so it runs in one process only")
+        };
+        let for_threads = if processes == 1 { demand.threads } else { 1 };
+        let for_windows = demand.edges.div_ceil(FRAGMENT_BYTES * u64::from(processes));
+        let workers = for_threads.min(MAX_WORKERS_PER_PROCESS).max(for_windows);
+        let spread = Spread {
+            processes,
+            workers_per_process: workers.try_into()?,
+            granularity: (mode == Mode::Async).then_some(wishes.granularity),
+        };
+
+        // The mirrors are not known before the lists are read, so only the estimate counts them.
+        let [vertices, arcs] =
+            [demand.vertices, demand.arcs].map(|all| all.div_ceil(spread.workers().into()));
+        let [least, most] = [0, arcs].map(|mirrors| {
+            let share = Size { vertices, mirrors, arcs };
+            let border = (vertices + mirrors).min(demand.vertices) * demand.border_per_vertex;
+            let fragment = footprint.staged(share) + border;
+            let loading = footprint.held(share) / u64::from(BLOCKS_PER_WORKER);
+            u64::from(local_processes) * (demand.base() + workers * (fragment + loading))
+        });
+        let least = least.max(demand.to_prepare(Mode::Subgraph, partitioner));
+        if least > budget {
+            fail!(
+                Limit,
+                "this run needs --memory {} at least, or more machines; it has {}",
+                size(least),
+                size(budget)
+            );
+        }
+        let peak = most.clamp(least, budget);
+        let result_room = (peak + demand.result <= budget).then(|| budget - peak);
+        Ok(Self {
+            holding: Holding::Spread(spread),
+            blocks: (spread.workers() * BLOCKS_PER_WORKER, u64::MAX),
+            footprint: Some(footprint),
+            result_room,
+            spare: budget - least,
+            forced: true,
+            partitioner,
+            budget,
+            fixed: demand.base(),
+            edges: demand.edges,
+            peak: peak + result_room.map_or(0, |_| demand.result),
+        })
+    }
+}
+
+impl fmt::Display for Spread {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match (self.workers(), self.processes) {
+            (1, _) => write!(out, "one worker")?,
+            (workers, 1) => write!(out, "{workers} workers")?,
+            (workers, processes) => write!(out, "{workers} workers in {processes} processes")?,
+        }
+        match self.granularity {
+            None | Some(Granularity::Barrier) => write!(out, ", in rounds with barriers"),
+            Some(other) => write!(out, ", at {} granularity", format!("{other:?}").to_lowercase()),
+        }
+    }
+}

@@ -1,0 +1,148 @@
+//! Argan's ACE model: an algorithm as steps towards a fixpoint, between which messages can pass.
+
+use crate::bindings::pramble::plugin::lockstep;
+use crate::{
+    Aggregator, Algorithm, Buckets, Execution, Frontier, Graph, Plugin, Result, Staleness, Status,
+    Summary,
+};
+
+/// An algorithm that updates active vertices until none is left, and reaches the same fixpoint in
+/// whatever order. That makes it an [`Algorithm`] that runs in every mode, barriers or none.
+///
+/// ```
+/// use pramble_sdk::{
+///     Aggregator, Atomic, Fixpoint, Frontier, Graph, Iteration, Plugin, Staleness, Vertex,
+/// };
+///
+/// struct Hops(Vertex, Atomic<u32>, Iteration);
+///
+/// impl Fixpoint for Hops {
+///     fn declare(plugin: &mut Plugin) -> Self {
+///         let source = plugin.name("hops", "Hops from a source").vertex("source", "The start");
+///         let hops = plugin.atomic("hops", u32::MAX);
+///         plugin.distance_column(hops);
+///         Self(source, hops, plugin.fixpoint(hops, Aggregator::Min, Staleness::AcrossFragments))
+///     }
+///
+///     fn iteration(&self, _: Graph) -> Iteration {
+///         self.2
+///     }
+///
+///     fn start(&self, graph: Graph) -> Frontier {
+///         self.1.set(self.0, 0);
+///         graph.frontier([self.0])
+///     }
+///
+///     fn step(&self, _: Graph, active: &Frontier) -> Frontier {
+///         let (hops, edges) = (self.1, active.vertices().out_edges());
+///         edges.select_targets(move |edge| hops.min(edge.target, hops.get(edge.source) + 1))
+///     }
+/// }
+///
+/// pramble_sdk::export!(Hops);
+/// ```
+pub trait Fixpoint: Sized {
+    /// As [`Algorithm::declare`]. It calls [`Plugin::fixpoint`].
+    fn declare(plugin: &mut Plugin) -> Self;
+
+    /// What [`Plugin::fixpoint`] returned, perhaps put [in order](Iteration::in_order).
+    fn iteration(&self, graph: Graph) -> Iteration;
+
+    /// Sets the first values, and returns the vertices that are active.
+    fn start(&self, graph: Graph) -> Frontier;
+
+    /// Updates from the `active` vertices, and returns those that are active now. Returning the
+    /// mirrors that it changed as well lets their owners hear of that sooner.
+    fn step(&self, graph: Graph, active: &Frontier) -> Frontier;
+
+    /// The vertices that are active once other fragments have `changed` these. A mirror has no
+    /// list, so an algorithm that reads its neighbours' values must look again at all vertices.
+    fn resume(&self, graph: Graph, changed: Frontier) -> Frontier {
+        let _ = graph;
+        changed
+    }
+
+    /// As [`Algorithm::assemble`].
+    fn assemble(&self, graph: Graph, summary: &mut Summary) -> Result {
+        let _ = (graph, summary);
+        Ok(())
+    }
+}
+
+impl<F: Fixpoint> Algorithm for F {
+    fn declare(plugin: &mut Plugin) -> Self {
+        Fixpoint::declare(plugin)
+    }
+
+    fn peval(&self, graph: Graph) -> Result {
+        self.iteration(graph).run(self.start(graph), |active| self.step(graph, active));
+        Ok(())
+    }
+
+    fn inc_eval(&self, graph: Graph, changed: Frontier) -> Result {
+        self.iteration(graph).run(self.resume(graph, changed), |active| self.step(graph, active));
+        Ok(())
+    }
+
+    fn assemble(&self, graph: Graph, summary: &mut Summary) -> Result {
+        Fixpoint::assemble(self, graph, summary)
+    }
+}
+
+/// The loop of a [`Fixpoint`], which any [`Algorithm`] can also run for a part of its work.
+#[derive(Clone, Copy)]
+pub struct Iteration {
+    graph: Graph,
+    asynchronous: bool,
+    status: u32,
+    bucket_width: Option<f64>,
+}
+
+impl Plugin {
+    /// Declares the plugin monotone. `array` has the values that converge, and crosses borders by
+    /// `aggregator`. `staleness` says how the host should estimate wasted work.
+    pub fn fixpoint(
+        &mut self,
+        array: impl Status,
+        aggregator: Aggregator,
+        staleness: Staleness,
+    ) -> Iteration {
+        self.execution(Execution::Monotone(staleness)).aggregate(array, aggregator);
+        let (graph, asynchronous) = (self.graph, self.is_asynchronous());
+        Iteration { graph, asynchronous, status: array.number(), bucket_width: None }
+    }
+}
+
+impl Iteration {
+    /// Has each step take only the first of the [`Buckets`] of this `width` over the array.
+    pub fn in_order(self, width: f64) -> Self {
+        Self { bucket_width: Some(width), ..self }
+    }
+
+    /// Judges progress by another array than the one that crosses borders.
+    pub fn converging_in(self, array: impl Status) -> Self {
+        Self { status: array.number(), ..self }
+    }
+
+    /// Runs `step` until no vertex is active. Between two steps, the host may pass messages.
+    pub fn run(self, mut active: Frontier, mut step: impl FnMut(&Frontier) -> Frontier) {
+        let Some(width) = self.bucket_width else {
+            while !active.is_empty() {
+                active = self.end_step(&active, step(&active));
+            }
+            return;
+        };
+        let mut buckets = Buckets::over(self.graph, self.status, width);
+        buckets.insert(&active);
+        while let Some(first) = buckets.pop() {
+            buckets.insert(&self.end_step(&first, step(&first)));
+        }
+    }
+
+    fn end_step(self, done: &Frontier, next: Frontier) -> Frontier {
+        if self.graph.is_whole() && !self.asynchronous {
+            return next;
+        }
+        Frontier::new(self.graph, lockstep::end_step(self.status, &done.handle, next.handle))
+    }
+}
