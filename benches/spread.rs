@@ -50,7 +50,7 @@ fn granularity(bench: &Bench, trials: usize, slowdown: u32) -> Result<()> {
     for (algorithm, topology, scale) in [
         ("sssp", "grid", 22),
         ("sssp", "kronecker", 20),
-        ("pagerank -p tolerance=1e-3", "grid", 20),
+        ("pagerank -p tolerance=1e-3", "grid", 18),
         ("pagerank -p tolerance=1e-3", "kronecker", 17),
     ] {
         bench.graph(&format!("{topology} --scale {scale} --weighted"), "graph.wel", "store", "")?;

@@ -1,20 +1,18 @@
-//! A graph as the library's users hold it, and the views that plugins need of it.
+//! A graph as the library's users hold it.
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use serde::Serialize;
 
 use crate::base::atomic_file::{AtomicFile, folder_of};
 use crate::base::error::fail;
 use crate::base::machine::{memory_file, temporary_file};
-use crate::base::spool::Spool;
 use crate::read::{self, Parsed};
-use crate::sandbox::bindings::manifest::{Description, Weights};
-use crate::store::{Compression, Layout, Merge, Store, Trust};
-use crate::{Mode, Observer, ReadOptions};
+use crate::store::{Compression, Layout, Store, Trust};
+use crate::{Observer, ReadOptions};
 
 /// What reading a graph may use, besides the current rayon pool.
 #[derive(Clone, Copy)]
@@ -24,7 +22,7 @@ pub struct Resources<'a> {
 }
 
 /// A nameless file for a store that lasts as long as this process.
-fn temporary_store(in_memory: bool) -> Result<(File, Trust)> {
+pub fn temporary_store(in_memory: bool) -> Result<(File, Trust)> {
     if in_memory {
         return Ok((memory_file("pramble-graph")?, Trust::Fresh));
     }
@@ -46,6 +44,7 @@ pub struct StoreOptions {
 
     /// The arcs in a block, the unit in which edges are mapped
     #[arg(long, hide = true)]
+    #[doc(hidden)]
     pub block_arcs: Option<u32>,
 }
 
@@ -161,6 +160,7 @@ impl Graph {
     }
 
     /// Whether `path` is a store. It is an error if that is damaged, or `options` would change it.
+    #[doc(hidden)]
     pub fn is_store(path: impl AsRef<Path>, options: &ReadOptions) -> Result<bool> {
         Ok(read::open_store(path.as_ref(), options)?.is_some())
     }
@@ -191,42 +191,4 @@ impl Graph {
     pub(crate) fn store(&self) -> &Store {
         &self.store
     }
-
-    /// Refuses a graph that a plugin cannot take.
-    pub(crate) fn check_weights(&self, plugin: &Description) -> Result<()> {
-        let least_weight = self.store.catalog().out_shard.weights.map(|weights| weights.min);
-        if let (Weights::NonNegative, Some(weight @ ..0.0)) = (plugin.view.weights, least_weight) {
-            let (plugin, name) = (&plugin.name, self.store.container().name());
-            bail!(
-                "`{plugin}` takes no negative weights, but {name} has an edge of weight {weight}; \
-                 correct it, or for shortest paths run `bellman-ford`"
-            );
-        }
-        Ok(())
-    }
-}
-
-/// The plugin's view of `store`, unless the store is that already.
-pub fn derive_view(
-    store: &Store,
-    plugin: &Description,
-    mode: Mode,
-    resources: Resources,
-) -> Result<Option<Store>> {
-    if !plugin.view.undirected || !store.catalog().is_directed() {
-        return Ok(None);
-    }
-    let merge = match (plugin.view.weights, store.catalog().out_shard.weights) {
-        (Weights::Directions, _) => Merge::Directions,
-        (Weights::Ignored, _) | (_, None) => Merge::Unweighted,
-        (Weights::Any | Weights::NonNegative, Some(_)) => Merge::LeastWeight,
-    };
-    resources.observer.stage("joining directions", None);
-    let (file, trust) = temporary_store(mode == Mode::Memory)?;
-    store.write_undirected(
-        merge,
-        &file,
-        &Spool::new(resources.memory / 8, std::env::temp_dir()),
-    )?;
-    Store::open(file, store.container().name(), trust).map(Some)
 }

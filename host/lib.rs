@@ -19,6 +19,9 @@
 //!
 //! Errors are [`anyhow::Error`]s, and [`ErrorKind::of`] says whose fault one is. To write an
 //! algorithm, see the `pramble-sdk` crate.
+//!
+//! What is documented here keeps working in later versions. Hidden items and the implementations
+//! of clap's traits serve the command and the tests, and may change.
 
 mod authoring;
 mod base;
@@ -32,6 +35,7 @@ mod job;
 mod lockstep;
 mod output;
 mod partition;
+mod plugin;
 mod read;
 mod sandbox;
 mod schedule;
@@ -42,13 +46,18 @@ mod verify;
 pub use authoring::{BuildOptions, Checked, build_plugin, new_plugin};
 pub use base::error::ErrorKind;
 pub use base::progress::Observer;
-pub use fixpoint::Bound;
+pub use fixpoint::GranularityStats;
 pub use generate::{Generator, Topology};
 pub use graph::{Graph, Info, StoreOptions};
 pub use import::Duplicates;
-pub use job::{Job, Listing, Plugin, Runtime, serve_worker};
+pub use job::{Job, Listing, Runtime, serve_worker};
 pub use output::{Outcome, OutputFormat, RoundStats, Stats, Value};
-pub use read::{DecimalMark, Format, ReadOptions, read_text};
+pub use plugin::Plugin;
+pub use read::{DecimalMark, Format, ReadOptions};
 pub use schedule::{Granularity, Mode, Partitioner, Plan, Policy};
 pub use server::Server;
 pub use store::Compression;
+
+// The command shares these with the library.
+#[doc(hidden)]
+pub use {base::atomic_file::save, base::text::parse_size, read::read_text};

@@ -187,6 +187,11 @@ pub fn medians<T: AsRef<[f64]>>(
     Ok((0..trials.first().context("there must be a trial")?.as_ref().len()).map(median).collect())
 }
 
+/// A figure with so many `decimals`, or a dash for one that was not measured.
+pub fn cell(figure: f64, decimals: usize) -> String {
+    if figure.is_nan() { "–".into() } else { format!("{figure:.decimals$}") }
+}
+
 /// Starts a Markdown table.
 pub fn header(columns: &[&str]) {
     println!("\n| {} |\n|{}", columns.join(" | "), "---|".repeat(columns.len()));

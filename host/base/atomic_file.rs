@@ -114,3 +114,16 @@ fn builder() -> Builder<'static, 'static> {
 fn descriptor_path(file: &File) -> PathBuf {
     format!("/proc/self/fd/{}", file.as_raw_fd()).into()
 }
+
+/// Writes `contents` to a pipe or a device, or as a file that appears whole or not at all.
+pub fn save(path: &Path, mut contents: impl std::io::Read) -> Result<()> {
+    let mut write = |file: std::io::Result<&File>| {
+        let copied = file.and_then(|mut file| std::io::copy(&mut contents, &mut file));
+        copied.map(drop).with_context(|| format!("cannot write {}", path.display()))
+    };
+    if path.exists() && !path.is_file() {
+        return write(File::create(path).as_ref().map_err(|error| error.kind().into()));
+    }
+    let file = AtomicFile::create(path)?;
+    write(Ok(file.as_file())).and_then(|()| file.replace())
+}

@@ -35,6 +35,7 @@ impl ErrorKind {
     }
 
     /// The kind that the command reports with this status. Any other is taken as that of input.
+    #[doc(hidden)]
     pub fn of_exit_status(status: i64) -> Self {
         let kinds = [Self::Usage, Self::Plugin, Self::Limit];
         kinds
@@ -44,6 +45,7 @@ impl ErrorKind {
     }
 
     /// An error of this kind.
+    #[doc(hidden)]
     pub fn error(self, message: impl Into<String>) -> anyhow::Error {
         self.failure(message).into()
     }

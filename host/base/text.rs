@@ -35,6 +35,14 @@ pub fn size(bytes: u64) -> String {
     }
 }
 
+/// Every unit is a power of 1024, as in `ulimit` and `docker`.
+pub fn parse_size(text: &str) -> Result<u64, &'static str> {
+    parse_size::Config::new()
+        .with_binary()
+        .parse_size(text)
+        .map_err(|_| "give a size such as 512M or 4GiB")
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

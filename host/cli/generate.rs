@@ -10,6 +10,10 @@ use pramble::{Generator, Observer, Topology};
 use crate::console::Console;
 
 #[derive(Args)]
+#[command(after_help = "\
+Examples:
+  pramble generate kronecker --scale 20 -o edges.txt
+  pramble generate grid --scale 16 --weighted -o grid.txt")]
 pub struct Arguments {
     /// The kind of graph
     #[arg(value_enum)]

@@ -11,6 +11,10 @@ use crate::console::{Console, describe};
 use crate::resources::Resources;
 
 #[derive(Args)]
+#[command(after_help = "\
+Examples:
+  pramble import edges.csv -o graph.pramble
+  pramble import part-*.csv.gz --undirected --memory 512M -o graph.pramble")]
 pub struct Arguments {
     /// The files that make up the graph; - is standard input
     #[arg(required = true, value_name = "FILE")]

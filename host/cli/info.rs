@@ -11,6 +11,10 @@ use crate::console::Console;
 use crate::resources::Resources;
 
 #[derive(Args)]
+#[command(after_help = "\
+Examples:
+  pramble info edges.csv
+  pramble info graph.pramble --json --check")]
 pub struct Arguments {
     /// A store or any graph file; - is standard input
     graph: PathBuf,

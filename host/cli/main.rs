@@ -10,18 +10,19 @@ mod resources;
 mod run;
 mod serve;
 
-use std::io;
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
+use clap_complete::Shell;
 use pramble::ErrorKind;
 
 use console::Console;
 
 /// Runs graph algorithms, compiled to WebAssembly, in parallel and at native speed.
 #[derive(Parser)]
-#[command(version, after_help = EXAMPLES)]
+#[command(name = "pramble", version, after_help = EXAMPLES)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -48,12 +49,18 @@ enum Command {
     /// Write a synthetic graph
     Generate(generate::Arguments),
     /// Write, build, check and install plugins
-    #[command(subcommand)]
+    #[command(subcommand, after_help = plugin::EXAMPLES)]
     Plugin(plugin::Command),
     /// Run the plugins of several tenants side by side, over HTTP
+    #[command(after_help = "Example:\n  pramble serve --config pramble.toml")]
     Serve(serve::Arguments),
     /// Add and remove a server's tenants
     Tenant(serve::TenantArguments),
+    /// Print the script that completes this command in a shell
+    #[command(
+        after_help = "Example:\n  pramble completions bash > ~/.local/share/bash-completion/completions/pramble"
+    )]
+    Completions { shell: Shell },
     #[command(hide = true)]
     Worker,
 }
@@ -84,6 +91,11 @@ fn dispatch(command: Command, console: &Console) -> Result<()> {
         Command::Plugin(command) => plugin::run(command, console),
         Command::Serve(arguments) => serve::run(arguments, console),
         Command::Tenant(arguments) => serve::manage(arguments, console),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "pramble", &mut script);
+            Ok(io::stdout().write_all(&script)?)
+        }
         Command::Worker => pramble::serve_worker(),
     }
 }

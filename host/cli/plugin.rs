@@ -15,6 +15,12 @@ use crate::run::{parse_duration, parse_parameter};
 /// Describing itself takes a plugin milliseconds, once it is compiled.
 const DESCRIBE_TIMEOUT: Duration = Duration::from_secs(60);
 
+pub const EXAMPLES: &str = "\
+Examples:
+  pramble plugin inspect sssp
+  pramble plugin new demo && cd demo && pramble plugin build
+  pramble plugin check demo.wasm";
+
 #[derive(Subcommand)]
 pub enum Command {
     /// List the algorithms that run by name

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use clap::Args;
-use pramble::Runtime;
+use pramble::{Runtime, parse_size};
 
 use crate::console::Console;
 
@@ -36,12 +36,4 @@ impl Resources {
 
 pub fn this_program() -> Result<std::path::PathBuf> {
     std::env::current_exe().context("cannot find this program, to start a worker")
-}
-
-/// Every unit is a power of 1024, as in `ulimit` and `docker`.
-pub fn parse_size(text: &str) -> Result<u64, &'static str> {
-    parse_size::Config::new()
-        .with_binary()
-        .parse_size(text)
-        .map_err(|_| "give a size such as 512M or 4GiB")
 }

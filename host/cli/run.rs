@@ -8,16 +8,22 @@ use anyhow::{Context, Result, ensure};
 use clap::Args;
 use pramble::{
     ErrorKind, Granularity, Mode, Observer, Outcome, OutputFormat, Partitioner, Policy,
-    ReadOptions, Runtime,
+    ReadOptions, Runtime, parse_size, save,
 };
 
 use crate::console::{Console, describe};
-use crate::resources::{Resources, parse_size};
+use crate::resources::Resources;
 
 /// The rows that a terminal shows.
 const TOP_ROWS: usize = 10;
 
 #[derive(Args)]
+#[command(after_help = "\
+Examples:
+  pramble run pagerank edges.csv
+  pramble run sssp graph.pramble -p source=42 --memory 512M -o distances.parquet
+  pramble run sssp graph.pramble --mode async --processes 2 --stats stats.json
+  pramble run my-algorithm.wasm edges.txt --timeout 30s")]
 pub struct Arguments {
     /// The name of a built-in or installed plugin, or the path of a .wasm component
     pub algorithm: PathBuf,
@@ -216,11 +222,10 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     console.clear();
 
     if let Some(path) = &arguments.stats {
-        write_stats(&outcome, path).with_context(|| format!("cannot write {}", path.display()))?;
+        write_stats(&outcome, path)?;
     }
     if let Some(path) = &arguments.report {
-        std::fs::write(path, outcome.report())
-            .with_context(|| format!("cannot write {}", path.display()))?;
+        save(path, outcome.report().as_bytes())?;
     }
     write_result(&outcome, &arguments)?;
     outcome.discard_checkpoint()
@@ -306,7 +311,7 @@ fn write_stats(outcome: &Outcome, path: &Path) -> Result<()> {
     let summary =
         outcome.summary().map(|(name, value)| Ok((name.to_owned(), serde_json::to_value(value)?)));
     stats["summary"] = summary.collect::<Result<serde_json::Map<_, _>>>()?.into();
-    Ok(std::fs::write(path, format!("{stats:#}\n"))?)
+    save(path, format!("{stats:#}\n").as_bytes())
 }
 
 pub fn parse_parameter(text: &str) -> Result<(String, String), &'static str> {

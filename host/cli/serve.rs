@@ -19,6 +19,10 @@ pub struct Arguments {
 }
 
 #[derive(Args)]
+#[command(after_help = "\
+Examples:
+  pramble tenant add lab --config pramble.toml
+  pramble tenant list")]
 pub struct TenantArguments {
     #[command(subcommand)]
     command: TenantCommand,

@@ -23,7 +23,7 @@ pub use checkpoint::{Checkpoint, Identity};
 pub use columns::{NO_VERTEX, Sink};
 pub use subgraphs::Border;
 pub use trace::{Counters, Trace};
-pub use workers::{Bound, Hindrance};
+pub use workers::{GranularityStats, Hindrance};
 
 use crate::Observer;
 use crate::base::timeline::Timeline;
@@ -113,7 +113,7 @@ trait Rounds {
     }
 
     /// The granularities that workers took, after Assemble.
-    fn take_bounds(&mut self) -> Vec<Bound> {
+    fn take_bounds(&mut self) -> Vec<GranularityStats> {
         Vec::new()
     }
 

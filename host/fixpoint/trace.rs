@@ -4,7 +4,7 @@ use std::ops::{Add, Sub};
 
 use serde::{Deserialize, Serialize};
 
-use super::Bound;
+use super::GranularityStats;
 use crate::base::timeline::{Slices, Timeline};
 
 /// Later rounds are added to the last of these, so that endless rounds take no more memory.
@@ -65,7 +65,7 @@ pub struct Trace {
     pub rounds: Vec<TracedRound>,
     pub totals: Counters,
     pub slices: Slices,
-    pub bounds: Vec<Bound>,
+    pub bounds: Vec<GranularityStats>,
 }
 
 impl Trace {

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
 
-use super::Plugin;
 use super::per_id::PerId;
+use crate::Plugin;
 use crate::base::error::fail;
 use crate::base::text::quoted;
 use crate::read;

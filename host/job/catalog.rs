@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use super::{Plugin, Runtime};
+use super::Runtime;
+use crate::Plugin;
 use crate::base::atomic_file::AtomicFile;
 use crate::base::error::fail;
 use crate::base::text::{printable, quoted, size};

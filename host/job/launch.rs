@@ -94,21 +94,26 @@ impl Runtime {
     /// Carries out a task in each process that this machine has of it.
     fn distribute(&self, mut request: Request, input: Input, sink: Sink) -> Result<Reply> {
         let Wishes { processes, local_processes, .. } = self.wishes();
+        let mut gathering_bytes = 0;
         if let Some(Task { holding: Holding::Spread(spread), .. }) = &request.task {
             // timely has two threads for each link, and a worker has one besides its pool.
             request.limits.threads += 2 * (processes + spread.workers_per_process) as usize;
+            gathering_bytes = spread.gathering_bytes;
         }
         if local_processes == 1 {
             let verdict = self.peers.as_ref().map(|peers| &*peers.verdict);
             return self.carry_out(&request, Some(input), sink, verdict);
         }
         request.threads = (request.threads / processes as usize).max(1);
-        request.limits.memory /= u64::from(processes);
-        request.limits.scratch /= u64::from(processes);
+        request.limits.memory = (request.limits.memory - gathering_bytes) / u64::from(processes);
         request.limits.cpu_time = request.limits.cpu_time.map(|time| time / processes);
         run_locally(processes, |process, links, verdict| {
             let mut request = request.clone();
             request.task.iter_mut().for_each(|task| task.process = process);
+            match process {
+                0 => request.limits.memory += gathering_bytes,
+                _ => request.limits.scratch /= u64::from(processes),
+            }
             self.carry_out(&request, Some(Input { links, ..input }), sink, Some(verdict))
         })
     }

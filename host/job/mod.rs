@@ -9,14 +9,13 @@ mod demand;
 mod execute;
 mod launch;
 mod per_id;
-mod plugin;
 mod prepare;
 mod protocol;
 mod runtime;
+mod view;
 mod worker;
 
 pub use arguments::Job;
 pub use catalog::Listing;
-pub use plugin::Plugin;
 pub use runtime::Runtime;
 pub use worker::serve_worker;

@@ -5,7 +5,7 @@ use std::fs::File;
 use anyhow::Result;
 use sha2::{Digest, Sha256};
 
-use super::Plugin;
+use super::view;
 use crate::base::error::fail;
 use crate::base::shared_file;
 use crate::fixpoint::Identity;
@@ -14,7 +14,7 @@ use crate::partition::{self, range::Ranges};
 use crate::sandbox::bindings::manifest::{Description, Value};
 use crate::schedule::{BLOCKS_PER_SUBGRAPH, Wishes};
 use crate::store::Store;
-use crate::{Graph, Partitioner, Plan};
+use crate::{Graph, Partitioner, Plan, Plugin};
 
 /// Scheduling takes time in the square of the number of blocks.
 const MAX_SUBGRAPHS: u32 = 1024;
@@ -46,7 +46,7 @@ impl<'a> Prepared<'a> {
         wishes: Wishes,
         resources: Resources,
     ) -> Result<Self> {
-        graph.check_weights(plugin)?;
+        view::check_weights(graph.store(), plugin)?;
         let mut prepared = Self { graph, derived: None, is_renumbered: false, cuts: Vec::new() };
         let (blocks, block_bytes) = plan.blocks;
         if plan.footprint.is_some() && wishes.partitioner == Partitioner::Branch {
@@ -59,9 +59,7 @@ impl<'a> Prepared<'a> {
             prepared.is_renumbered = true;
             prepared.adopt(partition);
         }
-        if let Some(view) =
-            crate::graph::derive_view(prepared.store(), plugin, plan.mode(), resources)?
-        {
+        if let Some(view) = view::derive(prepared.store(), plugin, plan.mode(), resources)? {
             prepared.adopt(view);
         }
         if let Some(footprint) = plan.footprint {

@@ -10,7 +10,7 @@ use super::cluster::{MAX_LOCAL_PROCESSES, Peers};
 use super::demand::demand;
 use super::prepare::kept_partition;
 use super::protocol::Reply;
-use super::{Job, Plugin, catalog};
+use super::{Job, catalog};
 use crate::base::error::fail;
 use crate::base::machine::{default_memory, default_threads, thread_pool};
 use crate::base::progress::Silent;
@@ -20,7 +20,8 @@ use crate::graph::Resources;
 use crate::sandbox::description::Descriptions;
 use crate::schedule::{Policies, Wishes};
 use crate::{
-    Granularity, Graph, Mode, Observer, Partitioner, Plan, Policy, ReadOptions, StoreOptions,
+    Granularity, Graph, Mode, Observer, Partitioner, Plan, Plugin, Policy, ReadOptions,
+    StoreOptions,
 };
 
 /// A store's index and ids are not left in memory when they would take this fraction of it.
@@ -81,7 +82,7 @@ impl Default for Runtime {
 }
 
 impl Runtime {
-    /// A runtime that uses every core, and runs plugins in this process with no time limit.
+    /// A runtime with a thread for each core and each 32 MiB, which runs plugins in this process with no time limit.
     pub fn new() -> Self {
         Self::default()
     }
@@ -180,6 +181,7 @@ impl Runtime {
 
     /// Sets the least work in a batch, in arcs. Small batches make a small graph run in parallel,
     /// which brings out races.
+    #[doc(hidden)]
     pub fn batch_arcs(self, batch_arcs: u32) -> Self {
         Self { batch_arcs, ..self }
     }
@@ -191,6 +193,7 @@ impl Runtime {
     }
 
     /// Sets how many bytes of edges a plugin sees at once. A larger graph is streamed.
+    #[doc(hidden)]
     pub fn edge_window(self, edge_window: u32) -> Self {
         Self { edge_window, ..self }
     }
@@ -199,6 +202,7 @@ impl Runtime {
     pub fn open(&self, path: impl AsRef<Path>, options: &ReadOptions) -> Result<Graph> {
         let path = path.as_ref();
         self.with_resources(|resources| Graph::open(path, options, resources))
+            .inspect_err(|error| self.leave(error))
     }
 
     /// Reads graph files as one graph, and writes it as the store `output`.
@@ -237,6 +241,15 @@ impl Runtime {
 
     /// How a job would run on a graph. It fails if the memory is too little for any way.
     pub fn plan(&self, job: &Job, graph: &Graph) -> Result<Plan> {
+        self.make_plan(job, graph).inspect_err(|error| self.leave(error))
+    }
+
+    /// Tells the cluster, if there is one, why this process cannot take part.
+    fn leave(&self, error: &anyhow::Error) {
+        self.peers.iter().for_each(|peers| _ = peers.conclude(Some(error)));
+    }
+
+    fn make_plan(&self, job: &Job, graph: &Graph) -> Result<Plan> {
         let (store, wishes) = (graph.store(), self.wishes());
         let plugin = job.plugin.description_for(self.mode)?;
         if !(1..=MAX_LOCAL_PROCESSES).contains(&self.processes) {

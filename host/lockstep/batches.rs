@@ -23,9 +23,13 @@ pub fn whole(positions: Range<u32>) -> Batch {
 /// Batches for `count` positions that are no vertices, and that each have this `cost`.
 pub fn cut_positions(count: u32, cost: u64, least_cost: u64) -> Vec<Batch> {
     let size = (u64::from(count).div_ceil(BATCHES_PER_STEP)).max(least_cost.div_ceil(cost.max(1)));
-    let size = size.clamp(1, u32::MAX.into()) as u32;
-    let firsts = (0..count).step_by(size as usize);
-    firsts.map(|first| whole(first..count.min(first.saturating_add(size)))).collect()
+    cut_evenly(0..count, size)
+}
+
+fn cut_evenly(positions: Range<u32>, size: u64) -> Vec<Batch> {
+    let (size, end) = (size.clamp(1, u32::MAX.into()) as u32, positions.end);
+    let firsts = positions.step_by(size as usize);
+    firsts.map(|first| whole(first..end.min(first.saturating_add(size)))).collect()
 }
 
 /// How to cut one pass.
@@ -33,6 +37,8 @@ pub fn cut_positions(count: u32, cost: u64, least_cost: u64) -> Vec<Batch> {
 pub struct Cutter<'a> {
     /// The shard's index, unless the pass reads no edges. Its arcs must number less than 2^32.
     pub index: Option<&'a [u32]>,
+    /// What each vertex of a list is taken to have, if they are alike.
+    pub even_degree: Option<u64>,
     pub splits_hubs: bool,
     pub least_cost: u64,
     /// The passes that the lockstep takes, which share its batches.
@@ -79,6 +85,10 @@ impl Cutter<'_> {
 
     /// Batches for the `positions` of a list of vertices.
     pub fn cut_list(&self, list: &[u32], positions: Range<u32>) -> Vec<Batch> {
+        if let Some(degree) = self.even_degree.or(self.index.is_none().then_some(0)) {
+            let cost = degree + VERTEX_COST;
+            return cut_evenly(positions.clone(), self.grain(cost * positions.len() as u64) / cost);
+        }
         let members = &list[positions.start as usize..positions.end as usize];
         let costs = members.iter().map(|&vertex| self.cost(vertex..vertex + 1));
         let grain = self.grain(costs.clone().sum());
@@ -148,7 +158,13 @@ mod tests {
     #[test]
     fn every_arc_is_in_one_batch_and_no_batch_is_large() {
         let index = index();
-        let cutter = Cutter { index: Some(&index), splits_hubs: true, least_cost: 100, passes: 1 };
+        let cutter = Cutter {
+            index: Some(&index),
+            even_degree: None,
+            splits_hubs: true,
+            least_cost: 100,
+            passes: 1,
+        };
         let list: Vec<u32> = (0..1000).map(|at| (at + 500) % 1000).collect();
         let by_range = visits(&cutter.cut_range(0..1000, |_| true), &index, |at| at);
         let by_list = visits(&cutter.cut_list(&list, 0..1000), &index, |at| list[at as usize]);
@@ -163,7 +179,13 @@ mod tests {
     #[test]
     fn a_hub_stays_whole_when_asked_and_is_skipped_when_masked_out() {
         let index = index();
-        let cutter = Cutter { index: Some(&index), splits_hubs: false, least_cost: 100, passes: 1 };
+        let cutter = Cutter {
+            index: Some(&index),
+            even_degree: None,
+            splits_hubs: false,
+            least_cost: 100,
+            passes: 1,
+        };
         let first = cutter.cut_range(0..1000, |_| true)[0];
         assert_eq!((first.first, first.end, first.take), (0, 1, u32::MAX));
         assert_eq!(cutter.cut_range(0..1000, |vertex| vertex != 0)[0].first, 1);

@@ -13,7 +13,7 @@ const PULL_ARC_FRACTION: u64 = 20;
 const PULL_VERTEX_FRACTION: u32 = 18;
 
 pub enum Choice<'a> {
-    /// Along this many arcs, if they had to be counted.
+    /// Along this many arcs, if they had to be counted or, where degrees are even, estimated.
     Push(Option<u64>),
     /// Through the lists of the opposite direction.
     Pull(&'a Side),
@@ -38,7 +38,10 @@ pub fn choose<'a>(
     if frontier.pulled && frontier.len() > vertices / PULL_VERTEX_FRACTION {
         return Ok(Choice::Pull(backward));
     }
-    let arcs = forward.arcs_of(frontier.members()?);
+    let arcs = match forward.even_degree() {
+        Some(degree) => degree * u64::from(frontier.len()),
+        None => forward.arcs_of(frontier.members()?),
+    };
     let is_large =
         arcs + u64::from(frontier.len()) > (forward.arcs + u64::from(vertices)) / PULL_ARC_FRACTION;
     Ok(if is_large { Choice::Pull(backward) } else { Choice::Push(Some(arcs)) })

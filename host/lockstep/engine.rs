@@ -8,7 +8,7 @@ use super::arena::Arena;
 use super::batches::{Cutter, VERTEX_COST, cut_positions, whole};
 use super::direction::{Choice, choose};
 use super::frontier::Frontier;
-use super::graph::{EdgeRoom, GraphWindows, NO_LISTS, Space};
+use super::graph::{EdgeRoom, GraphWindows, NO_LISTS, Side, Space};
 use super::passes::Passes;
 use super::status::{Numbers, StatusArray};
 use super::stream::Stream;
@@ -220,7 +220,8 @@ impl Engine {
         let members = among.as_ref().map_or(vertices, |frontier| frontier.len());
         let in_spans = side.is_some_and(|side| side.resident.is_none());
         let visit = among.map_or(Ok(Visit::All), |frontier| Visit::of(frontier, in_spans))?;
-        let arcs = match (side, visit, arcs) {
+        let even_degree = side.and_then(Side::even_degree);
+        let arcs = match (side, visit, arcs.or(even_degree.map(|it| it * u64::from(members)))) {
             (None, ..) => 0,
             (Some(side), Visit::Listed(_, list), None) => side.arcs_of(list.iter().copied()),
             (Some(_), Visit::Listed(..), Some(known)) => known,
@@ -231,8 +232,12 @@ impl Engine {
         let selects_targets = pushes || operator == Operator::ListsMap;
         let selection = selected.map_or(NO_SELECTION, |frontier| {
             frontier.pulled = pull_from != 0;
-            let sparse = matches!(visit, Visit::Listed(..));
-            frontier.open(sparse.then_some(if selects_targets { arcs } else { members.into() }))
+            let at_most = match (selects_targets, side.filter(|_| even_degree.is_some())) {
+                (false, _) => members.into(),
+                (true, Some(side)) => u64::from(members) * u64::from(side.max_degree),
+                (true, None) => arcs,
+            };
+            frontier.open(matches!(visit, Visit::Listed(..)).then_some(at_most))
         });
         let lists = side.and_then(|side| side.resident).unwrap_or(NO_LISTS);
         let pass = Pass { members: visit.members(), near: lists, far: lists, pull_from, selection };
@@ -246,6 +251,7 @@ impl Engine {
 
         let cutter = Cutter {
             index: side.map(|side| &*side.index),
+            even_degree,
             splits_hubs: pushes,
             least_cost,
             passes: 1,

@@ -4,6 +4,8 @@
 //! bitmap, and scanning that costs less than the step did. So a frontier takes 3 bits a vertex
 //! however many edges lead to it, and a small one costs time in proportion to its size.
 
+use std::borrow::Cow;
+
 use anyhow::Result;
 
 use super::arena::{Arena, Shared};
@@ -141,6 +143,14 @@ impl Frontier {
         let (list, bits) =
             if self.is_sparse() { (self.list(false)?.1, &[][..]) } else { (&[][..], &*self.bits) };
         Ok(list.iter().copied().chain(ones(bits)))
+    }
+
+    /// As [`Self::members`], in one slice.
+    pub fn listing(&mut self) -> Result<Cow<'_, [u32]>> {
+        match self.is_sparse() {
+            true => Ok(self.list(false)?.1.into()),
+            false => Ok(self.members()?.collect()),
+        }
     }
 
     /// Clears the bits past the last vertex, which only a faulty plugin sets.

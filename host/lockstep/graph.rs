@@ -22,6 +22,9 @@ const HUGE: u64 = HUGE_PAGE as u64;
 /// Filling the page tables of a smaller window is not worth waking the threads.
 const POPULATE_BYTES: u64 = 1 << 20;
 
+/// Degrees are even if none is more than this many times the mean.
+const EVEN_SKEW: u64 = 8;
+
 /// Lists that stand in where a pass has none.
 pub const NO_LISTS: Lists = Lists { first: 0, end: 0, index: 0, targets: 0, weights: 0 };
 
@@ -106,12 +109,20 @@ pub struct Side {
     pub number: usize,
     pub index: Index,
     pub arcs: u64,
+    pub max_degree: u32,
     pub index_address: u32,
     /// The lists of all vertices, unless they are streamed.
     pub resident: Option<Lists>,
 }
 
 impl Side {
+    /// The mean degree, if no list is much longer, as in meshes and road maps. A step can then be
+    /// planned from the number of its vertices, without a miss in the cache for each on one thread.
+    pub fn even_degree(&self) -> Option<u64> {
+        let mean = self.arcs.div_ceil(self.index.len().max(2) as u64 - 1);
+        (u64::from(self.max_degree) <= EVEN_SKEW * mean).then_some(mean)
+    }
+
     /// The sum of the degrees of `vertices`.
     pub fn arcs_of(&self, vertices: impl Iterator<Item = u32>) -> u64 {
         let index = &*self.index;
@@ -162,6 +173,7 @@ impl GraphWindows {
                 number,
                 index: Index::Stored(shard.index.clone()),
                 arcs: shard.entry.arcs,
+                max_degree: shard.entry.max_degree,
                 index_address,
                 resident: resident.transpose()?,
             });

@@ -187,7 +187,7 @@ impl lockstep::HostFrontier for Role {
     }
 
     fn members(&mut self, handle: Resource<lockstep::Frontier>) -> Result<Vec<u32>> {
-        Ok(entry(&mut self.idle_driver()?.frontiers, &handle)?.members()?.collect())
+        Ok(entry(&mut self.idle_driver()?.frontiers, &handle)?.listing()?.into_owned())
     }
 
     fn drop(&mut self, handle: Resource<lockstep::Frontier>) -> Result<()> {
@@ -219,7 +219,8 @@ impl lockstep::HostBuckets for Role {
     ) -> Result<()> {
         let Driver { engine, frontiers, queues, .. } = self.idle_driver()?;
         let buckets = entry(queues, &handle)?;
-        buckets.insert(entry(frontiers, &vertices)?.members()?, engine.priorities(buckets.status)?);
+        buckets
+            .insert(&entry(frontiers, &vertices)?.listing()?, engine.priorities(buckets.status)?);
         Ok(())
     }
 

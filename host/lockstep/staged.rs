@@ -46,7 +46,12 @@ impl Engine {
         stage
     }
 
-    /// Frees the lists on stage after the last lockstep. The status stays.
+    /// Leaves the fragment without edges, as Assemble must find it.
+    pub fn hide_edges(&mut self) {
+        self.graph = GraphWindows::of(self.graph.fragment, Vec::new());
+    }
+
+    /// Frees the lists and ids on stage after Assemble. The status stays.
     pub fn release_stage(&mut self) {
         self.graph.sides.clear();
         if let Source::Stage(stage) = &mut self.source {
@@ -81,9 +86,10 @@ impl Engine {
         fill(&mut ids, &mut lists)?;
 
         fragment.ids = ids.address;
-        let side = |(number, StagedLists { index, targets, weights })| Side {
+        let side = |(number, StagedLists { index, targets, weights }): (usize, StagedLists)| Side {
             number,
             arcs: targets.len() as u64,
+            max_degree: index.array_windows().map(|[first, end]| end - first).max().unwrap_or(0),
             index_address: index.address,
             resident: Some(Lists {
                 first: 0,

@@ -150,15 +150,25 @@ pub enum Numbers<'a> {
 }
 
 impl Numbers<'_> {
-    #[inline]
-    pub fn get(self, vertex: u32) -> f64 {
-        let vertex = vertex as usize;
+    /// Fills `values` with the entries of `vertices`.
+    pub fn gather(self, vertices: &[u32], values: &mut [f64]) {
+        fn gather<T: Copy>(
+            entries: &[T],
+            vertices: &[u32],
+            values: &mut [f64],
+            widen: impl Fn(T) -> f64,
+        ) {
+            values
+                .iter_mut()
+                .zip(vertices)
+                .for_each(|(value, &at)| *value = widen(entries[at as usize]));
+        }
         match self {
-            Self::U32(entries) => entries[vertex].into(),
-            Self::U64(entries) => entries[vertex] as f64,
-            Self::I64(entries) => entries[vertex] as f64,
-            Self::F32(entries) => entries[vertex].into(),
-            Self::F64(entries) => entries[vertex],
+            Self::U32(entries) => gather(entries, vertices, values, f64::from),
+            Self::U64(entries) => gather(entries, vertices, values, |entry| entry as f64),
+            Self::I64(entries) => gather(entries, vertices, values, |entry| entry as f64),
+            Self::F32(entries) => gather(entries, vertices, values, f64::from),
+            Self::F64(entries) => gather(entries, vertices, values, f64::from),
         }
     }
 }

@@ -50,7 +50,7 @@ impl Engine {
         if variable >= self.status.len() {
             fail!(Plugin, "it has no status array number {variable} to end a step with");
         }
-        let (owned, members) = (self.fragment().owned, Vec::from_iter(next.members()?));
+        let (owned, members) = (self.fragment().owned, next.listing()?.into_owned());
         if members.iter().any(|&vertex| vertex >= owned) {
             next.clear();
             next.extend(members.iter().copied().filter(|&vertex| vertex < owned));
@@ -60,7 +60,7 @@ impl Engine {
             status: &mut self.status,
             variable,
             index: self.graph.sides.first().map(|side| &*side.index),
-            done: &Vec::from_iter(done.members()?),
+            done: &done.listing()?,
             next: &members,
         })?;
         if !woken.is_empty() {

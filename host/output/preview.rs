@@ -22,13 +22,17 @@ pub fn preview(table: &Table, count: usize) -> String {
             |left: &usize, right: &usize| key(*left).total_cmp(&key(*right)).then(left.cmp(right));
         rows.clear();
         for chunk in table.chunks() {
-            rows.extend(chunk);
+            // A later row loses a tie, so most need only be compared with the last of the best.
+            let last = rows.get(count.wrapping_sub(1)).map(|&row| key(row));
+            rows.extend(
+                chunk.filter(|&row| last.is_none_or(|last| key(row).total_cmp(&last).is_lt())),
+            );
             if count < rows.len() {
                 rows.select_nth_unstable_by(count, order);
             }
             rows.truncate(count);
+            rows.sort_unstable_by(order);
         }
-        rows.sort_unstable_by(order);
         heading = format!(
             "{} {}",
             if largest_first { "largest" } else { "smallest" },

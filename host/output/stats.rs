@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde::Serialize;
 
 use crate::Mode;
-use crate::fixpoint::{Bound, Counters, Trace};
+use crate::fixpoint::{Counters, GranularityStats, Trace};
 
 /// What a run cost. The counts of a resumed run, but for `rounds`, start at the checkpoint.
 #[derive(Clone, Debug, Serialize)]
@@ -38,7 +38,7 @@ pub struct Stats {
     /// An estimate of how much of that was done on values that changed later.
     pub stale_work: u64,
     /// The granularities that workers adapted to, up to 256 for each.
-    pub granularity: Vec<Bound>,
+    pub granularity: Vec<GranularityStats>,
     /// Each round. The 10,000th entry takes in all later ones.
     pub per_round: Vec<RoundStats>,
 }

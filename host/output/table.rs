@@ -122,6 +122,7 @@ impl<'a> Table<'a> {
         self.labels.is_some() && column + 1 == self.columns.len()
     }
 
+    #[inline(always)]
     pub fn value(&self, row: usize, column: usize) -> Value<'a> {
         if let Some(labels) = self.labels.filter(|_| self.is_labels(column)) {
             return Some(labels.get(row))
@@ -135,6 +136,7 @@ impl<'a> Table<'a> {
     }
 
     /// The rank of the id in a column of vertices.
+    #[inline(always)]
     pub fn rank(&self, row: usize, column: usize) -> Option<u32> {
         if self.per_vertex && column == 0 {
             return Some(row as u32);
@@ -142,6 +144,7 @@ impl<'a> Table<'a> {
         Some(read(self.cell(row, column))).filter(|&rank| rank != NO_VERTEX)
     }
 
+    #[inline(always)]
     pub fn id(&self, rank: u32) -> Value<'a> {
         match self.ids {
             Ids::Integers(ids) => Value::Integer(ids[rank as usize].into()),
@@ -149,11 +152,13 @@ impl<'a> Table<'a> {
         }
     }
 
+    #[inline(always)]
     fn cell(&self, row: usize, column: usize) -> &[u8] {
         let (start, stride) = self.places[column - usize::from(self.per_vertex)];
         &self.cells[start + row * stride..][..self.columns[column].element.width()]
     }
 
+    #[inline(always)]
     fn number(&self, row: usize, column: usize) -> Value<'a> {
         let cell = self.cell(row, column);
         let (value, largest) = match self.columns[column].element {

@@ -10,6 +10,8 @@ use super::table::Table;
 use crate::base::pipeline;
 use crate::store::is_integer;
 
+const USUAL_CELL_BYTES: usize = 16;
+
 pub fn write_delimited(table: &Table, delimiter: u8, mut out: impl Write + Send) -> Result<()> {
     let names: Vec<_> = table.columns.iter().map(|column| column.name.as_bytes()).collect();
     out.write_all(&[names.join(&delimiter), vec![b'\n']].concat())?;
@@ -43,7 +45,7 @@ fn write_rows(
     push_row: impl Fn(usize, &mut Vec<u8>) -> Result<()> + Sync,
 ) -> Result<()> {
     let format = |mut rows: Range<usize>| {
-        let mut text = Vec::new();
+        let mut text = Vec::with_capacity(rows.len() * table.columns.len() * USUAL_CELL_BYTES);
         rows.try_for_each(|row| push_row(row, &mut text)).map(|()| text)
     };
     pipeline::ordered(table.chunks().map(Ok), format, |text| Ok(out.write_all(&text)?))?;

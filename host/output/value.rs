@@ -26,7 +26,10 @@ impl Value<'_> {
     /// The value as a number, in which unreachable is infinite.
     pub fn as_f64(self) -> Option<f64> {
         match self {
-            Self::Integer(integer) => Some(integer as f64),
+            // Converting 128 bits takes a call, and they are seldom needed.
+            Self::Integer(integer) => {
+                Some(i64::try_from(integer).map_or_else(|_| wide(integer), |it| it as f64))
+            }
             Self::Real(real) => Some(real),
             Self::Unreachable => Some(f64::INFINITY),
             Self::Text(_) | Self::Boolean(_) | Self::Missing => None,
@@ -34,6 +37,7 @@ impl Value<'_> {
     }
 
     /// Lends the value's text to `receive`, without allocating.
+    #[inline(always)]
     pub(super) fn with_text<T>(self, receive: impl FnOnce(&str) -> T) -> T {
         match self {
             Self::Integer(integer) => match i64::try_from(integer) {
@@ -47,6 +51,12 @@ impl Value<'_> {
             Self::Missing => receive(""),
         }
     }
+}
+
+#[cold]
+#[inline(never)]
+fn wide(integer: i128) -> f64 {
+    integer as f64
 }
 
 impl fmt::Display for Value<'_> {

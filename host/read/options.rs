@@ -49,6 +49,7 @@ pub enum Format {
 
 /// The character between the whole part of a number and its fraction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[non_exhaustive]
 pub enum DecimalMark {
     /// 1,234.5
     #[value(alias = ".")]

@@ -16,6 +16,13 @@ use crate::base::text::quoted;
 /// The longest name, and the most entries in any list.
 const MAX: usize = 64;
 
+impl Status {
+    /// The bits that a mirror holds while it has nothing to say.
+    pub fn neutral(&self) -> u64 {
+        if self.aggregator == Some(Aggregator::Sum) { 0 } else { self.initial }
+    }
+}
+
 impl Workspace {
     /// The size of its window on a fragment, as the interface fixes it.
     pub fn bytes(self, vertices: u64, arcs: u64) -> Result<u64> {

@@ -4,11 +4,17 @@
 //! updates were stale. It then rates `CANDIDATES` shorter bounds t by their effectiveness,
 //! (t - stale time) / (t + time for messages), and takes the best. If each is better than the one
 //! before, it doubles the bound.
+//!
+//! Early updates have had longer to turn stale, which flatters long bounds and lets them grow without
+//! end. So here the stale share never falls with t, and a longer bound must win by `MARGIN`.
 
 use crate::sandbox::bindings::manifest::Staleness;
 
 /// The paper's k.
 const CANDIDATES: usize = 4;
+
+/// How much more effective a longer bound must be.
+const MARGIN: f64 = 1.02;
 
 /// In seconds. The first is soon corrected, and it is cheaper to start too fine than too coarse.
 const FIRST_BOUND: f64 = 50e-6;
@@ -129,22 +135,24 @@ impl Adjustment {
     }
 
     fn best_bound(&self, value: impl Fn(u32) -> f64) -> f64 {
-        let (mut stale, mut all, mut counted) = (0.0, 0.0, 0);
+        let (mut stale, mut all, mut stale_share, mut counted) = (0.0, 0.0, 0.0f64, 0);
         let rate = |(candidate, mark): (usize, &Option<Mark>)| {
             let Mark { seconds, entries, updates } = (*mark)?;
             for update in &self.updates[std::mem::replace(&mut counted, updates)..updates] {
                 stale += update.stale_cost(self.category, value(update.vertex));
                 all += f64::from(update.cost);
             }
-            let useful = seconds * (1.0 - stale / f64::max(all, 1.0));
+            stale_share = stale_share.max(stale / f64::max(all, 1.0));
+            let useful = seconds * (1.0 - stale_share);
             let bound = self.bound * (candidate + 1) as f64 / CANDIDATES as f64;
             Some((bound, useful / (seconds + self.messages.of(entries))))
         };
         let rated = Vec::from_iter(self.marks.iter().enumerate().filter_map(rate));
-        match rated.is_sorted_by(|one, other| one.1 <= other.1) {
-            true => 2.0 * self.bound,
-            false => rated.iter().max_by(|one, other| one.1.total_cmp(&other.1)).unwrap().0,
-        }
+        let best = rated.iter().map(|rating| rating.1).fold(0.0, f64::max);
+        let shortest = rated.iter().position(|rating| rating.1 * MARGIN >= best).unwrap_or(0);
+        let is_rising = rated.is_sorted_by(|one, other| one.1 <= other.1) && shortest > 0;
+        // A bound that one step outlasts has nothing to be compared with.
+        if is_rising || rated.len() == 1 { 2.0 * self.bound } else { rated[shortest].0 }
     }
 }
 
@@ -169,12 +177,15 @@ mod tests {
     }
 
     #[test]
-    fn the_bound_grows_until_work_turns_stale() {
-        assert_eq!(bounds(Staleness::Never, 1e-3)[11], 4096.0 * FIRST_BOUND);
-        for category in [Staleness::AcrossFragments, Staleness::Always] {
-            let bounds = bounds(category, 1e-3);
-            assert!(bounds[4..].iter().all(|bound| (0.5e-3..2.5e-3).contains(bound)), "{bounds:?}");
-        }
+    fn the_bound_grows_while_messages_cost_more_than_stale_work() {
+        let settles = |category, fresh_for, range: std::ops::Range<f64>| {
+            let bounds = bounds(category, fresh_for);
+            assert!(bounds[8..].iter().all(|bound| range.contains(bound)), "{bounds:?}");
+        };
+        // At 20 µs a time, messages take under 2% from about a millisecond on.
+        settles(Staleness::Never, 150e-6, 0.5e-3..7e-3);
+        settles(Staleness::AcrossFragments, 150e-6, 75e-6..400e-6);
+        settles(Staleness::Always, 150e-6, 75e-6..400e-6);
     }
 
     #[test]

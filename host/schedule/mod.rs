@@ -25,6 +25,7 @@ pub use reads::ReadCost;
 /// A policy to turn off; see [`Policies`].
 #[doc(hidden)]
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+#[non_exhaustive]
 pub enum Policy {
     Overlap,
     Grouping,

@@ -1,9 +1,7 @@
 //! Checks a job before it is accepted, and works out what it will hold.
 
-use std::collections::{BTreeMap, HashMap};
-use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::collections::BTreeMap;
+use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Result;
@@ -18,13 +16,10 @@ use super::queue::Share;
 use super::shelves::Name;
 use crate::base::text::{quoted, size};
 use crate::sandbox::bindings::manifest::ParameterKind;
-use crate::{ErrorKind, Graph, Mode, Plugin, ReadOptions};
+use crate::{ErrorKind, Mode, Plugin};
 
 /// To compile a plugin and have it describe itself.
 pub const DESCRIBE_TIMEOUT: Duration = Duration::from_secs(30);
-
-/// The plugins whose descriptions are kept. Past that, all are forgotten.
-const KEPT_DESCRIPTIONS: usize = 256;
 
 /// Of all parameters together. They become the arguments of a command.
 const MAX_PARAMETER_BYTES: usize = 16 << 10;
@@ -106,21 +101,6 @@ impl Order {
     }
 }
 
-/// Plugins without their code, by the name of a built-in or by a path.
-#[derive(Default)]
-pub struct Descriptions(Mutex<HashMap<(PathBuf, Version), Arc<Plugin>>>);
-
-/// The operator's graphs, so that planning does not check their large indexes again and again.
-#[derive(Default)]
-pub struct OpenGraphs(Mutex<HashMap<PathBuf, (Version, Arc<Graph>)>>);
-
-/// What tells a file from another that had its name.
-type Version = [i64; 3];
-
-fn version_of(path: &Path) -> Result<Version> {
-    Ok(path.metadata().map(|file| [file.ino() as i64, file.mtime(), file.mtime_nsec()])?)
-}
-
 /// Writes the `files` of a job in `folder`, and returns the parameters that name them there.
 pub fn write_files(
     files: &BTreeMap<String, String>,
@@ -154,42 +134,6 @@ impl Plugin {
 }
 
 impl Service {
-    pub(super) fn describe(&self, tenant: &Tenant, name: &Name) -> Answer<Arc<Plugin>> {
-        let own = self.find_plugin(tenant, name)?;
-        let version = own.as_deref().map_or(Ok([0; 3]), version_of)?;
-        let key = (own.clone().unwrap_or_else(|| (**name).into()), version);
-        if let Some(plugin) = self.plugins.0.lock().unwrap().get(&key) {
-            return Ok(plugin.clone());
-        }
-        let (runtime, _place) = (self.runtime(tenant), self.compilers.take());
-        let loaded =
-            own.as_ref().map_or_else(|| runtime.load_built_in(name), |path| runtime.load(path));
-        let plugin = Arc::new(Plugin {
-            wasm: Default::default(),
-            ..loaded.map_err(|error| blame(&error, &key.0, name))?
-        });
-        let mut kept = self.plugins.0.lock().unwrap();
-        if kept.len() == KEPT_DESCRIPTIONS {
-            kept.clear();
-        }
-        kept.insert(key, plugin.clone());
-        Ok(plugin)
-    }
-
-    /// A tenant's own is not kept open, which would keep it on disk after it is deleted.
-    fn open_graph(&self, tenant: &Tenant, store: &Path) -> Result<Arc<Graph>> {
-        let (version, kept) =
-            (version_of(store)?, self.graphs.0.lock().unwrap().get(store).cloned());
-        if let Some((_, graph)) = kept.filter(|kept| kept.0 == version) {
-            return Ok(graph);
-        }
-        let graph = Arc::new(self.runtime(tenant).open(store, &ReadOptions::default())?);
-        if self.config.granted(&tenant.name).any(|(_, path)| path == store) {
-            self.graphs.0.lock().unwrap().insert(store.into(), (version, graph.clone()));
-        }
-        Ok(graph)
-    }
-
     /// Returns the order, and its files as JSON.
     pub(super) fn admit(&self, tenant: &Tenant, job: Submission) -> Answer<(Order, String)> {
         let (quota, graph_name) = (self.config.quota(&tenant.name), Name::new(job.graph.clone())?);

@@ -169,7 +169,7 @@ impl<'de> Deserialize<'de> for Size {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let remedy = || D::Error::custom("give a size in quotes, such as \"512M\" or \"4GiB\"");
         let text = String::deserialize(deserializer).map_err(|_| remedy())?;
-        parse_size::Config::new().with_binary().parse_size(text).map(Self).map_err(|_| remedy())
+        crate::base::text::parse_size(&text).map(Self).map_err(|_| remedy())
     }
 }
 

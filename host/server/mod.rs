@@ -6,6 +6,7 @@
 
 mod admission;
 mod api;
+mod caches;
 mod config;
 mod database;
 mod dispatch;
@@ -46,8 +47,8 @@ struct Service {
     executable: PathBuf,
     observer: Arc<dyn Observer>,
     dispatcher: dispatch::Dispatcher,
-    plugins: admission::Descriptions,
-    graphs: admission::OpenGraphs,
+    plugins: caches::KnownPlugins,
+    graphs: caches::OpenGraphs,
     uploads: api::Uploads,
     compilers: Places,
     importers: Places,

@@ -87,6 +87,9 @@ fn hosts_that_differ_all_say_how() {
             Run::of_child(process).fails(1, &["process 2 (127.0.8.2:", what]);
         }
     }
+    for process in scratch.cluster("127.0.8.2", &["bfs store", "bfs missing"]) {
+        Run::of_child(process).fails(1, &["missing"]);
+    }
     assert!(scratch.has_no_result());
 }
 

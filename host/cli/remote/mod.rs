@@ -8,7 +8,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
-use pramble::{ErrorKind, Observer, ReadOptions, Runtime};
+use pramble::{ErrorKind, Observer, ReadOptions, Runtime, save};
 use serde_json::{Map, json};
 use sha2::{Digest, Sha256};
 use tokio::signal::unix::{SignalKind, signal};
@@ -67,11 +67,11 @@ pub fn run(url: &str, arguments: &Arguments, runtime: &Runtime, console: &Consol
 
     let download = |part| through_restarts(|| client.download(&format!("{job}/{part}")));
     if let Some(path) = &arguments.stats {
-        save(download("stats")?, path)?;
+        save(path, download("stats")?)?;
     }
     let (mut result, mut stdout) = (download("result")?, std::io::stdout());
     match &arguments.output {
-        Some(path) => save(result, path)?,
+        Some(path) => save(path, result)?,
         None if stdout.is_terminal() => {
             stdout.write_all(plain(&std::io::read_to_string(result)?).as_bytes())?
         }
@@ -201,23 +201,4 @@ fn cancel_on_interrupt(client: Client, job: String) -> Result<()> {
         std::process::exit(130);
     });
     Ok(())
-}
-
-/// The file appears whole or not at all.
-fn save(mut contents: impl Read, path: &Path) -> Result<()> {
-    use std::os::unix::fs::PermissionsExt;
-    let mut write = || {
-        let path = path.canonicalize().unwrap_or_else(|_| path.into());
-        if path.exists() && !path.is_file() {
-            return Ok(std::io::copy(&mut contents, &mut File::create(path)?).map(drop)?);
-        }
-        let folder =
-            path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-        let mut file = tempfile::Builder::new()
-            .permissions(PermissionsExt::from_mode(0o666))
-            .tempfile_in(folder)?;
-        std::io::copy(&mut contents, &mut file)?;
-        anyhow::Ok(file.persist(path).map(drop)?)
-    };
-    write().with_context(|| format!("cannot write {}", path.display()))
 }

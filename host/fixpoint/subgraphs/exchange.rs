@@ -59,7 +59,7 @@ pub fn for_status(status: &Status, vertices: u32, monotone: bool) -> Option<Box<
         Element::Float32 => Aggregated::<f32>::boxed,
         Element::Float64 => Aggregated::<f64>::boxed,
     };
-    Some(new(status.aggregator?, status.initial, vertices, monotone))
+    Some(new(status.aggregator?, status.neutral(), vertices, monotone))
 }
 
 struct Aggregated<T> {
@@ -75,11 +75,10 @@ struct Aggregated<T> {
 impl<T: Number> Aggregated<T> {
     fn boxed(
         aggregator: Aggregator,
-        initial: u64,
+        bits: u64,
         vertices: u32,
         monotone: bool,
     ) -> Box<dyn Exchange> {
-        let bits = if aggregator == Aggregator::Sum { 0 } else { initial };
         let neutral = pod_read_unaligned(&bits.to_le_bytes()[..size_of::<T>()]);
         let paged = || Paged::new(vertices, neutral);
         Box::new(Self { aggregator, neutral, seen: paged(), next: (!monotone).then(paged) })

@@ -7,7 +7,7 @@ use anyhow::Result;
 
 use super::hindrance::{Drag, Hindrance};
 use super::ledger::Ledger;
-use super::letter::{Bound, Entries, Letter};
+use super::letter::{Entries, GranularityStats, Letter};
 use super::mirrors::Mirrors;
 use super::post::Post;
 use crate::lockstep::{self, StatusArray, Step};
@@ -31,7 +31,7 @@ pub struct Courier {
     pub woken: Vec<u32>,
     /// The entries that it has sent.
     pub messages: u64,
-    pub bounds: Vec<Bound>,
+    pub bounds: Vec<GranularityStats>,
     adjustments: usize,
     adjustments_per_bound: usize,
     pub started: Instant,
@@ -191,7 +191,7 @@ impl Courier {
         if self.adjustments.is_multiple_of(self.adjustments_per_bound) {
             let (worker, seconds) =
                 (self.post.index() as u32, self.started.elapsed().as_secs_f64());
-            self.bounds.push(Bound { worker, seconds, bound_seconds });
+            self.bounds.push(GranularityStats { worker, seconds, bound_seconds });
         }
         self.adjustments += 1;
         if self.bounds.len() == MAX_BOUNDS {

@@ -44,13 +44,13 @@ pub struct Tally {
     pub has_new_edges: bool,
     pub scalars: Vec<Scalar>,
     pub counters: Counters,
-    pub bounds: Vec<Bound>,
+    pub bounds: Vec<GranularityStats>,
 }
 
 /// The granularity that a worker took at some time.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
-pub struct Bound {
+pub struct GranularityStats {
     /// Its number, from 0.
     pub worker: u32,
     /// When, from the start of PEval.

@@ -16,22 +16,30 @@ use timely::communication::allocator::zero_copy::stream::Stream;
 /// Longer than the parents take to notice a process that is cut off.
 const PATIENCE: Duration = Duration::from_secs(25);
 
-pub struct Link(Arc<File>);
-
-impl Link {
-    pub fn new(socket: &File) -> Result<Self> {
-        Ok(Self(socket.try_clone()?.into()))
-    }
+#[derive(Clone)]
+pub struct Link {
+    socket: Arc<File>,
+    process: usize,
 }
 
-fn patiently(mut transfer: impl FnMut() -> io::Result<usize>) -> io::Result<usize> {
-    loop {
-        match transfer() {
-            Ok(bytes @ 1..) => return Ok(bytes),
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            broken => {
-                std::thread::sleep(PATIENCE);
-                return broken;
+impl Link {
+    /// The `socket` leads to that `process`.
+    pub fn new(socket: &File, process: usize) -> Result<Self> {
+        Ok(Self { socket: socket.try_clone()?.into(), process })
+    }
+
+    fn patiently(&self, mut transfer: impl FnMut(&File) -> io::Result<usize>) -> io::Result<usize> {
+        loop {
+            match transfer(&self.socket) {
+                Ok(bytes @ 1..) => return Ok(bytes),
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                _ => {
+                    std::thread::sleep(PATIENCE);
+                    return Err(io::Error::other(format!(
+                        "the connection to process {} broke",
+                        self.process
+                    )));
+                }
             }
         }
     }
@@ -39,13 +47,13 @@ fn patiently(mut transfer: impl FnMut() -> io::Result<usize>) -> io::Result<usiz
 
 impl Read for Link {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        patiently(|| (&*self.0).read(buffer))
+        self.patiently(|mut socket| socket.read(buffer))
     }
 }
 
 impl Write for Link {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        patiently(|| (&*self.0).write(bytes))
+        self.patiently(|mut socket| socket.write(bytes))
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -55,7 +63,7 @@ impl Write for Link {
 
 impl Stream for Link {
     fn try_clone(&self) -> io::Result<Self> {
-        Ok(Self(self.0.clone()))
+        Ok(self.clone())
     }
 
     /// It blocks already, as timely wants it to.

@@ -98,13 +98,12 @@ impl Mirrors {
         let (owned, vertices) = (local.owned, local.vertices.len() as u32);
         let (mut arrays, mut private) = (Vec::new(), Vec::new());
         for (at, declared) in plugin.status.iter().enumerate().filter(|(_, it)| it.kept) {
-            let (element, mut neutral) = (declared.element, declared.initial);
+            let (element, neutral) = (declared.element, declared.neutral());
             let Some(aggregator) = declared.aggregator else {
                 private.push((at, neutral));
                 continue;
             };
             if aggregator == Aggregator::Sum {
-                neutral = 0;
                 (owned..vertices).for_each(|mirror| status[at].set(mirror, 0));
             }
             let is_published = aggregator == Aggregator::Owner
@@ -253,6 +252,14 @@ impl Mirrors {
         !self.refreshed.list.is_empty()
     }
 
+    /// Has IncEval given those of these vertices of the store that are mirrors.
+    pub fn refresh(&mut self, vertices: &[u32]) {
+        let mirrors = &self.local.vertices[self.local.owned as usize..];
+        for at in vertices.iter().filter_map(|vertex| mirrors.binary_search(vertex).ok()) {
+            self.refreshed.push(self.local.owned + at as u32);
+        }
+    }
+
     pub fn take_refreshed(&mut self) -> Vec<u32> {
         self.refreshed.take()
     }
@@ -263,7 +270,11 @@ impl Mirrors {
 fn take_offer(array: &mut Aggregated, held: &mut StatusArray, mirror: u32) -> Option<u64> {
     let (value, told) = (held.get(mirror), array.told(mirror));
     match array.aggregator {
-        Aggregator::Min | Aggregator::Max => array.tell(mirror, value).then_some(value),
+        Aggregator::Min | Aggregator::Max => {
+            let best = array.element.merge(array.aggregator, told, value);
+            held.set(mirror, best);
+            array.tell(mirror, best).then_some(best)
+        }
         // A sum starts over, and a write to a mirror that shows its owner's value is lost.
         Aggregator::Sum | Aggregator::Owner => {
             held.set(mirror, told);

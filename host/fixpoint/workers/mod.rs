@@ -15,8 +15,7 @@ mod piece;
 mod post;
 
 use std::fs::File;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 use anyhow::Result;
 use timely::communication::allocator::ProcessBuilder;
@@ -24,14 +23,14 @@ use timely::communication::allocator::zero_copy::initialize::initialize_networki
 use timely::communication::{Allocator, Hooks};
 
 pub use hindrance::Hindrance;
-pub use letter::Bound;
+pub use letter::GranularityStats;
 
 use super::{Job, RawResult, Sink, Task};
 use crate::base::machine::thread_pool;
 use crate::schedule::Spread;
 use link::Link;
 use node::Node;
-use post::{Abandoned, Post};
+use post::Post;
 
 /// Makes a worker's end of the channels, on the thread that will use it.
 type Builder = Box<dyn FnOnce() -> Allocator + Send>;
@@ -47,9 +46,9 @@ pub fn run(
 ) -> Result<RawResult> {
     let builders = connect(spread, task.process as usize, links)?;
     let threads = (rayon::current_num_threads() / builders.len()).max(1);
-    let failed = Arc::new(AtomicBool::new(false));
-    let work = |builder: Builder| {
-        let mut alarm = Alarm(Some(&failed));
+    let failed = Arc::new(OnceLock::new());
+    let work = |(worker, builder): (usize, Builder)| {
+        let mut alarm = Alarm(Some((&failed, worker)));
         let result = thread_pool(threads)?.install(|| {
             let post = Post::new(builder(), failed.clone(), task.hindrance);
             job.complete(Box::new(Node::new(job, task, spread, post)?), None, sink)
@@ -58,12 +57,13 @@ pub fn run(
         anyhow::Ok(result)
     };
     let mut results = std::thread::scope(|scope| {
-        let workers = Vec::from_iter(builders.into_iter().map(|it| scope.spawn(move || work(it))));
+        let workers = Vec::from_iter(
+            builders.into_iter().enumerate().map(|it| scope.spawn(move || work(it))),
+        );
         let ended = workers.into_iter().map(|worker| worker.join());
         Vec::from_iter(ended.map(|it| it.unwrap_or_else(|panic| std::panic::resume_unwind(panic))))
     });
-    let cause = results.iter().position(|it| it.as_ref().is_err_and(|it| !it.is::<Abandoned>()));
-    results.swap_remove(cause.unwrap_or(0))
+    results.swap_remove(failed.get().copied().unwrap_or(0))
 }
 
 fn connect(spread: Spread, process: usize, links: &[File]) -> Result<Vec<Builder>> {
@@ -73,7 +73,8 @@ fn connect(spread: Spread, process: usize, links: &[File]) -> Result<Vec<Builder
         let builder = |it: ProcessBuilder| Box::new(|| Allocator::Process(it.build())) as Builder;
         return Ok(local.into_iter().map(builder).collect());
     }
-    let links = links.iter().map(|link| Link::new(link).map(Some));
+    let others = (0..).filter(|&other| other != process);
+    let links = links.iter().zip(others).map(|(link, other)| Link::new(link, other).map(Some));
     let mut links = links.collect::<Result<Vec<_>>>()?;
     links.insert(process, None);
     let (builders, threads) =
@@ -83,11 +84,11 @@ fn connect(spread: Spread, process: usize, links: &[File]) -> Result<Vec<Builder
     Ok(builders.into_iter().map(|it| Box::new(|| Allocator::Tcp(it.build())) as Builder).collect())
 }
 
-/// Tells the other workers of this process when one ends early, by an error or a panic.
-struct Alarm<'a>(Option<&'a AtomicBool>);
+/// Tells the other workers of this process which one was first to end early, by an error or a panic.
+struct Alarm<'a>(Option<(&'a OnceLock<usize>, usize)>);
 
 impl Drop for Alarm<'_> {
     fn drop(&mut self) {
-        self.0.inspect(|failed| failed.store(true, Relaxed));
+        self.0.inspect(|(failed, worker)| _ = failed.set(*worker));
     }
 }

@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use anyhow::Result;
 
-use super::Bound;
+use super::GranularityStats;
 use super::courier::Courier;
 use super::letter::{Letter, Tally};
 use super::mirrors::Mirrors;
@@ -40,7 +40,7 @@ pub struct Node<'a> {
     given: Vec<Scalar>,
     /// What all workers had done by their last tally.
     counters: Counters,
-    bounds: Vec<Bound>,
+    bounds: Vec<GranularityStats>,
 }
 
 impl<'a> Node<'a> {
@@ -111,7 +111,7 @@ impl<'a> Node<'a> {
         loop {
             if is_due && self.evaluate(progress, &mut tally)?.is_some() {
                 fail!(
-                    Plugin,
+                    Usage,
                     "it replaces edges after its first round, which needs barriers; pass `--granularity barrier`"
                 );
             }
@@ -168,6 +168,8 @@ impl<'a> Node<'a> {
         }));
         self.piece.add_edges(&arrivals)?;
 
+        let mut refreshed = courier.mirrors.take_refreshed();
+        refreshed.iter_mut().for_each(|it| *it = courier.mirrors.local.vertices[*it as usize]);
         let engine = self.evaluator.engine()?;
         let local;
         (local, self.arguments) = self.piece.stage(round, engine)?;
@@ -181,6 +183,7 @@ impl<'a> Node<'a> {
         if !has_news {
             courier.mirrors.take_refreshed();
         }
+        courier.mirrors.refresh(&refreshed);
         self.job.setting.timeline.record(Activity::Load, started);
         Ok(())
     }
@@ -255,6 +258,9 @@ impl Rounds for Node<'_> {
     }
 
     fn assemble(&mut self, progress: &Progress) -> Result<Vec<Scalar>> {
+        let engine = self.evaluator.engine()?;
+        engine.hide_edges();
+        self.courier.borrow().mirrors.begin_phase(&mut engine.status);
         let phase = Phase { job: self.job, progress, arguments: &self.arguments };
         let summary =
             self.piece.has_blocks().then(|| self.evaluator.assemble(phase)).transpose()?;
@@ -302,7 +308,7 @@ impl Rounds for Node<'_> {
         Ok(self.counters)
     }
 
-    fn take_bounds(&mut self) -> Vec<Bound> {
+    fn take_bounds(&mut self) -> Vec<GranularityStats> {
         take(&mut self.bounds)
     }
 }

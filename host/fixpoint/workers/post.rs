@@ -8,8 +8,7 @@ use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::mem::take;
 use std::rc::Rc;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
@@ -29,16 +28,6 @@ const LONGEST_PARK: Duration = Duration::from_millis(20);
 /// The receiver, the sender and the letter.
 type Parcel = (usize, usize, Letter);
 
-/// The error of a worker that stops because another has failed.
-#[derive(Debug)]
-pub struct Abandoned;
-
-impl std::fmt::Display for Abandoned {
-    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        out.write_str("another worker failed")
-    }
-}
-
 /// What a worker and its operator hand each other.
 #[derive(Default)]
 struct Desk {
@@ -54,11 +43,11 @@ pub struct Post {
     /// From each sender in order, with the time before which a delay holds each back.
     held: Vec<VecDeque<(Option<Instant>, Letter)>>,
     delays: Option<Delays>,
-    failed: Arc<AtomicBool>,
+    failed: Arc<OnceLock<usize>>,
 }
 
 impl Post {
-    pub fn new(allocator: Allocator, failed: Arc<AtomicBool>, hindrance: Hindrance) -> Self {
+    pub fn new(allocator: Allocator, failed: Arc<OnceLock<usize>>, hindrance: Hindrance) -> Self {
         let is_linked = matches!(allocator, Allocator::Tcp(_));
         let worker = Worker::new(Default::default(), allocator, None);
         if is_linked {
@@ -188,7 +177,7 @@ impl Post {
     }
 
     fn step(&mut self, patience: Duration) -> Result<()> {
-        ensure!(!self.failed.load(Relaxed), Abandoned);
+        ensure!(self.failed.get().is_none(), "another worker failed");
         self.worker.step_or_park(Some(patience));
         for (_, sender, letter) in self.desk.borrow_mut().incoming.drain(..) {
             self.held[sender].push_back((self.delays.as_mut().map(Delays::next_arrival), letter));

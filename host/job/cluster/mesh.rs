@@ -83,10 +83,12 @@ fn listen(address: &str) -> io::Result<TcpListener> {
 }
 
 fn call(address: &str, hello: &Hello) -> io::Result<TcpStream> {
-    let resolved = address.to_socket_addrs()?.next().ok_or(io::ErrorKind::AddrNotAvailable)?;
-    let stream = TcpStream::connect_timeout(&resolved, ATTEMPT)?;
+    let unresolved = Err(io::ErrorKind::AddrNotAvailable.into());
+    let attempt =
+        |last: io::Result<_>, to| last.or_else(|_| TcpStream::connect_timeout(&to, ATTEMPT));
+    let stream = address.to_socket_addrs()?.fold(unresolved, attempt)?;
     // Calling a free port of this machine can by chance connect a socket to itself.
-    if stream.local_addr()? == resolved {
+    if stream.local_addr()? == stream.peer_addr()? {
         return Err(io::ErrorKind::ConnectionRefused.into());
     }
     stream.set_nodelay(true)?;

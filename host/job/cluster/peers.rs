@@ -73,6 +73,9 @@ impl Peers {
             let heard = (stream.try_clone()?, name.clone(), job.clone(), verdict.clone());
             std::thread::spawn(move || heard.3.0.set(listen(&heard.0, &heard.1, &heard.2)));
             others.push(Peer { name, stream: stream.into(), job });
+            // A firewall may forget a connection that is idle while the graph is read.
+            rustix::net::sockopt::set_socket_keepalive(&link, true)?;
+            rustix::net::sockopt::set_tcp_keepidle(&link, SILENCE)?;
             links.push(File::from(OwnedFd::from(link)));
         }
         let (name, links) = (mesh::name(&addresses, me), Some(links).into());

@@ -104,11 +104,11 @@ impl Demand {
                 self.footprint?.total(Size::at_worst(1, self.longest_list)).max(SUBGRAPH_BYTES.0),
             ),
         };
-        Some(Way { fixed, least: (fixed + least).max(self.to_prepare(mode, partitioner)) })
+        Some(Way { fixed, least: (fixed + least).max(self.preparation(mode, partitioner)) })
     }
 
     /// The least that the work before and after the run takes.
-    pub(super) fn to_prepare(&self, mode: Mode, partitioner: Partitioner) -> u64 {
+    pub(super) fn preparation(&self, mode: Mode, partitioner: Partitioner) -> u64 {
         let branches =
             mode == Mode::Subgraph && partitioner == Partitioner::Branch && self.lacks_partition;
         let preparing = match (branches, self.derives_view) {

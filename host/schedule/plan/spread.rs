@@ -27,6 +27,8 @@ pub struct Spread {
     pub workers_per_process: u32,
     /// None unless the mode is [`Mode::Async`].
     pub granularity: Option<Granularity>,
+    /// What the first process needs besides, to gather a column and put it in order.
+    pub gathering_bytes: u64,
 }
 
 impl Spread {
@@ -54,6 +56,7 @@ impl Plan {
             processes,
             workers_per_process: workers.try_into()?,
             granularity: (mode == Mode::Async).then_some(wishes.granularity),
+            gathering_bytes: 2 * size_of::<f64>() as u64 * demand.vertices,
         };
 
         // The mirrors are not known before the lists are read, so only the estimate counts them.
@@ -65,8 +68,9 @@ impl Plan {
             let fragment = footprint.staged(share) + border;
             let loading = footprint.held(share) / u64::from(BLOCKS_PER_WORKER);
             u64::from(local_processes) * (demand.base() + workers * (fragment + loading))
+                + spread.gathering_bytes
         });
-        let least = least.max(demand.to_prepare(Mode::Subgraph, partitioner));
+        let least = least.max(demand.preparation(Mode::Subgraph, partitioner));
         if least > budget {
             fail!(
                 Limit,

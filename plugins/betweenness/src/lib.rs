@@ -9,76 +9,120 @@
 //! dependency(v) = paths(v) * sum of (1 + dependency(w)) / paths(w) over the edges v -> w below
 //! ```
 //!
-//! A level shows its values only once it is complete, so the levels yet to come read as zero. Each
-//! sum can then run over a whole list, with no test and no atomic operation.
+//! One array holds the paths of a vertex, and on the way back its term of the second sum. The two
+//! lowest bits of an entry tell the sweep that wrote it and whether its level is odd. That is
+//! enough to pick out the level next to a vertex's own, so no sum needs an atomic operation.
 
 mod count;
 
-use common::Levels;
-use count::{Count, Logarithm};
+use std::collections::BinaryHeap;
+
+use count::{Count, Scaled};
 use pramble_sdk::{
-    Algorithm, Atomic, Graph, Plugin, Random, Result, Sequence, Summary, Vertex, refuse,
+    Algorithm, Atomic, Frontier, Graph, Neighbors, Plugin, Random, Result, Sequence, Summary,
+    Vertex, refuse,
 };
 
-/// Past this many paths, their reciprocals would lose precision.
-const TOO_MANY_PATHS: f64 = 1e280;
+const UNSEEN: u64 = 0;
+const TAG: u64 = 0b11;
+const UPWARDS: u64 = 0b10;
+
+/// Seen, but not counted yet.
+const FOUND: u64 = 1 << 63;
 
 #[derive(Clone, Copy)]
 struct Betweenness {
     source: Option<Vertex>,
     samples: Option<u32>,
     random: Random,
-    levels: Levels,
-    shuffled: [Sequence<(u64, Vertex)>; 2],
-    paths: Atomic<f64>,
-    /// What the sweep at hand sums over: zero but for the levels that it has passed.
-    shown: Atomic<f64>,
+    /// The vertices that the search reached, the shallow ones first.
+    order: Sequence<Vertex>,
+    paths: Atomic<u64>,
     centrality: Atomic<f64>,
 }
 
 impl Betweenness {
     /// Adds each vertex's dependency on `source`, times `scale`.
     fn add_source(self, graph: Graph, source: Vertex, scale: f64) {
-        let starts = self.levels.search(graph.frontier([source]));
-        // Corner to corner, a grid of 500 by 500 has more shortest paths than a float can count.
-        if self.count_paths::<f64>(graph, &starts) < TOO_MANY_PATHS {
-            self.accumulate::<f64>(&starts, scale);
-        } else {
-            self.count_paths::<Logarithm>(graph, &starts);
-            self.accumulate::<Logarithm>(&starts, scale);
+        let Self { order, paths, .. } = self;
+        order.for_each(move |_, v| paths.set(v, UNSEEN));
+        order.clear();
+        paths.set(source, 1f64.to_entry());
+        let mut starts = vec![0];
+        let rest = self.descend::<f64>(graph.frontier([source]), &mut starts);
+        if rest.is_empty() {
+            return self.ascend::<f64>(&starts, scale);
         }
+        // Corner to corner, a grid of 500 by 500 has more shortest paths than a float can count.
+        let widen = move |v| {
+            let entry = paths.get(v);
+            paths.set(v, Scaled::of(f64::from_entry(entry & !TAG)).to_entry() | entry & TAG);
+        };
+        order.for_each(move |_, v| widen(v));
+        rest.vertices().for_each(widen);
+        self.descend::<Scaled>(rest, &mut starts);
+        self.ascend::<Scaled>(&starts, scale);
     }
 
-    /// Returns the greatest count.
-    fn count_paths<C: Count>(self, graph: Graph, starts: &[u32]) -> f64 {
-        let Self { levels, paths, shown, .. } = self;
-        // An edge may enter from a vertex that the search did not reach.
-        graph.vertices().for_each(move |v| shown.set(v, C::default().to_entry()));
-        shown.set(levels.order.get(0), C::of(1.0).to_entry());
-        levels.each(&starts[1..]).fold(0.0, |most, level| {
-            level.vertices().in_lists().for_each(move |v, above| {
-                paths.set(v, above.sum(|u| C::from_entry(shown.get(u))).to_entry());
-            });
-            let show = move |v| {
-                shown.set(v, paths.get(v));
-                paths.get(v)
-            };
-            level.vertices().reduce(0.0, show, f64::max).max(most)
+    /// The sum of the entries of `neighbors` that have this `tag`.
+    #[inline(always)]
+    fn sum<C: Count>(self, neighbors: Neighbors, tag: u64) -> C {
+        neighbors.sum(|u| {
+            let entry = self.paths.get(u) ^ tag;
+            C::from_entry(if entry & TAG == 0 { entry } else { 0 })
         })
     }
 
-    fn accumulate<C: Count>(self, starts: &[u32], scale: f64) {
-        let Self { levels, paths, shown, centrality, .. } = self;
-        levels.order.for_each(move |_, v| shown.set(v, C::default().to_entry()));
-        for level in levels.each(&starts[1..]).rev() {
-            level.vertices().out_lists().for_each(move |v, below| {
-                let count = C::from_entry(paths.get(v));
-                let dependency = count.times(below.sum(|w| C::from_entry(shown.get(w))));
-                centrality.set(v, centrality.get(v) + scale * dependency);
-                paths.set(v, C::of(1.0 + dependency).over(count).to_entry());
-            });
-            level.vertices().for_each(move |v| shown.set(v, paths.get(v)));
+    /// Searches on from a `level` that is counted, and notes where each ends in the order. Returns
+    /// the level whose counts outgrow `C`, or else an empty one.
+    fn descend<C: Count>(self, mut level: Frontier, starts: &mut Vec<u32>) -> Frontier {
+        let Self { order, paths, .. } = self;
+        while !level.is_empty() {
+            order.extend(level.vertices(), |v| v);
+            let tag = starts.len() as u64 % 2;
+            starts.push(order.len());
+            level = level.edge_map(
+                move |v| paths.get(v) == UNSEEN,
+                move |edge| {
+                    paths.set(edge.target, FOUND | tag);
+                    true
+                },
+            );
+            let count = move |v, above: Neighbors| {
+                let count: C = self.sum(above, tag ^ 1);
+                paths.set(v, count.to_entry() | tag);
+                count.is_too_many()
+            };
+            if level.vertices().in_lists().reduce(false, count, |one, other| one | other) {
+                break;
+            }
         }
+        level
+    }
+
+    fn ascend<C: Count>(self, starts: &[u32], scale: f64) {
+        let Self { order, paths, centrality, .. } = self;
+        for (depth, ends) in starts.windows(2).enumerate().skip(1).rev() {
+            let tag = UPWARDS | (depth as u64 % 2);
+            order.frontier(ends[0]..ends[1]).vertices().out_lists().for_each(move |v, below| {
+                let count = C::from_entry(paths.get(v) & !TAG);
+                let dependency = count.times(self.sum(below, tag ^ 1));
+                centrality.set(v, centrality.get(v) + scale * dependency);
+                paths.set(v, C::of(1.0 + dependency).over(count).to_entry() | tag);
+            });
+        }
+    }
+
+    /// The sources that draw the least numbers.
+    fn sample(self, graph: Graph, samples: u32) -> impl Iterator<Item = Vertex> {
+        let mut least = BinaryHeap::new();
+        for v in (0..graph.vertex_count()).map(|index| graph.vertex(index)) {
+            least.push((self.random.bits(graph.id(v)), v));
+            if least.len() > samples as usize {
+                least.pop();
+            }
+        }
+        least.into_sorted_vec().into_iter().map(|(_, v)| v)
     }
 
     fn sources(self, graph: Graph) -> u32 {
@@ -91,8 +135,8 @@ impl Algorithm for Betweenness {
     fn declare(plugin: &mut Plugin) -> Self {
         plugin.name("betweenness", "Betweenness centrality: exact, sampled or from one source");
         let centrality = plugin.in_edges().atomic("centrality", 0.0);
-        let (paths, shown) = (plugin.atomic("paths", 0.0), plugin.atomic("shown", 0.0));
-        plugin.column(centrality).scratch(paths).scratch(shown);
+        let paths = plugin.atomic("paths", UNSEEN);
+        plugin.column(centrality).scratch(paths);
         Self {
             source: plugin.optional_vertex("source", "Count only the paths from this vertex"),
             samples: plugin.optional_number(
@@ -101,27 +145,23 @@ impl Algorithm for Betweenness {
                 "Estimate from this many random sources, instead of searching from all",
             ),
             random: plugin.random(),
-            levels: Levels::declare(plugin),
-            shuffled: ["shuffled", "spare"].map(|name| plugin.sequence(name)),
+            order: plugin.sequence("order"),
             paths,
-            shown,
             centrality,
         }
     }
 
     fn peval(&self, graph: Graph) -> Result {
-        let Self { random, shuffled: [shuffled, spare], .. } = *self;
         match (self.source, self.samples) {
             (Some(_), Some(_)) => refuse("`source` and `samples` exclude each other; set one"),
             (Some(source), None) => self.add_source(graph, source, 1.0),
             (None, _) => {
-                shuffled.pack(move |v| Some((random.bits(graph.id(v)), v)));
-                shuffled.sort(spare);
                 // An undirected path is found from both of its ends.
                 let share = if graph.is_directed() { 1.0 } else { 0.5 };
                 let sources = self.sources(graph);
                 let scale = share * f64::from(graph.vertex_count()) / f64::from(sources);
-                (0..sources).for_each(|at| self.add_source(graph, shuffled.get(at).1, scale));
+                self.sample(graph, sources)
+                    .for_each(|source| self.add_source(graph, source, scale));
             }
         }
         Ok(())

@@ -55,9 +55,7 @@ impl Algorithm for Bfs {
         let depth = self.depth;
         self.iteration.in_order(1.0).run(changed, |level| {
             let edges = level.vertices().out_edges();
-            edges.select_targets(move |edge| {
-                depth.min(edge.target, depth.get(edge.source).saturating_add(1))
-            })
+            edges.lower(depth, move |edge| depth.get(edge.source).saturating_add(1))
         });
         Ok(())
     }

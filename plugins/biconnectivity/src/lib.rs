@@ -6,7 +6,9 @@
 //! edges, the graph falls into the biconnected components, each less its highest vertex. An edge
 //! then takes the label of its lower end, so O(n) words stand for all m labels.
 
-use common::Levels;
+mod levels;
+
+use levels::Levels;
 use pramble_sdk::{
     Aggregator, Algorithm, Atomic, DisjointSets, Graph, Id, Plugin, Result, Summary, Table, Total,
     Vertex,

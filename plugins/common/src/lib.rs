@@ -2,10 +2,8 @@
 
 mod clusters;
 mod components;
-mod levels;
 mod triangles;
 
 pub use clusters::Clusters;
 pub use components::connect;
-pub use levels::{Levels, UNSEEN};
 pub use triangles::Triangles;

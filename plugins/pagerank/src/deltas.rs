@@ -11,6 +11,9 @@ use pramble_sdk::{
 
 use crate::Parameters;
 
+/// With fewer active vertices than one in this many, only their targets are looked at.
+const SPARSE_FRACTION: u32 = 256;
+
 pub struct Deltas {
     given: Parameters,
     rank: Atomic<f64>,
@@ -55,7 +58,12 @@ impl Deltas {
                 let share = damping * delta / targets.len() as f64;
                 targets.into_iter().for_each(|u| _ = residual.add(u, share));
             });
-            graph.vertices_and_mirrors().filter(is_active)
+            match active.len() < graph.vertex_count() / SPARSE_FRACTION {
+                true => {
+                    active.vertices().out_edges().select_targets(move |it| is_active(it.target))
+                }
+                false => graph.vertices_and_mirrors().filter(is_active),
+            }
         });
         self.mass.give(graph.vertices().sum(move |v| rank.get(v)));
         Ok(())

@@ -30,12 +30,15 @@ impl Iterations {
         }
     }
 
-    /// What each vertex gets of the `rank` that jumps.
-    fn landing(&self, graph: Graph, rank: f64) -> impl Fn(Vertex) -> f64 + Portable {
-        let even =
-            if self.given.source.is_some() { 0.0 } else { rank / f64::from(graph.vertex_count()) };
-        let source = self.given.source;
-        move |v| if Some(v) == source { rank } else { even }
+    /// Gives each vertex its `base`, and a part of the shares that lead to it. Returns the change.
+    fn pull(&self, graph: Graph, base: impl Fn(Vertex) -> f64 + Portable) -> f64 {
+        let Self { given: Parameters { damping, .. }, rank, share, .. } = *self;
+        graph.vertices().in_lists().sum(move |v, sources| {
+            let next = base(v) + damping * sources.sum(|u| share.get(u));
+            let change = (next - rank.get(v)).abs();
+            rank.set(v, next);
+            change
+        })
     }
 
     /// Divides the ranks among the out-edges for another iteration, unless this was the last.
@@ -67,27 +70,28 @@ impl Iterations {
     }
 
     pub fn peval(&self, graph: Graph) -> Result {
-        let (rank, start) = (self.rank, self.landing(graph, 1.0));
-        graph.vertices().for_each(move |v| rank.set(v, start(v)));
+        let (rank, even) = (self.rank, 1.0 / f64::from(graph.vertex_count()));
+        match self.given.source {
+            Some(source) => rank.set(source, 1.0),
+            None => graph.vertices().for_each(move |v| rank.set(v, even)),
+        }
         self.offer_shares(graph)
     }
 
     pub fn inc_eval(&self, graph: Graph) -> Result {
-        let Self { given: Parameters { damping, .. }, rank, share, .. } = *self;
         // Only now is the change of the round before known for all fragments.
         let converged = self.change.last().is_some_and(|change| change < self.given.tolerance);
         if converged && self.given.iterations.is_none() {
             self.completed.give(graph.round() - 1);
             return Ok(());
         }
-        let dangling = self.dangling.last().unwrap_or(0.0);
-        let base = self.landing(graph, 1.0 - damping + damping * dangling);
-        self.change.give(graph.vertices().in_lists().sum(move |v, sources| {
-            let next = base(v) + damping * sources.sum(|u| share.get(u));
-            let change = (next - rank.get(v)).abs();
-            rank.set(v, next);
-            change
-        }));
+        let damping = self.given.damping;
+        let jumping = 1.0 - damping + damping * self.dangling.last().unwrap_or(0.0);
+        let even = jumping / f64::from(graph.vertex_count());
+        self.change.give(match self.given.source {
+            Some(source) => self.pull(graph, move |v| if v == source { jumping } else { 0.0 }),
+            None => self.pull(graph, move |_| even),
+        });
         self.offer_shares(graph)
     }
 

@@ -4,12 +4,13 @@ use std::ops::Add;
 
 use crate::bindings::pramble::plugin::lockstep::Operator;
 use crate::bindings::pramble::plugin::windows::{Batch, Pass, WeightType};
-use crate::kernel::{Lockstep, fold_members};
+use crate::kernel::Lockstep;
+use crate::neighbors::fold_lists;
 use crate::selection::{Selection, select_members};
 use crate::window::Window;
-use crate::{Atomic, Frontier, Graph, Neighbors, Portable, Vertex};
+use crate::{Atomic, Element, Frontier, Graph, Neighbors, Portable, Vertex};
 
-/// An edge. An undirected one is visited from each of its ends.
+/// An edge. An undirected one is visited from each of its ends. It will never have other fields.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Edge {
     /// The end in the set of vertices that the lockstep runs over.
@@ -19,6 +20,9 @@ pub struct Edge {
     /// 1, unless the plugin declared a view with weights.
     pub weight: f64,
 }
+
+/// The targets whose status is fetched together.
+const TARGETS_AHEAD: usize = 64;
 
 /// Compiles `$body` once for each type of weight, so that no edge loop branches on it. The copies
 /// are identical where the weight is unused, and the compiler merges them.
@@ -63,18 +67,59 @@ impl Edges<'_> {
     ) -> T {
         let graph = self.0.over.graph;
         for_weight_type!(graph, WEIGHTS, {
-            self.0.reduce(identity, combine, move |pass, batch| {
-                let visit = |total, edge| combine(total, value(edge));
-                fold_edges(graph, WEIGHTS, pass, batch, identity, visit)
-            })
+            self.0.reduce(
+                identity,
+                combine,
+                #[inline(always)]
+                move |pass, batch| {
+                    let visit = |total, edge| combine(total, value(edge));
+                    fold_edges(graph, WEIGHTS, pass, batch, identity, visit)
+                },
+            )
         })
     }
 
     /// Visits every edge, and returns the targets of those for which `update` is true.
     pub fn select_targets(self, update: impl Fn(Edge) -> bool + Portable) -> Frontier {
+        self.select_touching(|_| (), update)
+    }
+
+    /// Lowers each target's entry in `array` to the `value` of its edge, and returns the targets
+    /// that changed. It does what `min` in [`select_targets`](Self::select_targets) would, faster.
+    pub fn lower<T: Element>(
+        self,
+        array: Atomic<T>,
+        value: impl Fn(Edge) -> T + Portable,
+    ) -> Frontier {
+        self.select_touching(
+            move |target| array.get(target),
+            move |edge| array.min(edge.target, value(edge)),
+        )
+    }
+
+    /// As [`lower`](Self::lower), with `max`.
+    pub fn raise<T: Element>(
+        self,
+        array: Atomic<T>,
+        value: impl Fn(Edge) -> T + Portable,
+    ) -> Frontier {
+        self.select_touching(
+            move |target| array.get(target),
+            move |edge| array.max(edge.target, value(edge)),
+        )
+    }
+
+    fn select_touching<T>(
+        self,
+        touch: impl Fn(Vertex) -> T + Portable,
+        update: impl Fn(Edge) -> bool + Portable,
+    ) -> Frontier {
         let graph = self.0.over.graph;
         for_weight_type!(graph, WEIGHTS, {
-            self.0.select(move |pass, batch| push(graph, WEIGHTS, pass, batch, update))
+            self.0.select(
+                #[inline(always)]
+                move |pass, batch| push(graph, WEIGHTS, pass, batch, touch, update),
+            )
         })
     }
 
@@ -88,10 +133,15 @@ impl Edges<'_> {
         let graph = self.0.over.graph;
         let step = Lockstep { operator: Operator::EdgeMap, ..self.0 };
         for_weight_type!(graph, WEIGHTS, {
-            step.select(move |pass, batch| match pass.pull_from {
-                0 => push(graph, WEIGHTS, pass, batch, |edge| wanted(edge.target) && update(edge)),
-                _ => pull(graph, WEIGHTS, pass, batch, wanted, update),
-            })
+            step.select(
+                #[inline(always)]
+                move |pass, batch| match pass.pull_from {
+                    0 => push(graph, WEIGHTS, pass, batch, wanted, |edge| {
+                        wanted(edge.target) && update(edge)
+                    }),
+                    _ => pull(graph, WEIGHTS, pass, batch, wanted, update),
+                },
+            )
         })
     }
 
@@ -106,21 +156,25 @@ impl Edges<'_> {
         wanted: impl Fn(Vertex) -> bool + Portable,
     ) -> Frontier {
         let graph = self.0.over.graph;
-        Lockstep { operator: Operator::EdgeMap, ..self.0 }.select(move |pass, batch| {
-            if pass.pull_from == 0 {
-                let is_first = |edge: Edge| wanted(edge.target) && counts.add(edge.target, 1) == 0;
-                return push(graph, WeightType::Constant, pass, batch, is_first);
-            }
-            let (near, set) = (pass.near, Window::<u64>::at(pass.pull_from));
-            select_members(pass, batch, |target| {
-                wanted(target) && {
-                    let sources = Neighbors::of(target, near, graph);
-                    let count = sources.sum(|source| u32::from(set.bit(source.0)));
-                    counts.set(target, count);
-                    count > 0
+        Lockstep { operator: Operator::EdgeMap, ..self.0 }.select(
+            #[inline(always)]
+            move |pass, batch| {
+                if pass.pull_from == 0 {
+                    let is_first =
+                        |edge: Edge| wanted(edge.target) && counts.add(edge.target, 1) == 0;
+                    return push(graph, WeightType::Constant, pass, batch, wanted, is_first);
                 }
-            });
-        })
+                let (near, set) = (pass.near, Window::<u64>::at(pass.pull_from));
+                select_members(pass, batch, |target| {
+                    wanted(target) && {
+                        let sources = Neighbors::of(target, near, graph);
+                        let count = sources.sum(|source| u32::from(set.bit(source.0)));
+                        counts.set(target, count);
+                        count > 0
+                    }
+                });
+            },
+        )
     }
 }
 
@@ -133,29 +187,40 @@ fn fold_edges<T>(
     identity: T,
     mut visit: impl FnMut(T, Edge) -> T,
 ) -> T {
-    let near = pass.near;
-    fold_members(pass, batch, identity, |mut total, source| {
-        let neighbors = Neighbors::of(source, near, graph).part(batch.skip, batch.take);
+    fold_lists(graph, pass, batch, identity, |mut total, _, neighbors| {
+        let neighbors = neighbors.part(batch.skip, batch.take);
         for (position, &target) in neighbors.iter().enumerate() {
-            let weight = neighbors.weight_as(weights, position);
-            total = visit(total, Edge { source, target, weight });
+            total = visit(total, neighbors.edge_as(weights, position, target));
         }
         total
     })
 }
 
+/// Runs `update` on the edges of a batch, and selects the targets for which it is true.
+///
+/// An update branches on its target's status, so the processor sees few misses in the cache ahead.
+/// `touch` loads that status for a part of a list first, in a loop short enough for many to overlap.
 #[inline(always)]
-fn push(
+fn push<T>(
     graph: Graph,
     weights: WeightType,
     pass: &Pass,
     batch: Batch,
+    touch: impl Fn(Vertex) -> T,
     update: impl Fn(Edge) -> bool,
 ) {
     Selection::with(pass, |selection| {
-        fold_edges(graph, weights, pass, batch, (), |(), edge| {
-            if update(edge) {
-                selection.insert(edge.target);
+        fold_lists(graph, pass, batch, (), |(), _, neighbors| {
+            let neighbors = neighbors.part(batch.skip, batch.take);
+            for (chunk, targets) in neighbors.chunks(TARGETS_AHEAD).enumerate() {
+                for group in targets.as_chunks::<8>().0 {
+                    group.iter().for_each(|&target| _ = touch(target));
+                }
+                for (position, &target) in (chunk * TARGETS_AHEAD..).zip(targets) {
+                    if update(neighbors.edge_as(weights, position, target)) {
+                        selection.insert(target);
+                    }
+                }
             }
         });
     });

@@ -34,8 +34,8 @@ use crate::{
 ///     }
 ///
 ///     fn step(&self, _: Graph, active: &Frontier) -> Frontier {
-///         let (hops, edges) = (self.1, active.vertices().out_edges());
-///         edges.select_targets(move |edge| hops.min(edge.target, hops.get(edge.source) + 1))
+///         let hops = self.1;
+///         active.vertices().out_edges().lower(hops, move |edge| hops.get(edge.source) + 1)
 ///     }
 /// }
 ///
@@ -52,11 +52,12 @@ pub trait Fixpoint: Sized {
     fn start(&self, graph: Graph) -> Frontier;
 
     /// Updates from the `active` vertices, and returns those that are active now. Returning the
-    /// mirrors that it changed as well lets their owners hear of that sooner.
+    /// mirrors that it changed as well lets their owners hear of that sooner. An owned vertex that
+    /// a message changes becomes active, so it must accept any.
     fn step(&self, graph: Graph, active: &Frontier) -> Frontier;
 
-    /// The vertices that are active once other fragments have `changed` these. A mirror has no
-    /// list, so an algorithm that reads its neighbours' values must look again at all vertices.
+    /// The vertices that are active when IncEval starts. Override it if the aggregator is `Owner`:
+    /// `changed` then has mirrors, which have no lists, so all vertices must look at theirs again.
     fn resume(&self, graph: Graph, changed: Frontier) -> Frontier {
         let _ = graph;
         changed

@@ -52,10 +52,27 @@ where
     let mut words = [0u64; 4];
     // SAFETY: the caller vouches for `kernel`, and `T` fits in `words`.
     unsafe {
-        let kernel = kernel.cast::<Kernel<F>>().read_unaligned();
-        words.as_mut_ptr().cast::<T>().write_unaligned((kernel.body)(pass, batch));
+        let body = kernel.cast::<Kernel<F>>().read_unaligned().body;
+        words.as_mut_ptr().cast::<T>().write_unaligned(match pass.members {
+            Members::All => run_body::<F, T, true>(body, pass, batch),
+            _ => run_body::<F, T, false>(body, pass, batch),
+        });
     }
     words.into()
+}
+
+/// The loop over all vertices gets a function to itself. Beside the calls and the loops for a
+/// frontier, Cranelift would keep its counter and its total on the stack.
+#[inline(never)]
+fn run_body<F: Fn(&Pass, Batch) -> T + Portable, T, const ALL: bool>(
+    body: F,
+    pass: &Pass,
+    batch: Batch,
+) -> T {
+    // Copies stay in registers, where a write to status would have the originals read again.
+    let (body, pass) = ({ body }, *pass);
+    assert!(matches!(pass.members, Members::All) == ALL);
+    body(&pass, batch)
 }
 
 #[inline(always)]
@@ -173,13 +190,13 @@ impl Lockstep<'_> {
 /// Folds over the vertices of a batch.
 #[inline(always)]
 pub(crate) fn fold_members<T>(
-    pass: &Pass,
+    members: Members,
     batch: Batch,
     mut total: T,
     mut visit: impl FnMut(T, Vertex) -> T,
 ) -> T {
     let (first, end) = (batch.first, batch.end);
-    match pass.members {
+    match members {
         Members::All => {
             for position in first..end {
                 total = visit(total, Vertex(position));

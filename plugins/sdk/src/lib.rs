@@ -62,6 +62,7 @@ mod random;
 mod report;
 mod rounds;
 mod scan;
+mod sealed;
 mod selection;
 mod sequence;
 mod status;
@@ -73,8 +74,7 @@ mod window;
 pub mod testing;
 
 pub use algorithm::{Algorithm, Error, Result};
-pub use bindings::pramble::plugin::manifest::{Aggregator, Execution, Staleness, Variation};
-pub use declare::{Argument, Plugin};
+pub use declare::{Aggregator, Argument, Execution, Plugin, Staleness, Variation};
 pub use disjoint_sets::DisjointSets;
 pub use edge_status::{EdgeFilter, EdgeStatus};
 pub use edges::{Edge, Edges};

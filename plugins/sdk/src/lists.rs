@@ -4,7 +4,8 @@ use std::ops::Add;
 
 use crate::bindings::pramble::plugin::lockstep::Operator;
 use crate::bindings::pramble::plugin::windows;
-use crate::kernel::{Lockstep, fold_members};
+use crate::kernel::Lockstep;
+use crate::neighbors::fold_lists;
 use crate::selection::select_members;
 use crate::{Frontier, Graph, Neighbors, Portable, Selection, Vertex};
 
@@ -50,34 +51,45 @@ impl Lists<'_> {
         combine: impl Fn(T, T) -> T + Portable,
     ) -> T {
         let graph = self.0.over.graph;
-        self.0.reduce(identity, combine, move |pass, batch| {
-            let near = pass.near;
-            fold_members(pass, batch, identity, |total, vertex| {
-                combine(total, value(vertex, Neighbors::of(vertex, near, graph)))
-            })
-        })
+        self.0.reduce(
+            identity,
+            combine,
+            #[inline(always)]
+            move |pass, batch| {
+                fold_lists(graph, pass, batch, identity, |total, vertex, neighbors| {
+                    combine(total, value(vertex, neighbors))
+                })
+            },
+        )
     }
 
     /// The vertices that `keep` accepts.
     pub fn filter(self, keep: impl Fn(Vertex, Neighbors) -> bool + Portable) -> Frontier {
         let graph = self.0.over.graph;
-        self.0.select(move |pass, batch| {
-            let near = pass.near;
-            select_members(pass, batch, |vertex| keep(vertex, Neighbors::of(vertex, near, graph)));
-        })
+        self.0.select(
+            #[inline(always)]
+            move |pass, batch| {
+                let near = pass.near;
+                select_members(pass, batch, |vertex| {
+                    keep(vertex, Neighbors::of(vertex, near, graph))
+                });
+            },
+        )
     }
 
     /// Visits every vertex, and returns the neighbours that the visits add to the selection.
     pub fn select(self, visit: impl Fn(Vertex, Neighbors, &mut Selection) + Portable) -> Frontier {
         let graph = self.0.over.graph;
-        Lockstep { operator: Operator::ListsMap, ..self.0 }.select(move |pass, batch| {
-            let near = pass.near;
-            Selection::with(pass, |selection| {
-                fold_members(pass, batch, (), |(), vertex| {
-                    visit(vertex, Neighbors::of(vertex, near, graph), selection);
+        Lockstep { operator: Operator::ListsMap, ..self.0 }.select(
+            #[inline(always)]
+            move |pass, batch| {
+                Selection::with(pass, |selection| {
+                    fold_lists(graph, pass, batch, (), |(), vertex, neighbors| {
+                        visit(vertex, neighbors, selection);
+                    });
                 });
-            });
-        })
+            },
+        )
     }
 
     /// Visits every vertex with access to other vertices' lists, as triangle counting needs.
@@ -87,14 +99,12 @@ impl Lists<'_> {
     pub fn for_each_two_hops(self, visit: impl Fn(Vertex, Neighbors, SecondHop) + Portable) {
         let graph = self.0.over.graph;
         let step = Lockstep { operator: Operator::TwoHops, ..self.0 };
-        step.reduce(
-            (),
-            |(), ()| (),
+        step.for_each(
+            #[inline(always)]
             move |pass, batch| {
-                let (near, far) = (pass.near, pass.far);
-                fold_members(pass, batch, (), |(), vertex| {
-                    let second_hop = SecondHop { lists: &far, graph };
-                    visit(vertex, Neighbors::of(vertex, near, graph), second_hop);
+                let far = pass.far;
+                fold_lists(graph, pass, batch, (), |(), vertex, neighbors| {
+                    visit(vertex, neighbors, SecondHop { lists: &far, graph });
                 });
             },
         );

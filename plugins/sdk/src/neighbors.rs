@@ -2,9 +2,13 @@
 
 use std::ops::{Add, Deref};
 
-use crate::bindings::pramble::plugin::windows::{self, WeightType};
+use crate::bindings::pramble::plugin::windows::{self, Batch, Members, Pass, WeightType};
+use crate::kernel::fold_members;
 use crate::window::Window;
 use crate::{Edge, Graph, Vertex};
+
+/// The scattered lists that are fetched together.
+const LISTS_AHEAD: u32 = 32;
 
 /// The neighbours of a vertex, in ascending order. It dereferences to a slice.
 #[derive(Clone, Copy)]
@@ -67,8 +71,13 @@ impl<'a> Neighbors<'a> {
     /// The edge to the neighbour at `position`, which is in range.
     #[inline(always)]
     pub(crate) fn edge(self, position: usize) -> Edge {
-        let weight = self.weight_as(self.weight_type, position);
-        Edge { source: self.source, target: self.vertices[position], weight }
+        self.edge_as(self.weight_type, position, self.vertices[position])
+    }
+
+    /// As [`Self::edge`], where the type of the weights is known when it compiles.
+    #[inline(always)]
+    pub(crate) fn edge_as(self, weights: WeightType, position: usize, target: Vertex) -> Edge {
+        Edge { source: self.source, target, weight: self.weight_as(weights, position) }
     }
 
     /// The weight of the edge to the neighbour at `position`.
@@ -117,8 +126,94 @@ impl<'a> Neighbors<'a> {
             let high = (value(e) + value(f)) + (value(g) + value(h));
             total = total + (low + high);
         }
-        rest.iter().fold(total, |total, &vertex| total + value(vertex))
+        let (four, rest) = rest.split_first_chunk().map_or((None, rest), |it| (Some(it.0), it.1));
+        if let Some(&[a, b, c, d]) = four {
+            total = total + ((value(a) + value(b)) + (value(c) + value(d)));
+        }
+        let (two, rest) = rest.split_first_chunk().map_or((None, rest), |it| (Some(it.0), it.1));
+        if let Some(&[a, b]) = two {
+            total = total + (value(a) + value(b));
+        }
+        match rest.first() {
+            Some(&last) => total + value(last),
+            None => total,
+        }
     }
+}
+
+/// Folds over the lists of a batch's vertices.
+///
+/// The lists of a frontier lie anywhere, and each would stall its loop on a miss in the cache. Wasm
+/// cannot prefetch, so they are touched a group at a time, which lets those misses overlap.
+#[inline(always)]
+pub(crate) fn fold_lists<T>(
+    graph: Graph,
+    pass: &Pass,
+    batch: Batch,
+    mut total: T,
+    mut visit: impl FnMut(T, Vertex, Neighbors) -> T,
+) -> T {
+    let near = pass.near;
+    if let Members::All = pass.members {
+        for vertex in (batch.first..batch.end).map(Vertex) {
+            total = visit(total, vertex, Neighbors::of(vertex, near, graph));
+        }
+        return total;
+    }
+    let (mut group, mut first) = ([Vertex(0); 2 * LISTS_AHEAD as usize], batch.first);
+    while first < batch.end {
+        for &vertex in touch_lists(
+            graph.weight_type(),
+            (pass.members, near),
+            &mut first,
+            batch.end,
+            &mut group,
+        ) {
+            total = visit(total, vertex, Neighbors::of(vertex, near, graph));
+        }
+    }
+    total
+}
+
+/// Takes the next members from position `first` on, and loads the ends of their lists.
+#[inline(never)]
+fn touch_lists<'a>(
+    weights: WeightType,
+    (members, near): (Members, windows::Lists),
+    first: &mut u32,
+    end: u32,
+    group: &'a mut [Vertex; 2 * LISTS_AHEAD as usize],
+) -> &'a [Vertex] {
+    let mut filled = 0;
+    while *first < end && filled < LISTS_AHEAD as usize {
+        let part_end = end.min(first.saturating_add(LISTS_AHEAD));
+        let part =
+            Batch { first: std::mem::replace(first, part_end), end: part_end, skip: 0, take: 0 };
+        filled = fold_members(members, part, filled, |filled, vertex| {
+            group[filled % group.len()] = vertex;
+            filled + 1
+        });
+    }
+    let members = &group[..filled];
+    let (index, targets) = (Window::<u32>::at(near.index), Window::<u32>::at(near.targets));
+    let weight_bytes = match weights {
+        WeightType::Constant => 0,
+        WeightType::Uint8 => 1,
+        WeightType::Uint16 => 2,
+        WeightType::Uint32 | WeightType::Float32 => 4,
+        WeightType::Float64 => 8,
+    };
+    for vertex in members {
+        let (start, end) = (index.read(vertex.0), index.read(vertex.0 + 1));
+        if start != end {
+            let last = start.wrapping_add(end.wrapping_sub(start).min(32) - 1);
+            _ = (targets.load(start), targets.load(last));
+            if weight_bytes != 0 {
+                Window::<u8>::at(near.weights).load(start.wrapping_mul(weight_bytes));
+            }
+        }
+    }
+    members
 }
 
 impl Deref for Neighbors<'_> {

@@ -2,6 +2,7 @@
 
 use crate::bindings::pramble::plugin::manifest::{self, Value};
 use crate::bindings::pramble::plugin::report;
+use crate::sealed::Seal;
 use crate::{Aggregator, Vertex};
 
 /// Shows a line to the user, on standard error.
@@ -16,13 +17,14 @@ pub fn refuse(message: impl AsRef<str>) -> ! {
 }
 
 /// A value that the summary can hold.
-pub trait Scalar {
+pub trait Scalar: Seal {
     #[doc(hidden)]
     fn into_value(self) -> Value;
 }
 
 macro_rules! scalars {
     ($($type:ty => |$value:ident| $convert:expr),+ $(,)?) => {$(
+        impl Seal for $type {}
         impl Scalar for $type {
             fn into_value(self) -> Value {
                 let $value = self;
@@ -53,6 +55,7 @@ impl Summary {
 
     /// Adds this fragment's part of a number, which `aggregator` merges with the others'.
     pub fn merge(&mut self, name: &str, value: impl Scalar, aggregator: Aggregator) {
+        let aggregator = aggregator.to_wit();
         self.0.push(manifest::Scalar { name: name.into(), value: value.into_value(), aggregator });
     }
 }

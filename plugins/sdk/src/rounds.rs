@@ -58,10 +58,10 @@ impl Graph {
 
 /// Ends a phase whose totals have these `names`.
 pub(crate) fn take_verdict(names: &[String]) -> Verdict {
-    let named = |(number, value, aggregator): (usize, _, _)| manifest::Scalar {
+    let named = |(number, value, aggregator): (usize, _, Aggregator)| manifest::Scalar {
         name: names[number].clone(),
         value,
-        aggregator,
+        aggregator: aggregator.to_wit(),
     };
     Verdict { again: AGAIN.take(), totals: GIVEN.take().into_iter().map(named).collect() }
 }

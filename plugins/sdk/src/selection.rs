@@ -81,7 +81,7 @@ impl Selection {
 pub(crate) fn select_members(pass: &Pass, batch: Batch, keep: impl Fn(Vertex) -> bool) {
     if let Members::Listed(_) = pass.members {
         return Selection::with(pass, |selection| {
-            fold_members(pass, batch, (), |(), vertex| {
+            fold_members(pass.members, batch, (), |(), vertex| {
                 if keep(vertex) {
                     selection.insert(vertex);
                 }
@@ -93,7 +93,7 @@ pub(crate) fn select_members(pass: &Pass, batch: Batch, keep: impl Fn(Vertex) ->
     for word in batch.first / 64..batch.end.div_ceil(64) {
         let first = batch.first.max(word * 64);
         let end = batch.end.min((word * 64).saturating_add(64));
-        let bits = fold_members(pass, Batch { first, end, ..batch }, 0, |bits, vertex| {
+        let bits = fold_members(pass.members, Batch { first, end, ..batch }, 0, |bits, vertex| {
             bits | u64::from(keep(vertex)) << (vertex.0 % 64)
         });
         if bits != 0 {

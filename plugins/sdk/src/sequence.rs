@@ -74,11 +74,11 @@ impl<T: Item> Sequence<T> {
     /// If that makes more items than the graph has vertices.
     pub fn extend(self, vertices: Vertices, item: impl Fn(Vertex) -> T + Portable) {
         vertices.vertex_step().for_each(move |pass, batch| {
-            let count = fold_members(pass, batch, 0, |count, _| count + 1);
+            let count = fold_members(pass.members, batch, 0, |count, _| count + 1);
             let first = self.length.atomic32(0).fetch_add(count, Relaxed);
             let fits = u64::from(first) + u64::from(count) <= self.graph.fragment.vertices.into();
             assert!(fits, "`{}` is full: a sequence has room for one item a vertex", self.name);
-            fold_members(pass, batch, first, |position, vertex| {
+            fold_members(pass.members, batch, first, |position, vertex| {
                 self.items.store(position, item(vertex));
                 position + 1
             });

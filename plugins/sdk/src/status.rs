@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use crate::bindings::pramble::plugin::windows::Array;
 use crate::bounds::Bounds;
 use crate::element::Sealed;
+use crate::sealed::Seal;
 use crate::window::Window;
 use crate::{Element, Number, Vertex, kernel};
 
@@ -12,7 +13,7 @@ use crate::{Element, Number, Vertex, kernel};
 const ENTRIES_PER_FLAG: u32 = 512;
 
 /// Either kind of status array.
-pub trait Status: Copy {
+pub trait Status: Copy + Seal {
     /// The type of the entries.
     type Element: Element;
 
@@ -114,6 +115,7 @@ impl<T: Number> Atomic<T> {
     }
 }
 
+impl<T> Seal for Atomic<T> {}
 impl<T: Element> Status for Atomic<T> {
     type Element = T;
 
@@ -199,6 +201,7 @@ impl<T: Number> Snapshot<T> {
     }
 }
 
+impl<T> Seal for Snapshot<T> {}
 impl<T: Element> Status for Snapshot<T> {
     type Element = T;
 

@@ -5,6 +5,7 @@ use std::marker::PhantomData;
 
 use crate::bindings::pramble::plugin::manifest::Element as Kind;
 use crate::bindings::pramble::plugin::report;
+use crate::sealed::Seal;
 use crate::{Element, Portable};
 
 /// Cells that an instance gathers before it calls the host.
@@ -16,7 +17,7 @@ thread_local! {
 
 /// A row of a [`Table`]: a tuple of two to four [`Element`]s. It names a vertex by its
 /// [`Id`](crate::Id).
-pub trait Row: Portable {
+pub trait Row: Portable + Seal {
     /// An array with a name for each column.
     type Names<'a>: AsRef<[&'a str]>;
     #[doc(hidden)]
@@ -27,6 +28,7 @@ pub trait Row: Portable {
 
 macro_rules! row {
     ($width:literal: $($type:ident $at:tt),+) => {
+        impl<$($type: Element),+> Seal for ($($type),+) {}
         impl<$($type: Element),+> Row for ($($type),+) {
             type Names<'a> = [&'a str; $width];
             const KINDS: &[Kind] = &[$($type::KIND),+];

@@ -48,14 +48,24 @@ impl<'a> Vertices<'a> {
         value: impl Fn(Vertex) -> T + Portable,
         combine: impl Fn(T, T) -> T + Portable,
     ) -> T {
-        self.vertex_step().reduce(identity, combine, move |pass, batch| {
-            fold_members(pass, batch, identity, |total, vertex| combine(total, value(vertex)))
-        })
+        self.vertex_step().reduce(
+            identity,
+            combine,
+            #[inline(always)]
+            move |pass, batch| {
+                fold_members(pass.members, batch, identity, |total, vertex| {
+                    combine(total, value(vertex))
+                })
+            },
+        )
     }
 
     /// The vertices that `keep` accepts.
     pub fn filter(self, keep: impl Fn(Vertex) -> bool + Portable) -> Frontier {
-        self.vertex_step().select(move |pass, batch| select_members(pass, batch, keep))
+        self.vertex_step().select(
+            #[inline(always)]
+            move |pass, batch| select_members(pass, batch, keep),
+        )
     }
 
     /// The edges that leave these vertices.

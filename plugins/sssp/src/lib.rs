@@ -3,7 +3,8 @@
 //! Delta-stepping (Meyer and Sanders, 2003): vertices wait in buckets of width `delta` by their
 //! tentative distance, and the lowest bucket relaxes its edges in parallel. A narrow bucket
 //! repeats little work and a wide one takes few steps. Their analysis balances the two at about
-//! one weight divided by the degree, which is the default.
+//! one weight divided by the degree. Sparse graphs have so little work in such a bucket that the
+//! steps cost more, so the default is 16 weights over the degree to the power of 1.5.
 //!
 //! As a [`Fixpoint`], the same search resumes from the vertices that other fragments brought closer.
 
@@ -27,7 +28,7 @@ impl Fixpoint for Sssp {
         let delta = plugin.optional_number(
             "delta",
             f64::MIN_POSITIVE..=f64::MAX,
-            "The width of a bucket, which affects only speed; else mean weight over mean degree",
+            "The width of a bucket, which affects only speed; else chosen from the mean weight and degree",
         );
         let distance = plugin.atomic("distance", f64::INFINITY);
         plugin.distance_column(distance);
@@ -37,7 +38,8 @@ impl Fixpoint for Sssp {
 
     fn iteration(&self, graph: Graph) -> Iteration {
         let mean_degree = graph.arc_count() as f64 / f64::from(graph.vertex_count());
-        let delta = self.delta.unwrap_or(graph.mean_weight() / mean_degree.max(1.0));
+        let delta =
+            self.delta.unwrap_or(16.0 * graph.mean_weight() / mean_degree.max(1.0).powf(1.5));
         self.iteration.in_order(delta.max(f64::MIN_POSITIVE))
     }
 
@@ -48,9 +50,10 @@ impl Fixpoint for Sssp {
 
     fn step(&self, _: Graph, nearest: &Frontier) -> Frontier {
         let distance = self.distance;
-        nearest.vertices().out_edges().select_targets(move |edge| {
-            distance.min(edge.target, distance.get(edge.source) + edge.weight)
-        })
+        nearest
+            .vertices()
+            .out_edges()
+            .lower(distance, move |edge| distance.get(edge.source) + edge.weight)
     }
 
     fn assemble(&self, graph: Graph, summary: &mut Summary) -> Result {

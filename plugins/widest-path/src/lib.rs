@@ -42,9 +42,9 @@ impl Fixpoint for WidestPath {
 
     fn step(&self, _: Graph, widest: &Frontier) -> Frontier {
         let width = self.width;
-        widest.vertices().out_edges().select_targets(move |edge| {
+        widest.vertices().out_edges().raise(width, move |edge| {
             let before = width.get(edge.source);
-            width.max(edge.target, if edge.weight < before { edge.weight } else { before })
+            if edge.weight < before { edge.weight } else { before }
         })
     }
 

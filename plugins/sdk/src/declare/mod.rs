@@ -2,9 +2,11 @@
 
 mod parameters;
 mod result;
+mod terms;
 mod workspace;
 
 pub use parameters::Argument;
+pub use terms::{Aggregator, Execution, Staleness, Variation};
 
 use crate::bindings::Visit;
 use crate::bindings::pramble::plugin::manifest::{
@@ -12,9 +14,7 @@ use crate::bindings::pramble::plugin::manifest::{
 };
 use crate::bindings::pramble::plugin::windows::Array;
 use crate::bounds::Bounds;
-use crate::{
-    Aggregator, Atomic, Element, Execution, Graph, Scalar, Snapshot, Status, Total, Variation,
-};
+use crate::{Atomic, Element, Graph, Scalar, Snapshot, Status, Total};
 
 /// Collects what [`Algorithm::declare`](crate::Algorithm::declare) says, and answers with the
 /// values of this run.
@@ -56,8 +56,8 @@ impl Plugin {
             },
             columns: Vec::new(),
             rows: Rows::PerVertex(Vec::new()),
-            execution: Execution::WholeGraph,
-            variation: Variation::Rounding,
+            execution: manifest::Execution::WholeGraph,
+            variation: manifest::Variation::Rounding,
             mutation: None,
             needs_atomics: true,
         };
@@ -119,7 +119,7 @@ impl Plugin {
 
     /// Permits the host to run the plugin in other ways than on the whole graph at once.
     pub fn execution(&mut self, execution: Execution) -> &mut Self {
-        self.description.execution = execution;
+        self.description.execution = execution.to_wit();
         self
     }
 
@@ -132,14 +132,14 @@ impl Plugin {
     /// Admits that several answers are right, and says what decides among them. `pramble plugin
     /// check` then accepts such differences.
     pub fn varies_with(&mut self, variation: Variation) -> &mut Self {
-        self.description.variation = variation;
+        self.description.variation = variation.to_wit();
         self
     }
 
     /// Lets the plugin [replace edges](crate::Graph::replace_edges), and says how the weights of
     /// new edges with the same ends merge. After the first round it has out-edges only.
     pub fn mutation(&mut self, weights: Aggregator) -> &mut Self {
-        self.description.mutation = Some(weights);
+        self.description.mutation = Some(weights.to_wit());
         self
     }
 
@@ -172,7 +172,7 @@ impl Plugin {
 
     /// Says how the mirrors of `array` and its owners merge between rounds.
     pub fn aggregate(&mut self, array: impl Status, aggregator: Aggregator) -> &mut Self {
-        self.description.status[array.number() as usize].aggregator = Some(aggregator);
+        self.description.status[array.number() as usize].aggregator = Some(aggregator.to_wit());
         self
     }
 

@@ -3,11 +3,12 @@
 use std::ops::RangeInclusive;
 
 use crate::bindings::pramble::plugin::manifest::{Fallback, Parameter, ParameterKind, Value};
+use crate::sealed::Seal;
 use crate::window::Window;
 use crate::{Plugin, Random, TextFile, Vertex, VertexValues};
 
 /// A number that the user can pass as a parameter: `u32`, `i64` or `f64`.
-pub trait Argument: Copy + ToString {
+pub trait Argument: Copy + ToString + Seal {
     #[doc(hidden)]
     fn kind(range: RangeInclusive<Self>) -> ParameterKind;
     #[doc(hidden)]

@@ -48,7 +48,9 @@ impl Algorithm for Mistakes {
 
     fn inc_eval(&self, graph: Graph, changed: Frontier) -> Result {
         let drops = self.mistake == "dropped-updates";
-        self.spread(changed.vertices().filter(move |v| !drops || graph.id(v).rank() % 2 == 0));
+        self.spread(
+            changed.vertices().filter(move |v| !drops || graph.id(v).rank().is_multiple_of(2)),
+        );
         Ok(())
     }
 

@@ -3,7 +3,7 @@
 use pramble_sdk::{Atomic, Frontier, Plugin, Sequence, Vertex};
 
 /// The depth of a vertex that no search has reached.
-pub const UNSEEN: u32 = u32::MAX;
+const UNSEEN: u32 = u32::MAX;
 
 /// The vertices that a search reached, level by level. It takes O(n) memory however deep it goes.
 #[derive(Clone, Copy)]

@@ -1,0 +1,4 @@
+//! Keeps plugins from implementing the SDK's traits, so that those can grow.
+
+/// It is not exported.
+pub trait Seal {}
