@@ -13,8 +13,8 @@ use rustix::process::Signal;
 use super::execute::{Outlets, execute};
 use super::protocol::{Event, Reply, Request, StoreHandle, VERSION, receive, receive_file, send};
 use crate::base::machine::{SCRATCH_SOURCE, return_freed_memory, trim_heap};
-use crate::fixpoint::{Input, Task};
-use crate::schedule::Holding;
+use crate::fixpoint::Input;
+use crate::schedule::{Holding, Spread};
 use crate::store::Store;
 use crate::{ErrorKind, Observer, confine};
 
@@ -49,8 +49,11 @@ fn serve(socket: &UnixStream, parent: &Arc<Parent>) -> Result<Reply> {
     );
     let request: Request = receive(socket, u64::MAX)?;
     confine_for(&request, parent)?;
-    if let Some(Task { holding: Holding::Subgraphs(_), .. }) = request.task {
-        return_freed_memory();
+    match request.task.as_ref().map(|task| task.holding) {
+        Some(Holding::Subgraphs(_) | Holding::Spread(Spread { processes: 2.., .. })) => {
+            return_freed_memory()
+        }
+        _ => {}
     }
     let files = request.task.is_some().then(|| {
         let StoreHandle { name, trust, frugal, links } = receive(socket, u64::MAX)?;

@@ -51,7 +51,7 @@ impl Engine {
         self.graph = GraphWindows::of(self.graph.fragment, Vec::new());
     }
 
-    /// Frees the lists and ids on stage after Assemble. The status stays.
+    /// Frees the lists and ids on stage, which no phase will read again. The status stays.
     pub fn release_stage(&mut self) {
         self.graph.sides.clear();
         if let Source::Stage(stage) = &mut self.source {

@@ -14,7 +14,7 @@ use crate::sandbox::bindings::manifest::Staleness;
 const CANDIDATES: usize = 4;
 
 /// How much more effective a longer bound must be.
-const MARGIN: f64 = 1.02;
+const MARGIN: f64 = 1.05;
 
 /// In seconds. The first is soon corrected, and it is cheaper to start too fine than too coarse.
 const FIRST_BOUND: f64 = 50e-6;
@@ -136,23 +136,24 @@ impl Adjustment {
 
     fn best_bound(&self, value: impl Fn(u32) -> f64) -> f64 {
         let (mut stale, mut all, mut stale_share, mut counted) = (0.0, 0.0, 0.0f64, 0);
-        let rate = |(candidate, mark): (usize, &Option<Mark>)| {
-            let Mark { seconds, entries, updates } = (*mark)?;
+        let rate = |&Mark { seconds, entries, updates }: &Mark| {
             for update in &self.updates[std::mem::replace(&mut counted, updates)..updates] {
                 stale += update.stale_cost(self.category, value(update.vertex));
                 all += f64::from(update.cost);
             }
             stale_share = stale_share.max(stale / f64::max(all, 1.0));
-            let useful = seconds * (1.0 - stale_share);
-            let bound = self.bound * (candidate + 1) as f64 / CANDIDATES as f64;
-            Some((bound, useful / (seconds + self.messages.of(entries))))
+            (seconds, seconds * (1.0 - stale_share) / (seconds + self.messages.of(entries)))
         };
-        let rated = Vec::from_iter(self.marks.iter().enumerate().filter_map(rate));
+        let rated = Vec::from_iter(self.marks.iter().flatten().map(rate));
         let best = rated.iter().map(|rating| rating.1).fold(0.0, f64::max);
         let shortest = rated.iter().position(|rating| rating.1 * MARGIN >= best).unwrap_or(0);
-        let is_rising = rated.is_sorted_by(|one, other| one.1 <= other.1) && shortest > 0;
-        // A bound that one step outlasts has nothing to be compared with.
-        if is_rising || rated.len() == 1 { 2.0 * self.bound } else { rated[shortest].0 }
+        let is_rising = match rated[..] {
+            // One step outlasts the bound. Twice that would save at most half the time for messages.
+            [(seconds, _)] => 1.0 + self.messages.of(self.entries) / seconds / 2.0 > MARGIN,
+            _ => shortest > 0 && rated.is_sorted_by(|one, other| one.1 <= other.1),
+        };
+        // A bound of just the time of some steps would often let one more start.
+        if is_rising { 2.0 * self.bound } else { self.bound.min(0.9 * rated[shortest].0) }
     }
 }
 
@@ -182,8 +183,8 @@ mod tests {
             let bounds = bounds(category, fresh_for);
             assert!(bounds[8..].iter().all(|bound| range.contains(bound)), "{bounds:?}");
         };
-        // At 20 µs a time, messages take under 2% from about a millisecond on.
-        settles(Staleness::Never, 150e-6, 0.5e-3..7e-3);
+        // At 20 µs a time, messages take under 5% from 0.4 ms on.
+        settles(Staleness::Never, 150e-6, 0.25e-3..3e-3);
         settles(Staleness::AcrossFragments, 150e-6, 75e-6..400e-6);
         settles(Staleness::Always, 150e-6, 75e-6..400e-6);
     }

@@ -102,9 +102,18 @@ impl Courier {
     pub fn synchronize(&mut self, status: &mut [StatusArray]) -> Result<()> {
         self.post.open(false);
         self.forward_all(status)?;
-        let letters = self.post.close()?;
-        self.drag.iter_mut().for_each(Drag::resume);
-        letters.into_iter().for_each(|(sender, letter)| self.sort(sender, letter));
+        if self.mirrors.has_sums() {
+            self.post.close()?.into_iter().for_each(|(sender, letter)| self.sort(sender, letter));
+        } else {
+            self.post.rest()?;
+            while self.post.wait()? {
+                self.resume();
+                self.collect();
+                self.ingest(status);
+                self.drag.iter_mut().for_each(Drag::apply);
+            }
+        }
+        self.resume();
         self.ingest(status);
         self.drag.iter_mut().for_each(Drag::apply);
         Ok(())
@@ -126,6 +135,7 @@ impl Courier {
     /// Returns whether it has work.
     pub fn await_work(&mut self, status: &mut [StatusArray]) -> Result<bool> {
         self.forward_all(status)?;
+        self.post.poll()?;
         // Entries bring a capability, which must be given up again even if they change nothing.
         let mut has_capability = true;
         loop {
@@ -151,17 +161,19 @@ impl Courier {
 
     fn forward_all(&mut self, status: &mut [StatusArray]) -> Result<()> {
         self.mirrors.scan(status);
-        (0..self.post.workers()).for_each(|worker| self.forward(worker, status));
+        (0..self.post.workers()).try_for_each(|worker| self.forward(worker, status))?;
         self.drag.iter_mut().for_each(Drag::apply);
-        self.post.poll()
+        Ok(())
     }
 
-    fn forward(&mut self, worker: usize, status: &mut [StatusArray]) {
+    /// Each letter leaves as it is written, so that few are in memory at once.
+    fn forward(&mut self, worker: usize, status: &mut [StatusArray]) -> Result<()> {
         self.mirrors.forward(worker, status, |entries| {
             self.messages += entries.values.len() as u64;
             self.indicators.iter_mut().for_each(|indicators| indicators.idle[worker] = false);
             self.post.send(worker, Letter::Entries(entries));
-        });
+            self.post.poll()
+        })
     }
 
     fn collect(&mut self) {
@@ -216,11 +228,8 @@ impl Courier {
         let (ingests, sent) = (indicators.ingests(), self.messages);
         for worker in 0..self.post.workers() {
             if self.indicators.as_ref().is_some_and(|it| it.forwards_to(worker)) {
-                self.forward(worker, status);
+                self.forward(worker, status)?;
             }
-        }
-        if self.messages > sent {
-            self.post.poll()?;
         }
         let passed = self.messages - sent + if ingests { self.ingest(status) } else { 0 };
 

@@ -2,6 +2,8 @@
 
 use std::mem::take;
 
+use anyhow::Result;
+
 use super::letter::Entries;
 use crate::base::bits::Bitmap;
 use crate::fixpoint::fragment::Local;
@@ -131,6 +133,11 @@ impl Mirrors {
         self.arrays.iter().any(|array| array.is_published)
     }
 
+    /// Whether the order in which entries are merged can show, in the rounding of a sum.
+    pub fn has_sums(&self) -> bool {
+        self.arrays.iter().any(|array| array.aggregator == Aggregator::Sum)
+    }
+
     /// Whether what an owner merges from one mirror must reach the others.
     pub fn relays(&self) -> bool {
         self.arrays.iter().any(|array| array.is_published && array.aggregator != Aggregator::Owner)
@@ -203,8 +210,8 @@ impl Mirrors {
         &mut self,
         worker: usize,
         status: &mut [StatusArray],
-        mut send: impl FnMut(Entries),
-    ) {
+        mut send: impl FnMut(Entries) -> Result<()>,
+    ) -> Result<()> {
         let queue = self.buffers[worker].0.take();
         for part in queue.chunks(ENTRIES_PER_LETTER) {
             for (at, array) in self.arrays.iter_mut().enumerate() {
@@ -222,10 +229,11 @@ impl Mirrors {
                     }
                 }
                 if !entries.values.is_empty() {
-                    send(entries);
+                    send(entries)?;
                 }
             }
         }
+        Ok(())
     }
 
     /// Merges another worker's entries, and adds the owned vertices that change to `woken`: Argan's

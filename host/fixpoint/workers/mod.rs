@@ -32,6 +32,9 @@ use link::Link;
 use node::Node;
 use post::Post;
 
+/// The buffers of 1 MiB that timely keeps for each link, once they are empty.
+const SPARE_BUFFERS: usize = 2;
+
 /// Makes a worker's end of the channels, on the thread that will use it.
 type Builder = Box<dyn FnOnce() -> Allocator + Send>;
 
@@ -67,7 +70,8 @@ pub fn run(
 }
 
 fn connect(spread: Spread, process: usize, links: &[File]) -> Result<Vec<Builder>> {
-    let (workers, hooks) = (spread.workers_per_process as usize, Hooks::default());
+    let (workers, mut hooks) = (spread.workers_per_process as usize, Hooks::default());
+    hooks.refill.limit = Some(SPARE_BUFFERS);
     let local = ProcessBuilder::new_typed_vector(workers, hooks.refill.clone(), None);
     if links.is_empty() {
         let builder = |it: ProcessBuilder| Box::new(|| Allocator::Process(it.build())) as Builder;

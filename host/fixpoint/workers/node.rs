@@ -126,6 +126,9 @@ impl<'a> Node<'a> {
         self.courier.borrow_mut().resume();
         let mut tally = Tally::default();
         let new_edges = if self.is_due() { self.evaluate(progress, &mut tally)? } else { None };
+        if new_edges.is_some() {
+            self.evaluator.engine()?.release_stage();
+        }
         self.synchronize()?;
         if self.courier.borrow().mirrors.relays() {
             self.synchronize()?;
