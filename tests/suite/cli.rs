@@ -90,3 +90,19 @@ fn generated_files_list_each_edge_once_and_follow_their_seed() {
         }
     }
 }
+
+#[test]
+fn every_command_has_examples_and_completions() {
+    let scratch = Scratch::new();
+    let script = scratch.run("completions bash").succeeds();
+    for command in ["run", "import", "info", "generate", "plugin", "serve", "tenant", "completions"]
+    {
+        let help = scratch.run(&format!("{command} --help")).succeeds();
+        assert!(
+            help.split_once("Example").unwrap().1.contains(&format!("  pramble {command} ")),
+            "{help}"
+        );
+        assert!(script.contains(&format!("pramble,{command})")), "{command}");
+    }
+    assert!(scratch.run("completions fish").succeeds().contains("-l granularity"));
+}

@@ -19,6 +19,7 @@ mod parameter_files;
 mod plugins;
 mod public_data;
 mod reference;
+mod releases;
 mod report;
 mod sandbox;
 mod server;

@@ -23,19 +23,6 @@ fn ring() -> Scratch {
     )
 }
 
-/// The fixture is never rebuilt: it stands for the plugins that users compiled for that release.
-#[test]
-fn a_component_of_the_first_release_still_runs_in_every_mode() {
-    let scratch = Scratch::with("graph", "a b\nb c\nd a\n");
-    let fixture = Path::new(ROOT).join("tests/fixtures/hops-0.1.0.wasm");
-    std::fs::copy(fixture, scratch.path("hops.wasm")).unwrap();
-    for mode in ["memory", "stream", "subgraph --subgraphs 2 --without grouping"] {
-        let result = scratch.run(&format!("run hops.wasm graph -p source=a --mode {mode}"));
-        assert_eq!(result.succeeds(), "id\tdepth\na\t0\nb\t1\nc\t2\nd\tinf\n");
-    }
-    scratch.run("run hops.wasm graph --verify").fails(2, &["only built-in"]);
-}
-
 #[test]
 fn the_plain_examples_fit_in_40_lines() {
     for name in ["plain-bfs", "plain-wcc", "plain-pagerank"] {

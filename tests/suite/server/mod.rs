@@ -4,6 +4,7 @@ mod access;
 mod client;
 mod durability;
 mod jobs;
+mod releases;
 
 use std::fs::File;
 use std::process::Child;
