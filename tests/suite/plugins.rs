@@ -24,6 +24,12 @@ fn ring() -> Scratch {
 }
 
 #[test]
+fn the_plugin_in_the_readme_is_the_example_that_is_tested() {
+    let (_, code) = include_str!("../../examples/plain-bfs/src/lib.rs").split_once("\n\n").unwrap();
+    assert!(include_str!("../../README.md").contains(code));
+}
+
+#[test]
 fn the_plain_examples_fit_in_40_lines() {
     for name in ["plain-bfs", "plain-wcc", "plain-pagerank"] {
         let source =
