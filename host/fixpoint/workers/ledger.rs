@@ -38,7 +38,12 @@ impl Ledger {
             if vertex % STRIDE == 0 {
                 let last = &mut self.last[(vertex / STRIDE) as usize];
                 let value = array.element.number(array.get(vertex));
-                self.sampled_stale_work += last.stale_cost(self.category, value);
+                self.sampled_stale_work += match self.category {
+                    // Values are read after a step, which may have changed one that it had used.
+                    // So equal values prove nothing, and one of the two updates was needless.
+                    Staleness::AcrossFragments => f64::from(last.cost),
+                    category => last.stale_cost(category, value),
+                };
                 self.sampled_work += u64::from(cost);
                 *last = Update { vertex, cost, value, change: (value - last.value).abs() };
                 self.updates.push(*last);
