@@ -49,11 +49,9 @@ fn serve(socket: &UnixStream, parent: &Arc<Parent>) -> Result<Reply> {
     );
     let request: Request = receive(socket, u64::MAX)?;
     confine_for(&request, parent)?;
-    match request.task.as_ref().map(|task| task.holding) {
-        Some(Holding::Subgraphs(_) | Holding::Spread(Spread { processes: 2.., .. })) => {
-            return_freed_memory()
-        }
-        _ => {}
+    let holding = request.task.as_ref().map(|task| task.holding);
+    if let Some(Holding::Subgraphs(_) | Holding::Spread(Spread { processes: 2.., .. })) = holding {
+        return_freed_memory();
     }
     let files = request.task.is_some().then(|| {
         let StoreHandle { name, trust, frugal, links } = receive(socket, u64::MAX)?;
