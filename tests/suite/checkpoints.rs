@@ -1,6 +1,7 @@
 //! Runs that are killed and resumed.
 
 use std::os::unix::fs::MetadataExt;
+use std::os::unix::process::CommandExt;
 use std::process::{Child, Stdio};
 use std::time::Duration;
 
@@ -16,6 +17,14 @@ const SAVED: &str = "saved/checkpoint";
 fn start(scratch: &Scratch, arguments: &str) -> Child {
     std::fs::create_dir_all(scratch.path("tmp")).unwrap();
     let mut command = scratch.command(&format!("{arguments} --checkpoint saved --stats stats"));
+    // Tests started as a background job ignore Ctrl-C, and the run would inherit that.
+    // SAFETY: `signal` is async-signal-safe, and the default action runs no code of ours.
+    unsafe {
+        command.pre_exec(|| {
+            libc::signal(libc::SIGINT, libc::SIG_DFL);
+            Ok(())
+        })
+    };
     command
         .env("TMPDIR", scratch.path("tmp"))
         .stdout(Stdio::piped())
