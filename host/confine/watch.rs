@@ -107,18 +107,14 @@ impl Watch {
         for descriptor in
             fs::read_dir(format!("/proc/{}/fd", self.process)).into_iter().flatten().flatten()
         {
-            let (Ok(file), Ok(name)) =
-                (fs::metadata(descriptor.path()), fs::read_link(descriptor.path()))
-            else {
+            let is_nameless = |file: &fs::Metadata| file.is_file() && file.nlink() == 0;
+            let Some(file) = fs::metadata(descriptor.path()).ok().filter(is_nameless) else {
                 continue;
             };
+            let Ok(name) = fs::read_link(descriptor.path()) else { continue };
             let (identity, is_on_disk) =
                 ((file.dev(), file.ino()), !name.to_string_lossy().starts_with("/memfd:"));
-            if file.is_file()
-                && file.nlink() == 0
-                && seen.insert(identity)
-                && !(is_on_disk && self.lent == Some(identity))
-            {
+            if seen.insert(identity) && !(is_on_disk && self.lent == Some(identity)) {
                 bytes[usize::from(is_on_disk)] += 512 * file.blocks();
             }
         }
