@@ -3,7 +3,8 @@
 mod support;
 
 use std::io::{BufRead, BufReader};
-use std::process::Stdio;
+use std::path::Path;
+use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result};
 use clap::Parser;
@@ -14,30 +15,45 @@ use support::{Bench, Common, header, medians, output, time};
 struct Options {
     #[command(flatten)]
     common: Common,
-    #[arg(long, default_value_t = 31)]
+    #[arg(long, default_value_t = 61)]
     trials: usize,
+    /// Only print the seconds of this job, run unconfined on the store in the current folder
+    #[arg(long, hide = true)]
+    once: Option<usize>,
 }
 
-/// The same jobs in this process, which is neither confined nor metered, and in a worker.
+const JOBS: [(&str, &[(&str, &str)]); 4] =
+    [("bfs", &[]), ("wcc", &[]), ("sssp", &[]), ("pagerank", &[("iterations", "10")])];
+
+fn seconds(runtime: &Runtime, job: usize, store: &Path) -> Result<f64> {
+    let (name, parameters) = JOBS[job];
+    let graph = runtime.open(store, &ReadOptions::default())?;
+    Ok(runtime.run(&runtime.load(name)?.with(parameters)?, &graph)?.stats().compute_seconds)
+}
+
+/// The same jobs in a worker, and neither confined nor metered: in a new process, as a worker is,
+/// and in this one, whose heap has its pages from earlier jobs.
 fn overhead(bench: &Bench, trials: usize) -> Result<()> {
     bench.graph("kronecker --scale 21 --weighted", "graph.wel", "store", "")?;
-    let free = Runtime::new().threads(bench.threads);
-    let runtimes = [free.clone().worker(env!("CARGO_BIN_EXE_pramble")), free];
-    let graph = runtimes[0].open(bench.path("store"), &ReadOptions::default())?;
-    header(&["Algorithm", "Sandboxed (s)", "In the process (s)", "Median ratio"]);
-    for (name, parameters) in
-        [("bfs", &[][..]), ("wcc", &[]), ("sssp", &[]), ("pagerank", &[("iterations", "10")])]
-    {
-        let plugin = runtimes[0].load(name)?;
-        let job = plugin.with(parameters)?;
+    let (free, store) = (Runtime::new().threads(bench.threads), bench.path("store"));
+    let confined = free.clone().worker(env!("CARGO_BIN_EXE_pramble"));
+    header(&["Algorithm", "Sandboxed (s)", "Over a new process", "Over a warm process"]);
+    for (job, (name, _)) in JOBS.into_iter().enumerate() {
+        let mut fresh = Command::new(std::env::current_exe()?);
+        fresh.args([format!("--once={job}"), format!("--threads={}", bench.threads)]);
+        fresh.current_dir(bench.path("")).stdout(Stdio::piped());
         let figures = medians(trials, |trial| {
-            let mut seconds = [0.0; 2];
-            for which in [trial % 2, 1 - trial % 2] {
-                seconds[which] = runtimes[which].run(&job, &graph)?.stats().compute_seconds;
+            let mut took = [0.0; 3];
+            for which in (trial..trial + 3).map(|turn| turn % 3) {
+                took[which] = match which {
+                    0 => seconds(&confined, job, &store)?,
+                    1 => output(&mut fresh)?.trim().parse()?,
+                    _ => seconds(&free, job, &store)?,
+                };
             }
-            Ok([seconds[0], seconds[1], seconds[0] / seconds[1]])
+            Ok([took[0], took[0] / took[1], took[0] / took[2]])
         })?;
-        println!("| {name} | {:.4} | {:.4} | {:.3} |", figures[0], figures[1], figures[2]);
+        println!("| {name} | {:.3} | {:.3} | {:.3} |", figures[0], figures[1], figures[2]);
     }
     Ok(())
 }
@@ -62,7 +78,11 @@ fn latency(bench: &Bench, trials: usize) -> Result<()> {
 }
 
 fn main() -> Result<()> {
-    let Options { common, trials } = Options::parse();
+    let Options { common, trials, once } = Options::parse();
+    if let Some(job) = once {
+        println!("{}", seconds(&Runtime::new().threads(common.threads), job, Path::new("store"))?);
+        return Ok(());
+    }
     let bench = Bench::new(&common)?;
     latency(&bench, trials)?;
     overhead(&bench, trials)
