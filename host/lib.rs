@@ -21,43 +21,31 @@
 //! algorithm, see the `pramble-sdk` crate.
 //!
 //! What is documented here keeps working in later versions. Hidden items and the implementations
-//! of clap's traits serve the command and the tests, and may change.
+//! of clap's traits serve the command and the tests, and may change. So may everything in the
+//! `pramble-*` crates that this one re-exports from.
+//!
+//! # Features
+//!
+//! Both are on by default.
+//!
+//! | Feature | Adds | Brings in |
+//! |---|---|---|
+//! | `cluster` | [`Mode::Async`], and jobs in several processes | timely dataflow |
+//! | `server` | `Server` | tokio, SQLite and rustls |
 
-mod authoring;
-mod base;
-mod builtin;
-mod confine;
-mod fixpoint;
-mod generate;
-mod graph;
-mod import;
-mod job;
-mod lockstep;
-mod output;
-mod partition;
-mod plugin;
-mod read;
-mod sandbox;
-mod schedule;
-mod server;
-mod store;
-mod verify;
-
-pub use authoring::{BuildOptions, Checked, build_plugin, new_plugin};
-pub use base::error::ErrorKind;
-pub use base::progress::Observer;
-pub use fixpoint::GranularityStats;
-pub use generate::{Generator, Topology};
-pub use graph::{Graph, Info, StoreOptions};
-pub use import::Duplicates;
-pub use job::{Job, Listing, Runtime, serve_worker};
-pub use output::{Outcome, OutputFormat, RoundStats, Stats, Value};
-pub use plugin::Plugin;
-pub use read::{DecimalMark, Format, ReadOptions};
-pub use schedule::{Granularity, Mode, Partitioner, Plan, Policy};
-pub use server::Server;
-pub use store::Compression;
-
-// The command shares these with the library.
-#[doc(hidden)]
-pub use {base::atomic_file::save, base::text::parse_size, read::read_text};
+pub use pramble_authoring::{BuildOptions, build_plugin, new_plugin};
+pub use pramble_core::error::ErrorKind;
+pub use pramble_core::progress::Observer;
+pub use pramble_engine::fixpoint::GranularityStats;
+pub use pramble_engine::schedule::{Granularity, Mode, Partitioner};
+pub use pramble_formats::generate::{Generator, Topology};
+pub use pramble_formats::read::{DecimalMark, Format, ReadOptions};
+pub use pramble_formats::write::{OutputFormat, Value};
+pub use pramble_runtime::{
+    Checked, Graph, Info, Job, Listing, Outcome, Plan, Plugin, RoundStats, Runtime, Stats,
+    StoreOptions, serve_worker,
+};
+#[cfg(feature = "server")]
+pub use pramble_server::Server;
+pub use pramble_store::Compression;
+pub use pramble_store::import::Duplicates;

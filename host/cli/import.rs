@@ -5,9 +5,12 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use indicatif::HumanBytes;
-use pramble::{ReadOptions, StoreOptions};
+use pramble::{Compression, StoreOptions};
+use pramble_engine::hooks::Hooks;
+use pramble_runtime::internal::with_hooks;
 
 use crate::console::{Console, describe};
+use crate::input::InputOptions;
 use crate::resources::Resources;
 
 #[derive(Args)]
@@ -24,19 +27,32 @@ pub struct Arguments {
     #[arg(short, long, value_name = "STORE")]
     output: PathBuf,
 
-    #[command(flatten)]
-    store: StoreOptions,
+    /// Replace the store if it exists
+    #[arg(long)]
+    force: bool,
+
+    /// How to keep the edges [default: none if the graph fits in half of the memory, else delta]
+    #[arg(long, value_enum)]
+    compression: Option<Compression>,
+
+    /// The arcs in a block, the unit in which edges are mapped
+    #[arg(long, hide = true)]
+    block_arcs: Option<u32>,
 
     #[command(flatten)]
     resources: Resources,
 
     #[command(flatten)]
-    input: ReadOptions,
+    input: InputOptions,
 }
 
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
-    let Arguments { files, output, store, resources, input } = arguments;
-    let graph = resources.runtime(console)?.import(&files, &input, &output, &store)?;
+    let Arguments { files, output, force, compression, block_arcs, resources, input } = arguments;
+    let mut store = StoreOptions::default();
+    store.force = force;
+    store.compression = compression;
+    let runtime = with_hooks(resources.runtime(console)?, Hooks { block_arcs, ..Hooks::default() });
+    let graph = runtime.import(&files, &input.to_read_options(), &output, &store)?;
     let size = HumanBytes(output.metadata()?.len());
     console.say(format_args!("wrote {} ({size}): {}", output.display(), describe(&graph.info())));
     Ok(())

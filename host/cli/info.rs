@@ -5,9 +5,9 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
-use pramble::ReadOptions;
 
 use crate::console::Console;
+use crate::input::InputOptions;
 use crate::resources::Resources;
 
 #[derive(Args)]
@@ -31,11 +31,14 @@ pub struct Arguments {
     resources: Resources,
 
     #[command(flatten)]
-    input: ReadOptions,
+    input: InputOptions,
 }
 
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
-    let graph = arguments.resources.runtime(console)?.open(&arguments.graph, &arguments.input)?;
+    let graph = arguments
+        .resources
+        .runtime(console)?
+        .open(&arguments.graph, &arguments.input.to_read_options())?;
     if arguments.check {
         graph.check()?;
     }

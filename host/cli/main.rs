@@ -2,12 +2,16 @@
 
 mod console;
 mod generate;
+mod hooks;
 mod import;
 mod info;
+mod input;
 mod plugin;
+#[cfg(feature = "server")]
 mod remote;
 mod resources;
 mod run;
+#[cfg(feature = "server")]
 mod serve;
 
 use std::io::{self, Write};
@@ -53,8 +57,10 @@ enum Command {
     Plugin(plugin::Command),
     /// Run the plugins of several tenants side by side, over HTTP
     #[command(after_help = "Example:\n  pramble serve --config pramble.toml")]
+    #[cfg(feature = "server")]
     Serve(serve::Arguments),
     /// Add and remove a server's tenants
+    #[cfg(feature = "server")]
     Tenant(serve::TenantArguments),
     /// Print the script that completes this command in a shell
     #[command(
@@ -89,7 +95,9 @@ fn dispatch(command: Command, console: &Console) -> Result<()> {
         Command::Info(arguments) => info::run(arguments, console),
         Command::Generate(arguments) => generate::run(arguments, console),
         Command::Plugin(command) => plugin::run(command, console),
+        #[cfg(feature = "server")]
         Command::Serve(arguments) => serve::run(arguments, console),
+        #[cfg(feature = "server")]
         Command::Tenant(arguments) => serve::manage(arguments, console),
         Command::Completions { shell } => {
             let mut script = Vec::new();

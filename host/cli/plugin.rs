@@ -40,8 +40,12 @@ pub enum Command {
         /// The plugin's folder
         #[arg(default_value = ".")]
         folder: PathBuf,
-        #[command(flatten)]
-        options: BuildOptions,
+        /// Where to write the component, instead of NAME.wasm in the plugin's folder
+        #[arg(short, long, value_name = "FILE")]
+        output: Option<PathBuf>,
+        /// Check indices and overflow, and keep every function in backtraces; it runs far slower
+        #[arg(long)]
+        debug: bool,
     },
     /// Look for races, a wrong IncEval and wrong aggregators, on small graphs
     Check {
@@ -84,7 +88,10 @@ pub fn run(command: Command, console: &Console) -> Result<()> {
                 "made {folder}, with the algorithm in src/lib.rs. Next:\n    cd {folder}\n    pramble plugin build\n    pramble run {name}.wasm GRAPH"
             ));
         }
-        Command::Build { folder, options } => {
+        Command::Build { folder, output, debug } => {
+            let mut options = BuildOptions::default();
+            options.output = output;
+            options.debug = debug;
             let component = pramble::build_plugin(&folder, &options)?;
             runtime.load(std::path::absolute(&component)?)?;
             console.say(format_args!("wrote {}", component.display()));

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use clap::Args;
-use pramble::{Runtime, parse_size};
+use pramble::Runtime;
+use pramble_core::text::parse_size;
 
 use crate::console::Console;
 

@@ -7,11 +7,15 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use clap::Args;
 use pramble::{
-    ErrorKind, Granularity, Mode, Observer, Outcome, OutputFormat, Partitioner, Policy,
-    ReadOptions, Runtime, parse_size, save,
+    ErrorKind, Granularity, Mode, Observer, Outcome, OutputFormat, Partitioner, Runtime,
 };
+use pramble_core::atomic_file::save;
+use pramble_core::text::parse_size;
+use pramble_runtime::internal::with_hooks;
 
 use crate::console::{Console, describe};
+use crate::hooks::HookOptions;
+use crate::input::InputOptions;
 use crate::resources::Resources;
 
 /// The rows that a terminal shows.
@@ -80,6 +84,7 @@ pub struct Arguments {
         "report", "checkpoint", "verify", "explain", "partitioner", "subgraphs", "max_scratch", "max_result",
         "granularity", "processes", "hosts",
     ])]
+    #[cfg(feature = "server")]
     server: Option<String>,
 
     /// The format of standard output, or `top`
@@ -125,32 +130,11 @@ pub struct Arguments {
     #[command(flatten)]
     pub resources: Resources,
 
-    /// Policies to turn off
-    #[arg(long, hide = true, value_enum, value_delimiter = ',')]
-    without: Vec<Policy>,
-
-    /// The least work in a batch, in arcs
-    #[arg(long, hide = true)]
-    batch_arcs: Option<u32>,
-
-    /// Have threads take turns by this seed
-    #[arg(long, hide = true)]
-    turns: Option<u64>,
-
-    /// Delay messages by this seed
-    #[arg(long, hide = true)]
-    delays: Option<u64>,
-
-    /// Have the last worker take this many times as long
-    #[arg(long, hide = true)]
-    slowdown: Option<u32>,
-
-    /// The bytes of edges that a plugin sees at once
-    #[arg(long, hide = true, value_parser = parse_size)]
-    edge_window: Option<u64>,
+    #[command(flatten)]
+    hooks: HookOptions,
 
     #[command(flatten)]
-    pub input: ReadOptions,
+    pub input: InputOptions,
 }
 
 pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
@@ -169,6 +153,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
         }
     }
     let mut runtime = runtime(&arguments, console)?;
+    #[cfg(feature = "server")]
     if let Some(url) = &arguments.server {
         return crate::remote::run(url, &arguments, &runtime, console);
     }
@@ -188,7 +173,7 @@ pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
     if let Some((hosts, process)) = arguments.hosts.as_ref().zip(arguments.process) {
         runtime = runtime.join(hosts, process, arguments.wait)?;
     }
-    let graph = runtime.open(&arguments.graph, &arguments.input)?;
+    let graph = runtime.open(&arguments.graph, &arguments.input.to_read_options())?;
     console.say(format_args!("graph: {}", describe(&graph.info())));
     let plan = runtime.plan(&job, &graph)?;
     if arguments.explain {
@@ -255,13 +240,12 @@ fn write_result(outcome: &Outcome, arguments: &Arguments) -> Result<()> {
 
 fn runtime(arguments: &Arguments, console: &Console) -> Result<Runtime> {
     let mut runtime = arguments.resources.runtime(console)?.mode(arguments.mode);
-    runtime = runtime.partitioner(arguments.partitioner).without(&arguments.without);
+    runtime = runtime.partitioner(arguments.partitioner);
     if arguments.granularity.is_some() && arguments.mode != Mode::Async {
         return Err(ErrorKind::Usage.error("--granularity is for `--mode async`; add that"));
     }
     runtime = runtime.granularity(arguments.granularity.unwrap_or_default());
     runtime = runtime.processes(arguments.processes.unwrap_or(1));
-    runtime = runtime.hinder(arguments.delays, arguments.slowdown);
     if let Some(count) = arguments.subgraphs {
         runtime = runtime.subgraphs(count);
     }
@@ -277,16 +261,7 @@ fn runtime(arguments: &Arguments, console: &Console) -> Result<Runtime> {
     if let Some(bytes) = arguments.max_result {
         runtime = runtime.max_result(bytes);
     }
-    if let Some(arcs) = arguments.batch_arcs {
-        runtime = runtime.batch_arcs(arcs);
-    }
-    if let Some(seed) = arguments.turns {
-        runtime = runtime.turns(seed);
-    }
-    if let Some(bytes) = arguments.edge_window {
-        runtime = runtime.edge_window(bytes.try_into().unwrap_or(u32::MAX));
-    }
-    Ok(runtime)
+    Ok(with_hooks(runtime, arguments.hooks.to_hooks()))
 }
 
 fn check_destination(path: &Path, arguments: &Arguments) -> Result<()> {

@@ -3,9 +3,11 @@
 use std::fmt::Write;
 
 use pramble::{
-    Compression, Granularity, Graph, Mode, Outcome, Partitioner, Plugin, Policy, ReadOptions,
-    Runtime, StoreOptions, Value,
+    Compression, Granularity, Graph, Mode, Outcome, Partitioner, Plugin, ReadOptions, Runtime,
+    StoreOptions, Value,
 };
+use pramble_engine::hooks::{Hooks, Policies, Policy};
+use pramble_runtime::internal::with_hooks;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
@@ -99,29 +101,32 @@ impl Case {
             Some(scratch.write("vertices", "id,label\n".to_owned() + &String::from_iter(rows)));
         let mut store = StoreOptions::default();
         store.compression = [Compression::None, Compression::Delta].choose(&mut random).copied();
-        store.block_arcs = [1, 16, 100, 1 << 18]
+        let block_arcs = [1, 16, 100, 1 << 18]
             .choose(&mut random)
             .copied()
             .filter(|&arcs| n <= 20 || arcs >= 100);
-        let runtime = Runtime::new()
-            .threads(*[1, 2, 3, 7].choose(&mut random).unwrap())
-            .batch_arcs(*[1, 5, 40, 2048].choose(&mut random).unwrap())
-            .mode(*[Mode::Auto, Mode::Stream].choose(&mut random).unwrap())
-            .edge_window(*[0, 4000, u32::MAX, u32::MAX].choose(&mut random).unwrap());
+        let threads = *[1, 2, 3, 7].choose(&mut random).unwrap();
+        let batch_arcs = *[1, 5, 40, 2048].choose(&mut random).unwrap();
+        let mode = *[Mode::Auto, Mode::Stream].choose(&mut random).unwrap();
+        let edge_window = *[0, 4000, u32::MAX, u32::MAX].choose(&mut random).unwrap();
+        let mut hooks = Hooks { batch_arcs, block_arcs, edge_window, ..Hooks::default() };
+        let runtime = with_hooks(Runtime::new().threads(threads).mode(mode), hooks);
         let graph = runtime
             .import(&[scratch.write("edges", text)], &options, scratch.path("store"), &store)
             .unwrap();
         let policies =
             [Policy::Overlap, Policy::Grouping, Policy::Shortcuts, Policy::SelectiveReads];
         let off = Vec::from_iter(policies.into_iter().filter(|_| random.random_bool(0.2)));
-        let runtime = runtime.without(&off);
+        hooks.policies = Policies::without(&off);
+        let runtime = with_hooks(runtime, hooks);
         let by_subgraph = (runtime.clone().mode(Mode::Subgraph))
             .partitioner(*[Partitioner::Range, Partitioner::Branch].choose(&mut random).unwrap())
             .subgraphs(*[1, 2, 3, 8].choose(&mut random).unwrap());
         // Every granularity meets every number of workers within 16 seeds.
         let granularities =
             [Granularity::Adaptive, Granularity::Fine, Granularity::Coarse, Granularity::Barrier];
-        let late = runtime.clone().hinder(random.random_bool(0.7).then_some(seed), None);
+        let delay_seed = random.random_bool(0.7).then_some(seed);
+        let late = with_hooks(runtime.clone(), Hooks { delay_seed, ..hooks });
         let without_barriers = (late.clone().mode(Mode::Async))
             .granularity(granularities[seed as usize / 4 % 4])
             .threads(1 + (seed as usize + seed as usize / 16) % 4);

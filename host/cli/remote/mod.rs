@@ -8,7 +8,9 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
-use pramble::{ErrorKind, Observer, ReadOptions, Runtime, save};
+use pramble::{ErrorKind, Observer, ReadOptions, Runtime};
+use pramble_core::atomic_file::save;
+use pramble_formats::read::{open_store, read_text};
 use serde_json::{Map, json};
 use sha2::{Digest, Sha256};
 use tokio::signal::unix::{SignalKind, signal};
@@ -32,7 +34,7 @@ pub fn run(url: &str, arguments: &Arguments, runtime: &Runtime, console: &Consol
     for (name, text) in &arguments.parameters {
         let earlier =
             match details["files"].as_array().is_some_and(|files| files.contains(&json!(name))) {
-                true => files.insert(name.clone(), pramble::read_text(text)?.into()),
+                true => files.insert(name.clone(), read_text(text)?.into()),
                 false => parameters.insert(name.clone(), json!(text)),
             };
         if earlier.is_some() {
@@ -102,7 +104,7 @@ fn graph_name(
 ) -> Result<String> {
     let path = &arguments.graph;
     if path != "-" && !path.exists() {
-        if arguments.input != ReadOptions::default() {
+        if arguments.input.to_read_options() != ReadOptions::default() {
             let problem = format!(
                 "there is no file {}, and input options cannot change a graph on the server",
                 path.display()
@@ -110,12 +112,12 @@ fn graph_name(
             return Err(ErrorKind::Usage.error(problem));
         }
         return remote_name(path);
-    } else if pramble::Graph::is_store(path, &arguments.input)? {
+    } else if open_store(path, &arguments.input.to_read_options())?.is_some() {
         return upload(client, "graphs", path, path, console);
     }
     let folder = tempfile::tempdir().context("cannot make a temporary folder; set TMPDIR")?;
     let store = folder.path().join("store");
-    runtime.import(&[path], &arguments.input, &store, &Default::default())?;
+    runtime.import(&[path], &arguments.input.to_read_options(), &store, &Default::default())?;
     upload(client, "graphs", &store, path, console)
 }
 

@@ -1,0 +1,124 @@
+//! The options that say how to read a graph file, which `run`, `import` and `info` share.
+
+use std::path::PathBuf;
+
+use clap::builder::BoolishValueParser;
+use clap::{Args, ValueEnum};
+use pramble::{DecimalMark, Duplicates, Format, ReadOptions};
+
+/// How to read a graph file. The defaults work everything out from the file.
+#[derive(Clone, Args)]
+#[command(next_help_heading = "Input options", about = None, long_about = None)]
+pub struct InputOptions {
+    /// The file's format [default: recognised by its content and name]
+    #[arg(long, value_enum, hide_possible_values = true, long_help = format_help())]
+    pub format: Option<Format>,
+
+    /// Make every edge join both ways
+    #[arg(long)]
+    pub undirected: bool,
+
+    /// A file of vertices, `id [label]` a line, for those that no edge names
+    #[arg(long, value_name = "FILE")]
+    pub vertices: Option<PathBuf>,
+
+    /// Whether the first row of that file names its columns: yes or no
+    #[arg(long, value_name = "YES|NO", requires = "vertices", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    pub vertices_header: Option<bool>,
+
+    /// The weight that parallel edges merge into
+    #[arg(long, value_enum, value_name = "RULE", default_value_t)]
+    pub duplicates: Duplicates,
+
+    /// The column of sources, by name or by number from 1
+    #[arg(long, value_name = "COLUMN")]
+    pub source_column: Option<String>,
+
+    /// The column of targets
+    #[arg(long, value_name = "COLUMN")]
+    pub target_column: Option<String>,
+
+    /// The column of weights, or their attribute in GraphML and GML
+    #[arg(long, value_name = "COLUMN")]
+    pub weight_column: Option<String>,
+
+    /// Ignore weights
+    #[arg(long, conflicts_with = "weight_column")]
+    pub unweighted: bool,
+
+    /// Whether the first row of an edge list names its columns: yes or no
+    #[arg(long, value_name = "YES|NO", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    pub header: Option<bool>,
+
+    /// What separates columns: a character, `tab`, or `space` for any run of blanks
+    #[arg(long, value_name = "CHARACTER", value_parser = parse_delimiter)]
+    pub delimiter: Option<u8>,
+
+    /// The decimal mark of weights
+    #[arg(long, value_enum, value_name = "MARK")]
+    pub decimal: Option<DecimalMark>,
+
+    /// Keep ids such as 1.0 and 1,234 as text, even if all ids are whole numbers
+    #[arg(long)]
+    pub verbatim_ids: bool,
+
+    /// The characters that start a comment line, or `none`; by default # and %
+    #[arg(long, value_name = "CHARACTERS")]
+    pub comments: Option<String>,
+
+    /// Skip this many lines at the start of each file
+    #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
+    pub skip_lines: u64,
+
+    /// The text's encoding, such as windows-1251 or shift_jis [default: UTF-8, or UTF-16 if marked]
+    #[arg(long, value_name = "NAME")]
+    pub encoding: Option<String>,
+
+    /// Accept a file with other numbers of entries than its header promises
+    #[arg(long)]
+    pub ignore_counts: bool,
+}
+
+impl InputOptions {
+    /// The same options, as the library takes them.
+    pub fn to_read_options(&self) -> ReadOptions {
+        let given = self.clone();
+        let mut options = ReadOptions::default();
+        options.format = given.format;
+        options.undirected = given.undirected;
+        options.vertices = given.vertices;
+        options.vertices_header = given.vertices_header;
+        options.duplicates = given.duplicates;
+        options.source_column = given.source_column;
+        options.target_column = given.target_column;
+        options.weight_column = given.weight_column;
+        options.unweighted = given.unweighted;
+        options.header = given.header;
+        options.delimiter = given.delimiter;
+        options.decimal = given.decimal;
+        options.verbatim_ids = given.verbatim_ids;
+        options.comments = given.comments;
+        options.skip_lines = given.skip_lines;
+        options.encoding = given.encoding;
+        options.ignore_counts = given.ignore_counts;
+        options
+    }
+}
+
+fn format_help() -> String {
+    let names = Format::value_variants().iter().filter_map(Format::to_possible_value);
+    let names: Vec<_> = names.map(|value| value.get_name().to_owned()).collect();
+    format!(
+        "The file's format [default: recognised by its content and name]\n\nOne of: {}",
+        names.join(", ")
+    )
+}
+
+fn parse_delimiter(text: &str) -> Result<u8, &'static str> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" | b"\t" => Ok(b'\t'),
+        b"space" | b" " => Ok(b' '),
+        &[mark] if mark.is_ascii_punctuation() && mark != b'"' => Ok(mark),
+        _ => Err("give one punctuation mark, `tab` or `space`"),
+    }
+}

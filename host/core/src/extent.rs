@@ -1,0 +1,30 @@
+//! A range of a file's bytes, which is what the store hands to the sandbox to map.
+
+use std::fs::File;
+use std::sync::Arc;
+
+use crate::os;
+
+/// A range of an open file.
+#[derive(Clone)]
+pub struct Extent {
+    /// The file, which stays open as long as any extent of it is held.
+    pub file: Arc<File>,
+    /// Where the range starts, in bytes.
+    pub offset: u64,
+    /// The bytes in the range.
+    pub length: u64,
+}
+
+impl Extent {
+    /// The bytes from `start` on.
+    pub fn after(&self, start: u64) -> Self {
+        let start = start.min(self.length);
+        Self { file: self.file.clone(), offset: self.offset + start, length: self.length - start }
+    }
+
+    /// Gives the pages of a file in memory back to the system. They read as zeros afterwards.
+    pub fn discard(&self) {
+        os::punch_hole(&self.file, self.offset, self.length);
+    }
+}

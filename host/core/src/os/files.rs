@@ -1,0 +1,57 @@
+//! Files without a name, and advice about a file's pages.
+
+use std::fs::File;
+use std::io;
+use std::num::NonZeroU64;
+use std::os::fd::AsRawFd;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use rustix::fs::{Advice, AtFlags, CWD, FallocateFlags, MemfdFlags, Mode, OFlags};
+
+/// A file that lives in memory, so that it can be mapped in several places and processes.
+pub fn memory_file(name: &str) -> Result<File> {
+    let file = rustix::fs::memfd_create(name, MemfdFlags::CLOEXEC);
+    Ok(file.context("cannot create a file in memory")?.into())
+}
+
+/// A new file in `folder` that has no name until [`link_nameless`] gives it one.
+///
+/// Returns nothing where the file system lacks such files, or where `/proc` is not there to name
+/// them through.
+pub fn nameless_file(folder: &Path) -> Option<File> {
+    let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
+    let file = File::from(rustix::fs::open(folder, flags, Mode::from(0o666)).ok()?);
+    descriptor_path(&file).exists().then_some(file)
+}
+
+/// Gives a [`nameless_file`] a name. It fails if another file has that name.
+pub fn link_nameless(file: &File, name: &Path) -> io::Result<()> {
+    Ok(rustix::fs::linkat(CWD, descriptor_path(file), CWD, name, AtFlags::SYMLINK_FOLLOW)?)
+}
+
+fn descriptor_path(file: &File) -> PathBuf {
+    format!("/proc/self/fd/{}", file.as_raw_fd()).into()
+}
+
+/// Frees the storage of a range of `file`, which then reads as zeros.
+///
+/// A file system that cannot do that keeps the storage until the file closes.
+pub fn punch_hole(file: &File, offset: u64, length: u64) {
+    let flags = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;
+    let _ = rustix::fs::fallocate(file, flags, offset, length);
+}
+
+/// Asks the kernel to read a range of `file` in the background. It is free to ignore that.
+pub fn prefetch(file: &File, offset: u64, length: u64) {
+    // To the kernel, a length of zero would mean the rest of the file.
+    if let Some(length) = NonZeroU64::new(length) {
+        let _ = rustix::fs::fadvise(file, offset, Some(length), Advice::WillNeed);
+    }
+}
+
+/// The bytes that this user may still write in `folder`, if its file system says.
+pub fn free_disk(folder: &Path) -> Option<u64> {
+    let disk = rustix::fs::statvfs(folder).ok()?;
+    Some(disk.f_bavail.saturating_mul(disk.f_frsize))
+}

@@ -1,0 +1,64 @@
+//! A process's identity, its limits, and its tie to its parent.
+
+use std::io;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::path::Path;
+use std::process::{Child, Command, ExitStatus};
+
+use rustix::process::{Resource, Rlimit, Signal, getpid, getppid, getrlimit, setrlimit};
+
+/// The effective user of this process.
+pub fn user_id() -> u32 {
+    rustix::process::geteuid().as_raw()
+}
+
+/// What any program and its C library need to read. Of `/proc`, Landlock itself hides the insides
+/// of other processes.
+pub fn system_paths() -> [&'static Path; 6] {
+    ["/lib", "/lib64", "/usr", "/nix/store", "/etc/ld.so.cache", "/proc"].map(Path::new)
+}
+
+/// Has the kernel kill this process when the thread that started it ends.
+pub fn die_with_parent() -> io::Result<()> {
+    Ok(rustix::process::set_parent_process_death_signal(Some(Signal::KILL))?)
+}
+
+/// Starts a process that ignores SIGTERM, and that is killed when the calling thread ends.
+///
+/// A service manager sends SIGTERM to every process of a service. This leaves it to the parent to
+/// decide what becomes of its children.
+pub fn start_supervised(command: &mut Command) -> io::Result<Child> {
+    let parent = getpid();
+    let tie_to_parent = move || {
+        // SAFETY: ignoring a signal installs no handler.
+        unsafe { libc::signal(libc::SIGTERM, libc::SIG_IGN) };
+        die_with_parent()?;
+        // The parent may have died before the kernel was asked to watch it.
+        if getppid() == Some(parent) { Ok(()) } else { Err(io::ErrorKind::Other.into()) }
+    };
+    // SAFETY: between fork and exec this only makes system calls, which neither lock nor allocate.
+    unsafe { command.pre_exec(tie_to_parent) };
+    command.spawn()
+}
+
+/// Whether a process ended by SIGKILL, which is how the kernel takes memory back.
+pub fn was_killed(status: ExitStatus) -> bool {
+    status.signal() == Some(Signal::KILL.as_raw())
+}
+
+/// Lowers this process's limits for good: to so many open files and seconds of CPU time, and to
+/// no core dump and no locked memory. A limit that is lower already stays.
+pub fn limit_resources(open_files: u64, cpu_seconds: u64) -> io::Result<()> {
+    let limits = [
+        (Resource::Core, 0),
+        (Resource::Memlock, 0),
+        (Resource::Nofile, open_files),
+        (Resource::Cpu, cpu_seconds),
+    ];
+    for (resource, most) in limits {
+        let current = getrlimit(resource).current.unwrap_or(u64::MAX);
+        let limit = Some(current.min(most));
+        setrlimit(resource, Rlimit { current: limit, maximum: limit })?;
+    }
+    Ok(())
+}

@@ -1,0 +1,39 @@
+//! Tests of the two restrictions.
+
+use std::fs::{self, File};
+use std::io::ErrorKind::{PermissionDenied, Unsupported};
+
+use super::landlock::{Rights, restrict_files};
+use super::seccomp::restrict_calls;
+
+/// Both restrictions bind only the thread that asks for them, and its children.
+fn in_own_thread(test: impl FnOnce() + Send) {
+    std::thread::scope(|scope| scope.spawn(test).join().unwrap());
+}
+
+#[test]
+fn only_the_granted_files_can_be_opened() {
+    let (granted, other) = (tempfile::tempdir().unwrap(), tempfile::NamedTempFile::new().unwrap());
+    in_own_thread(|| {
+        if !restrict_files([(granted.path(), Rights::Change)]).unwrap() {
+            return eprintln!("skipped: this kernel has no Landlock");
+        }
+        fs::write(granted.path().join("new"), "text").unwrap();
+        assert_eq!(File::open(other.path()).unwrap_err().kind(), PermissionDenied);
+        assert_eq!(fs::remove_file(other.path()).unwrap_err().kind(), PermissionDenied);
+    });
+}
+
+#[test]
+fn threads_can_start_but_no_file_socket_or_process() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    in_own_thread(|| {
+        if !restrict_calls(false).unwrap() {
+            return eprintln!("skipped: this kernel has no seccomp");
+        }
+        assert_eq!(std::thread::spawn(|| 7).join().unwrap(), 7);
+        assert_eq!(File::open(file.path()).unwrap_err().kind(), Unsupported);
+        assert_eq!(std::os::unix::net::UnixDatagram::unbound().unwrap_err().kind(), Unsupported);
+        assert!(std::process::Command::new("true").status().is_err());
+    });
+}

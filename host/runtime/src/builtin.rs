@@ -1,0 +1,54 @@
+//! The plugins that ship inside the binary. `scripts/build-plugins` rebuilds them from `plugins/`.
+
+use crate::verify::{self, Checker};
+
+/// An ordinary plugin, with the serial code that `--verify` holds it to.
+pub struct Builtin {
+    pub name: &'static str,
+    pub wasm: &'static [u8],
+    pub checker: Checker,
+}
+
+impl Builtin {
+    /// What it says of itself, which is at hand without compiling it.
+    pub fn about(&self) -> &'static str {
+        let about = |line: &'static str| line.strip_prefix(self.name)?.strip_prefix(": ");
+        include_str!("../builtin/list.txt").lines().find_map(about).unwrap_or_default()
+    }
+}
+
+macro_rules! builtins {
+    ($($name:literal => $checker:path),+ $(,)?) => {
+        &[$(Builtin { name: $name, wasm: include_bytes!(concat!("../builtin/", $name, ".wasm")), checker: $checker }),+]
+    };
+}
+
+pub const ALL: &[Builtin] = builtins! {
+    "bellman-ford" => verify::paths::bellman_ford,
+    "betweenness" => verify::centrality::betweenness,
+    "bfs" => verify::paths::bfs,
+    "biconnectivity" => verify::components::biconnectivity,
+    "cdlp" => verify::communities::cdlp,
+    "coloring" => verify::covering::coloring,
+    "densest-subgraph" => verify::cores::densest_subgraph,
+    "k-paths" => verify::counts::k_paths,
+    "k-stars" => verify::counts::k_stars,
+    "kcore" => verify::cores::kcore,
+    "lcc" => verify::communities::lcc,
+    "ldd" => verify::sparse::ldd,
+    "matching" => verify::covering::matching,
+    "mis" => verify::covering::mis,
+    "mst" => verify::forests::mst,
+    "pagerank" => verify::ranks::pagerank,
+    "random-walk" => verify::walks::random_walk,
+    "scc" => verify::components::scc,
+    "set-cover" => verify::covering::set_cover,
+    "simulation" => verify::simulation::simulation,
+    "spanner" => verify::sparse::spanner,
+    "spanning-forest" => verify::forests::spanning_forest,
+    "spmv" => verify::ranks::spmv,
+    "sssp" => verify::paths::sssp,
+    "triangles" => verify::counts::triangles,
+    "wcc" => verify::components::wcc,
+    "widest-path" => verify::paths::widest_path,
+};
