@@ -1,4 +1,7 @@
 //! Compiles C files to a core module with clang, against bindings that wit-bindgen writes.
+//!
+//! C has no SDK, so a plugin in it calls the interface directly. Each build writes the bindings for
+//! that from the WIT files that this program embeds.
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -7,9 +10,11 @@ use anyhow::{Context, Result, ensure};
 use wit_bindgen_core::Files;
 use wit_bindgen_core::wit_parser::Resolve;
 
-use super::{Module, scaffold};
+use crate::module::CoreModule;
+use crate::scaffold;
 
-/// WASI lends only its C library. A plugin that calls into the system is refused when it is loaded.
+/// The target is WASI only for the sake of its C library. A plugin that calls into the system is
+/// refused when it is loaded.
 const FLAGS: [&str; 7] = [
     "--target=wasm32-wasi",
     "-mexec-model=reactor",
@@ -20,57 +25,89 @@ const FLAGS: [&str; 7] = [
     "-Wl,--strip-debug,--stack-first,-z,stack-size=1048576",
 ];
 
-const INSTALL: &str = "run `apt-get install clang lld wasi-libc libclang-rt-dev-wasm32`, or set WASI_SDK_PATH to a wasi-sdk";
+const INSTALL_ADVICE: &str = "run `apt-get install clang lld wasi-libc libclang-rt-dev-wasm32`, \
+                              or set WASI_SDK_PATH to a wasi-sdk";
 
-pub(super) fn sources(folder: &Path) -> Vec<PathBuf> {
-    let files = folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
-    let mut sources =
-        Vec::from_iter(files.filter(|file| file.extension().is_some_and(|it| it == "c")));
+/// The C files directly in `folder`, sorted by name. A folder that cannot be read has none.
+pub(crate) fn sources(folder: &Path) -> Vec<PathBuf> {
+    let Ok(entries) = folder.read_dir() else { return Vec::new() };
+    let mut sources: Vec<_> = entries
+        .flatten()
+        .map(|entry| entry.path())
+        .filter(|file| file.extension().is_some_and(|extension| extension == "c"))
+        .collect();
     sources.sort();
     sources
 }
 
+/// Compiles the `sources` of the plugin in `folder`, which is named as that folder is.
+///
 /// The bindings stay in the folder, for the author and an editor to read.
-pub(super) fn compile(folder: &Path, sources: &[PathBuf], debug: bool) -> Result<Module> {
-    let (kit, scratch) = (folder.join(scaffold::KIT), tempfile::tempdir()?);
+pub(crate) fn compile(folder: &Path, sources: &[PathBuf], debug: bool) -> Result<CoreModule> {
+    let kit = folder.join(scaffold::KIT);
+    let scratch = tempfile::tempdir()?;
     let module = scratch.path().join("module.wasm");
-    let empty = scratch.path().join("empty.c");
-    std::fs::write(&empty, "#include <stdlib.h>\n")?;
-    let links = clang().arg(&empty).arg("-o").arg(&module).stderr(Stdio::null()).status();
-    ensure!(
-        links.is_ok_and(|status| status.success()),
-        "there is no C toolchain for Wasm; {INSTALL}"
-    );
+    check_toolchain(scratch.path(), &module)?;
 
     scaffold::unpack_sdk(scratch.path())?;
     let bindings = write_bindings(&scratch.path().join("wit"), &kit)
         .with_context(|| format!("cannot write the bindings in {}", kit.display()))?;
-    let mut clang = clang();
-    clang.arg(if debug { "-O0" } else { "-O3" }).arg("-I").arg(&kit);
-    let status = clang.args(sources).args(bindings).arg("-o").arg(&module).status()?;
+
+    let status = clang()
+        .arg(if debug { "-O0" } else { "-O3" })
+        .arg("-I")
+        .arg(&kit)
+        .args(sources)
+        .args(bindings)
+        .arg("-o")
+        .arg(&module)
+        .status()?;
     ensure!(status.success(), "the plugin does not compile; see the messages above");
+
     let name = folder.canonicalize()?.file_name().unwrap_or_default().to_string_lossy().into();
-    Ok(Module { name, wasm: std::fs::read(module)? })
+    Ok(CoreModule { name, wasm: std::fs::read(module)? })
 }
 
+/// Links an empty program to `output`, so that a missing compiler, linker or C library is not taken
+/// for a mistake in the plugin.
+fn check_toolchain(scratch: &Path, output: &Path) -> Result<()> {
+    let empty = scratch.join("empty.c");
+    std::fs::write(&empty, "#include <stdlib.h>\n")?;
+    let linked = clang().arg(&empty).arg("-o").arg(output).stderr(Stdio::null()).status();
+    ensure!(
+        linked.is_ok_and(|status| status.success()),
+        "there is no C toolchain for Wasm; {INSTALL_ADVICE}"
+    );
+    Ok(())
+}
+
+/// A command for the wasi-sdk's clang if the user names one, and otherwise for that on the path.
 fn clang() -> Command {
-    let sdk = std::env::var_os("WASI_SDK_PATH").map(PathBuf::from);
-    let mut clang = Command::new(sdk.map_or("clang".into(), |sdk| sdk.join("bin/clang")));
+    let mut clang = match std::env::var_os("WASI_SDK_PATH") {
+        Some(sdk) => Command::new(Path::new(&sdk).join("bin/clang")),
+        None => Command::new("clang"),
+    };
     clang.args(FLAGS);
     clang
 }
 
-/// Returns the files that must be compiled in.
+/// Writes C bindings for the interface in `wit` to `folder`, and returns those of the files that
+/// must be compiled or linked in.
 fn write_bindings(wit: &Path, folder: &Path) -> Result<Vec<PathBuf>> {
-    let (mut resolve, mut files) = (Resolve::default(), Files::default());
-    let package = resolve.push_dir(wit)?.0;
+    let mut resolve = Resolve::default();
+    let (package, _) = resolve.push_dir(wit)?;
     let world = resolve.select_world(&[package], Some("plugin"))?;
+    let mut files = Files::default();
     wit_bindgen_c::Opts::default().build().generate(&mut resolve, world, &mut files)?;
+
     std::fs::create_dir_all(folder)?;
-    files.iter().try_for_each(|(name, contents)| std::fs::write(folder.join(name), contents))?;
-    Ok(files
-        .iter()
-        .filter(|(name, _)| !name.ends_with(".h"))
-        .map(|(name, _)| folder.join(name))
-        .collect())
+    let mut inputs = Vec::new();
+    for (name, contents) in files.iter() {
+        let path = folder.join(name);
+        std::fs::write(&path, contents)?;
+        if !name.ends_with(".h") {
+            inputs.push(path);
+        }
+    }
+    Ok(inputs)
 }

@@ -1,68 +1,98 @@
-//! Bitmaps of vertices.
+//! Bitmaps, which hold sets of vertices at one bit for each.
+//!
+//! Position `p` is bit `p % 64` of word `p / 64`. A position is a plain `u32`, because a bitmap may
+//! be over any numbering of the vertices, or over the offsets within a range of them. The free
+//! functions read words that no [`Bitmap`] owns, such as a frontier in a plugin's window.
 
 use std::ops::Range;
 
-/// A bit for each of some vertices.
+/// A set of positions below a fixed bound. Its methods panic at a position past its last word.
 #[derive(Clone, Default)]
 pub struct Bitmap(pub Vec<u64>);
 
 impl Bitmap {
+    /// An empty set that can hold the positions below `len`.
     pub fn new(len: u32) -> Self {
         Self(vec![0; len.div_ceil(64) as usize])
     }
 
+    /// Whether `position` is in the set.
     #[inline]
-    pub fn get(&self, at: u32) -> bool {
-        self.0[at as usize / 64] >> (at % 64) & 1 != 0
+    pub fn get(&self, position: u32) -> bool {
+        (self.0[position as usize / 64] >> (position % 64)) & 1 != 0
     }
 
+    /// Adds `position` to the set.
     #[inline]
-    pub fn set(&mut self, at: u32) {
-        self.0[at as usize / 64] |= 1 << (at % 64);
+    pub fn set(&mut self, position: u32) {
+        self.0[position as usize / 64] |= 1 << (position % 64);
     }
 
+    /// Removes `position` from the set.
     #[inline]
-    pub fn unset(&mut self, at: u32) {
-        self.0[at as usize / 64] &= !(1 << (at % 64));
+    pub fn unset(&mut self, position: u32) {
+        self.0[position as usize / 64] &= !(1 << (position % 64));
     }
 
+    /// Removes all positions in `range`.
     pub fn clear(&mut self, range: Range<u32>) {
-        masks(range).for_each(|(word, mask)| self.0[word] &= !mask);
+        for WordMask { index, mask } in masks(range) {
+            self.0[index] &= !mask;
+        }
     }
 
+    /// The number of members in `range`.
     pub fn count(&self, range: Range<u32>) -> u32 {
-        masks(range).map(|(word, mask)| (self.0[word] & mask).count_ones()).sum()
+        masks(range).map(|WordMask { index, mask }| (self.0[index] & mask).count_ones()).sum()
     }
 
+    /// The members in `range`, in ascending order.
+    #[inline]
     pub fn ones(&self, range: Range<u32>) -> impl Iterator<Item = u32> {
         ones_in(&self.0, range)
     }
 }
 
-/// The words that `range` touches, each with the bits of it.
-fn masks(range: Range<u32>) -> impl Iterator<Item = (usize, u64)> {
-    let words = range.start / 64..if range.is_empty() { 0 } else { range.end.div_ceil(64) };
-    words.map(move |word| {
-        let (below, above) = (range.start.saturating_sub(word * 64), range.end - word * 64);
-        (word as usize, u64::MAX << below & u64::MAX >> (64 - above.min(64)))
-    })
-}
-
 /// The positions of the set bits, in ascending order.
+#[inline]
 pub fn ones(words: &[u64]) -> impl Iterator<Item = u32> {
-    words.iter().copied().enumerate().filter(|&(_, word)| word != 0).flat_map(ones_of)
+    let nonzero = words.iter().copied().enumerate().filter(|&(_, word)| word != 0);
+    nonzero.flat_map(|(index, word)| ones_of_word(index, word))
 }
 
-/// As [`ones`], within `range`.
+/// The positions of the set bits within `range`, in ascending order.
+#[inline]
 pub fn ones_in(words: &[u64], range: Range<u32>) -> impl Iterator<Item = u32> {
-    masks(range).map(|(word, mask)| (word, words[word] & mask)).flat_map(ones_of)
+    masks(range).flat_map(|WordMask { index, mask }| ones_of_word(index, words[index] & mask))
 }
 
-fn ones_of((at, mut word): (usize, u64)) -> impl Iterator<Item = u32> {
+/// The positions of the set bits of `word`, which is at `index` in its bitmap.
+#[inline]
+fn ones_of_word(index: usize, mut word: u64) -> impl Iterator<Item = u32> {
     (0..word.count_ones()).map(move |_| {
         let bit = word.trailing_zeros();
         word &= word - 1;
-        at as u32 * 64 + bit
+        index as u32 * 64 + bit
+    })
+}
+
+/// The part of a range of positions that falls in one word.
+struct WordMask {
+    /// Which word it is.
+    index: usize,
+    /// The word's bits that are in the range.
+    mask: u64,
+}
+
+/// Cuts `range` at the boundaries of words.
+#[inline]
+fn masks(range: Range<u32>) -> impl Iterator<Item = WordMask> {
+    let end_word = if range.is_empty() { 0 } else { range.end.div_ceil(64) };
+    (range.start / 64..end_word).map(move |index| {
+        let first_bit = range.start.saturating_sub(index * 64);
+        let end_bit = (range.end - index * 64).min(64);
+        let mask = (u64::MAX << first_bit) & (u64::MAX >> (64 - end_bit));
+        WordMask { index: index as usize, mask }
     })
 }
 
@@ -75,7 +105,10 @@ mod tests {
         let members = || (0..200).filter(|at| at % 3 != 1);
         for range in [0..0, 0..200, 5..5, 3..9, 63..65, 64..128, 70..199] {
             let mut bitmap = Bitmap::new(200);
-            members().for_each(|at| bitmap.set(at));
+            for at in members() {
+                bitmap.set(at);
+            }
+
             let inside: Vec<_> = members().filter(|at| range.contains(at)).collect();
             assert_eq!(Vec::from_iter(bitmap.ones(range.clone())), inside);
             assert_eq!(bitmap.count(range.clone()) as usize, inside.len());

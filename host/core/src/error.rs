@@ -1,4 +1,9 @@
-//! Errors are [`anyhow::Error`]s. Those that are not about bad input carry their kind.
+//! Errors, and whose fault they are.
+//!
+//! Every error of the host is an [`anyhow::Error`], whose message is written for the user. A
+//! program needs to know only its [`ErrorKind`]. Most errors are about a file, so an error is of
+//! the kind `Input` unless it says otherwise. It does that by carrying a [`Failure`], as its cause
+//! or as its context. The macro [`fail!`] returns such an error.
 
 use std::fmt;
 
@@ -19,7 +24,7 @@ pub enum ErrorKind {
 }
 
 impl ErrorKind {
-    /// The kind of an error that this crate returned.
+    /// The kind of an error that pramble returned.
     pub fn of(error: &anyhow::Error) -> Self {
         error.downcast_ref::<Failure>().map_or(Self::Input, |failure| failure.kind)
     }
@@ -34,7 +39,7 @@ impl ErrorKind {
         }
     }
 
-    /// The kind that the command reports with this status. Any other is taken as that of input.
+    /// The kind that the command reports with this status. Any unknown status gives `Input`.
     #[doc(hidden)]
     pub fn of_exit_status(status: i64) -> Self {
         let kinds = [Self::Usage, Self::Plugin, Self::Limit];
@@ -51,8 +56,10 @@ impl ErrorKind {
     }
 }
 
+/// A message with an [`ErrorKind`], which [`ErrorKind::of`] finds under any context added later.
 #[derive(Clone, Debug)]
 pub struct Failure {
+    /// Whose fault the error is.
     pub kind: ErrorKind,
     message: String,
 }
@@ -72,7 +79,7 @@ impl fmt::Display for Failure {
 
 impl std::error::Error for Failure {}
 
-/// Like [`anyhow::bail`], with an [`ErrorKind`] first.
+/// Returns an error as [`anyhow::bail`] does, but takes a variant of [`ErrorKind`] first.
 #[macro_export]
 macro_rules! fail {
     ($kind:ident, $($message:tt)+) => {

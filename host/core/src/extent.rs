@@ -1,4 +1,7 @@
 //! A range of a file's bytes, which is what the store hands to the sandbox to map.
+//!
+//! A graph is never copied into a plugin. The store says where in a file an array lies, and the
+//! engine maps that range into the memory of each instance.
 
 use std::fs::File;
 use std::sync::Arc;
@@ -17,7 +20,7 @@ pub struct Extent {
 }
 
 impl Extent {
-    /// The bytes from `start` on.
+    /// This extent without its first `start` bytes. It is empty if it has no more than those.
     pub fn after(&self, start: u64) -> Self {
         let start = start.min(self.length);
         Self { file: self.file.clone(), offset: self.offset + start, length: self.length - start }

@@ -2,11 +2,13 @@
 //!
 //! | Modules | Job |
 //! |---|---|
-//! | [`error`], [`progress`], [`text`] | How work reports failure and progress to a person |
-//! | [`os`], [`machine`] | The calls that only Linux has, and how much of the machine to use |
-//! | [`spool`], [`sorter`], [`atomic_file`], [`shared_file`] | Scratch space, sorting on disk, and files |
-//! | [`vertex`] | The three ways in which a vertex is numbered |
+//! | [`vertex`], [`bits`] | The three ways in which a vertex is numbered, and sets of vertices |
 //! | [`manifest`] | What a plugin says of itself, as plain Rust types |
+//! | [`error`], [`panics`], [`limits`] | How work fails, and whose fault that is |
+//! | [`progress`], [`text`], [`timeline`] | What work shows a person, then and afterwards |
+//! | [`os`], [`machine`] | The calls that only Linux has, and how much of the machine to use |
+//! | [`atomic_file`], [`shared_file`], [`extent`] | Files on disk and in memory, and their ranges |
+//! | [`spool`], [`sorter`], [`pipeline`] | Scratch space, sorting on disk, and a parallel map |
 //!
 //! This crate is internal. Programs use the `pramble` crate, whose interface is stable.
 

@@ -1,7 +1,7 @@
 //! The limit on the size of a result.
 //!
-//! Both sides of the sandbox enforce it: the process that runs a plugin counts the rows that are
-//! emitted, and its parent counts the bytes that arrive.
+//! Both sides of the sandbox enforce it: the sandbox process counts the rows that a plugin emits,
+//! and its parent counts the bytes that arrive.
 
 use anyhow::Result;
 

@@ -1,4 +1,7 @@
-//! What this process may use of the machine.
+//! What this process may use of the machine: threads, memory and scratch space.
+//!
+//! The module [`os`] says what the machine has. This one holds the policy: how much of that to take
+//! when the user names no amount.
 
 use std::fs::File;
 use std::path::Path;
@@ -7,19 +10,22 @@ use std::sync::OnceLock;
 use anyhow::{Context, Result};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use super::error::{ErrorKind, Failure, fail};
+use crate::error::{ErrorKind, Failure, fail};
 use crate::os;
 
 /// Each thread's instance reserves 4 GiB of address space, of which a process has 128 TiB.
 const MAX_THREADS: usize = 1024;
 
-/// Room for the deepest Wasm stack with the host's frames on top, twice: batches nest in the driver.
+/// A thread's stack holds the deepest Wasm stack and the host's frames twice over, because a batch
+/// may run on top of the driver's call.
 const STACK_BYTES: usize = 8 << 20;
 
-/// A thread with less than this would leave too little for the vertices.
+/// By default there is at most one thread for each so many bytes of the budget. More threads would
+/// leave too little of it for the vertices.
 const MEMORY_PER_THREAD: u64 = 32 << 20;
 
-/// What gives a process its temporary files, if it may not make them itself.
+/// Where [`temporary_file`] gets its files, if this is set. The sandbox process sets it, since it
+/// may not make files and must ask its parent for them.
 pub static SCRATCH_SOURCE: OnceLock<Box<dyn Fn() -> std::io::Result<File> + Send + Sync>> =
     OnceLock::new();
 
@@ -29,6 +35,9 @@ pub fn default_threads(memory: u64) -> usize {
     cores.min((memory / MEMORY_PER_THREAD) as usize).clamp(1, MAX_THREADS)
 }
 
+/// Starts a pool whose threads have stacks large enough to run plugins.
+///
+/// Fails if the number of `threads` is out of range, or if the system refuses so many.
 pub fn thread_pool(threads: usize) -> Result<ThreadPool> {
     if !(1..=MAX_THREADS).contains(&threads) {
         fail!(Usage, "--threads must be between 1 and {MAX_THREADS}, not {threads}");
@@ -42,15 +51,21 @@ pub fn default_memory() -> u64 {
     os::total_memory() / 4 * 3
 }
 
-/// Nine tenths of the room that is left in `folder`.
+/// Nine tenths of the free disk space in `folder`, or `u64::MAX` if its file system does not say.
 pub fn spare_disk(folder: &Path) -> u64 {
     os::free_disk(folder).map_or(u64::MAX, |bytes| bytes / 10 * 9)
 }
 
 /// A nameless file in the temporary `folder`, which goes away however the process ends.
+///
+/// Fails if the file cannot be made there, or if the [`SCRATCH_SOURCE`] gives none.
 pub fn temporary_file(folder: &Path) -> Result<File> {
-    let file =
-        SCRATCH_SOURCE.get().map_or_else(|| tempfile::tempfile_in(folder), |source| source());
-    let trouble = || format!("cannot use scratch space in {}; set TMPDIR", folder.display());
-    file.with_context(|| Failure::new(ErrorKind::Input, trouble()))
+    let file = match SCRATCH_SOURCE.get() {
+        Some(source) => source(),
+        None => tempfile::tempfile_in(folder),
+    };
+    file.with_context(|| {
+        let message = format!("cannot use scratch space in {}; set TMPDIR", folder.display());
+        Failure::new(ErrorKind::Input, message)
+    })
 }

@@ -1,10 +1,15 @@
 //! Contains the panics with which a dependency answers some malformed input.
+//!
+//! A damaged file should give the user an error, and no report of a crash. Catching the panic is
+//! not enough for that, because the panic hook prints before the stack unwinds. So the first use
+//! wraps the program's hook in one that is silent on a thread where a panic is expected.
 
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
 
 thread_local! {
+    /// Whether this thread is inside [`contain`].
     static EXPECTED: Cell<bool> = const { Cell::new(false) };
 }
 
@@ -20,6 +25,7 @@ pub fn contain<T>(work: impl FnOnce() -> T) -> Option<T> {
             }
         }));
     });
+
     EXPECTED.set(true);
     let outcome = panic::catch_unwind(AssertUnwindSafe(work));
     EXPECTED.set(false);

@@ -1,58 +1,84 @@
 //! A parallel map between a sequential source and a sequential sink.
+//!
+//! Files are read and written in order, but parsing and formatting their chunks takes far longer,
+//! and can be done in any order.
+//!
+//! ```text
+//!                            +-> work -+
+//! source --- 0, 1, 2, ... ---+-> work -+--- 0, 1, 2, ... ---> sink
+//!                            +-> work -+
+//! ```
+//!
+//! Each thread takes the next item and works on it. It then waits until the sink has had the
+//! outputs of all earlier items, and hands over its own. There is no queue between the stages.
 
-use std::sync::{Condvar, Mutex};
+use std::sync::{Condvar, Mutex, PoisonError};
 
 use anyhow::{Error, Result};
 
-struct Turns<S> {
-    next: u64,
+/// A sink, and how far the outputs have reached it.
+struct OrderedSink<S> {
     sink: S,
+    /// The index of the item whose output the sink must get next.
+    next: u64,
+    /// The first error in the order of the items.
     failure: Option<Error>,
+    /// Whether an error or a panic has ended the pipeline.
     stopped: bool,
 }
 
-/// Runs `work` on the items of `source` in parallel, and hands the results to `sink` in order.
+/// Runs `work` on the items of `source` in parallel, and hands the outputs to `sink` in order.
 ///
-/// Each thread of the current rayon pool stands for one item in flight, which bounds memory. The
-/// error returned is the first in the order of the items.
+/// As many items are in flight as the current rayon pool has threads, which bounds memory. If the
+/// source, the work or the sink fails, the error returned is the first in the order of the items.
 pub fn ordered<Item, Output: Send>(
     source: impl Iterator<Item = Result<Item>> + Send,
     work: impl Fn(Item) -> Result<Output> + Sync,
     sink: impl FnMut(Output) -> Result<()> + Send,
 ) -> Result<()> {
     let source = Mutex::new((0u64..).zip(source.fuse()));
-    let turns = Mutex::new(Turns { next: 0, sink, failure: None, stopped: false });
-    let turn_taken = Condvar::new();
-    let serve = || {
+    let shared = Mutex::new(OrderedSink { sink, next: 0, failure: None, stopped: false });
+    let advanced = Condvar::new();
+
+    let run_thread = || {
+        // The other threads would wait forever for the output of one that panicked.
         let _stop_on_panic = OnPanic(|| {
-            turns.lock().unwrap_or_else(|poisoned| poisoned.into_inner()).stopped = true;
-            turn_taken.notify_all();
+            shared.lock().unwrap_or_else(PoisonError::into_inner).stopped = true;
+            advanced.notify_all();
         });
         loop {
-            let Some((turn, item)) = source.lock().unwrap().next() else { return };
+            let Some((index, item)) = source.lock().unwrap().next() else { return };
             let output = item.and_then(&work);
-            let waiting = |turns: &mut Turns<_>| turns.next != turn && !turns.stopped;
-            let mut turns = turn_taken.wait_while(turns.lock().unwrap(), waiting).unwrap();
-            if !turns.stopped {
-                turns.failure = output.and_then(&mut turns.sink).err();
-                turns.stopped = turns.failure.is_some();
-                turns.next += 1;
-                turn_taken.notify_all();
+
+            let must_wait = |state: &mut OrderedSink<_>| state.next != index && !state.stopped;
+            let mut state = advanced.wait_while(shared.lock().unwrap(), must_wait).unwrap();
+            if state.stopped {
+                return;
             }
-            if turns.stopped {
+
+            state.failure = output.and_then(&mut state.sink).err();
+            state.stopped = state.failure.is_some();
+            state.next += 1;
+            advanced.notify_all();
+            if state.stopped {
                 return;
             }
         }
     };
+
     // These threads block on each other, which rayon's work stealing could turn into a deadlock.
     std::thread::scope(|scope| {
         for _ in 0..rayon::current_num_threads() {
-            scope.spawn(serve);
+            scope.spawn(run_thread);
         }
     });
-    turns.into_inner().unwrap().failure.map_or(Ok(()), Err)
+    match shared.into_inner().unwrap().failure {
+        Some(error) => Err(error),
+        None => Ok(()),
+    }
 }
 
+/// Calls its function if a panic drops it.
 struct OnPanic<F: Fn()>(F);
 
 impl<F: Fn()> Drop for OnPanic<F> {

@@ -1,4 +1,7 @@
 //! How long-running work reports to whoever is watching.
+//!
+//! The library shows no progress by itself. It tells an [`Observer`], which may draw a bar, write a
+//! log or do nothing. Work is a sequence of named stages, and each stage counts units of its own.
 
 /// Receives progress and messages. Any thread may call it, and every method may be left out.
 pub trait Observer: Send + Sync {
@@ -18,7 +21,7 @@ pub trait Observer: Send + Sync {
     }
 }
 
-/// Ignores everything.
+/// An observer that ignores everything.
 pub struct Silent;
 
 impl Observer for Silent {}

@@ -1,4 +1,12 @@
-//! Holds intermediate arrays in memory while an allowance lasts, and then in one scratch file.
+//! Holds intermediate arrays in memory while a budget lasts, and then in one scratch file.
+//!
+//! Importing, sorting and streaming make many arrays that they need again only later. They put each
+//! in a [`Spool`], and get back a handle that reads alike wherever the array went. So one code path
+//! serves both a graph that fits in memory and one that does not.
+//!
+//! The scratch file is made when the first array does not fit. Arrays are appended to it, and one
+//! that is freed leaves a hole, whose disk blocks the file system takes back. The file has no name,
+//! so it goes away however the process ends.
 
 use std::borrow::Cow;
 use std::fs::File;
@@ -9,44 +17,65 @@ use std::sync::OnceLock;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use bytemuck::{Pod, cast_slice, cast_slice_mut, zeroed_vec};
 
-use super::error::{ErrorKind, Failure};
-use crate::os;
+use crate::error::{ErrorKind, Failure};
+use crate::{machine, os};
 
 /// Arrays start at multiples of this in the file, so that freeing one frees whole disk blocks.
 const ALIGNMENT: u64 = 4096;
 
-/// An array that a [`Spool`] holds.
+/// The handle of an array in a [`Spool`].
+///
+/// Dropping a handle gives nothing back to the spool. [`Spool::free`] and [`Spool::take`] do.
 pub enum Spooled<T> {
+    /// The array is in memory, and the handle owns it.
     Memory(Vec<T>),
-    Disk { offset: u64, len: usize },
+    /// The array is in the spool's scratch file.
+    Disk {
+        /// Where it starts in the file, in bytes.
+        offset: u64,
+        /// The number of its entries.
+        len: usize,
+    },
 }
 
 impl<T> Spooled<T> {
+    /// The number of entries in the array.
     pub fn len(&self) -> usize {
         match self {
             Self::Memory(entries) => entries.len(),
             Self::Disk { len, .. } => *len,
         }
     }
+
+    /// Whether the array has no entries.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
 }
 
-/// The scratch file has no name, so it goes away however the process ends.
+/// A memory budget for arrays, and a scratch file for those that exceed it. Threads may share one.
+///
+/// Every method that returns a `Result` fails if the scratch file cannot be made, read or written.
 pub struct Spool {
-    allowance: AtomicU64,
+    /// The bytes that more arrays may still take in memory.
+    budget: AtomicU64,
+    /// Where the scratch file is made.
     folder: PathBuf,
     file: OnceLock<Result<File>>,
+    /// Where in the file the next array goes.
     end: AtomicU64,
     bytes_read: AtomicU64,
     bytes_written: AtomicU64,
 }
 
 impl Spool {
-    pub fn new(allowance: u64, folder: PathBuf) -> Self {
+    /// A spool that keeps up to `budget` bytes in memory, and the rest in a file in `folder`.
+    pub fn new(budget: u64, folder: PathBuf) -> Self {
         Self {
-            allowance: allowance.into(),
+            budget: budget.into(),
             folder,
             file: OnceLock::new(),
             end: 0.into(),
@@ -60,17 +89,20 @@ impl Spool {
         (self.bytes_read.load(Relaxed), self.bytes_written.load(Relaxed))
     }
 
+    /// Keeps an array: in memory if what is left of the budget covers it, and otherwise on disk.
     pub fn put<T: Pod>(&self, mut entries: Vec<T>) -> Result<Spooled<T>> {
         let bytes = size_of_val(&entries[..]) as u64;
-        if self.allowance.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(bytes)).is_ok() {
+        if self.budget.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(bytes)).is_ok() {
             entries.shrink_to_fit();
             return Ok(Spooled::Memory(entries));
         }
+
         let offset = self.end.fetch_add(bytes.next_multiple_of(ALIGNMENT), Relaxed);
         self.write_at(&entries, offset)?;
         Ok(Spooled::Disk { offset, len: entries.len() })
     }
 
+    /// Reads the entries in `range`, which must lie within the array. Those in memory are borrowed.
     pub fn read<'a, T: Pod>(
         &self,
         array: &'a Spooled<T>,
@@ -81,19 +113,21 @@ impl Spool {
             Spooled::Disk { offset, .. } => {
                 let mut entries = zeroed_vec(range.len());
                 let offset = offset + (range.start * size_of::<T>()) as u64;
-                let read = self.file()?.read_exact_at(cast_slice_mut(&mut entries), offset);
-                read.with_context(|| self.trouble())?;
+                self.file()?
+                    .read_exact_at(cast_slice_mut(&mut entries), offset)
+                    .with_context(|| self.failure())?;
                 self.bytes_read.fetch_add(size_of_val(&entries[..]) as u64, Relaxed);
                 Ok(entries.into())
             }
         }
     }
 
+    /// Reads a whole array, which stays in the spool.
     pub fn read_all<'a, T: Pod>(&self, array: &'a Spooled<T>) -> Result<Cow<'a, [T]>> {
         self.read(array, 0..array.len())
     }
 
-    /// Changes an array in its place.
+    /// Changes an array in place. One that is on disk is read, changed and written back.
     pub fn update<T: Pod>(
         &self,
         array: &mut Spooled<T>,
@@ -110,58 +144,64 @@ impl Spool {
         Ok(())
     }
 
-    /// Puts `entries` in `place`, reusing the room on disk of an array as long.
-    pub fn replace<T: Pod>(&self, place: &mut Option<Spooled<T>>, entries: &[T]) -> Result<()> {
-        match *place {
-            Some(Spooled::Disk { offset, len }) if len == entries.len() => {
-                self.write_at(entries, offset)
+    /// Makes `slot` hold `entries`. An array there is freed, or is overwritten if it is on disk and
+    /// has the same length.
+    pub fn replace<T: Pod>(&self, slot: &mut Option<Spooled<T>>, entries: &[T]) -> Result<()> {
+        if let Some(Spooled::Disk { offset, len }) = *slot
+            && len == entries.len()
+        {
+            return self.write_at(entries, offset);
+        }
+
+        if let Some(old) = slot.take() {
+            self.free(old);
+        }
+        *slot = Some(self.put(entries.to_vec())?);
+        Ok(())
+    }
+
+    /// Reads a whole array, and frees it.
+    pub fn take<T: Pod>(&self, array: Spooled<T>) -> Result<Vec<T>> {
+        match array {
+            Spooled::Memory(entries) => {
+                self.budget.fetch_add(size_of_val(&entries[..]) as u64, Relaxed);
+                Ok(entries)
             }
-            _ => {
-                place.take().into_iter().for_each(|old| self.free(old));
-                self.put(entries.to_vec()).map(|new| *place = Some(new))
+            Spooled::Disk { .. } => {
+                let entries = self.read_all(&array)?.into_owned();
+                self.free(array);
+                Ok(entries)
             }
         }
     }
 
-    /// Reads a whole array, and frees its room.
-    pub fn take<T: Pod>(&self, mut array: Spooled<T>) -> Result<Vec<T>> {
-        let entries = match &mut array {
-            Spooled::Memory(entries) => {
-                self.allowance.fetch_add(size_of_val(&entries[..]) as u64, Relaxed);
-                return Ok(std::mem::take(entries));
-            }
-            disk => self.read_all(disk)?.into_owned(),
-        };
-        self.free(array);
-        Ok(entries)
-    }
-
+    /// Gives an array's memory back to the budget, or its disk blocks back to the file system.
     pub fn free<T>(&self, array: Spooled<T>) {
         let bytes = (array.len() * size_of::<T>()) as u64;
-        match (array, self.file.get()) {
-            (Spooled::Disk { offset, .. }, Some(Ok(file))) => {
-                os::punch_hole(file, offset, bytes.next_multiple_of(ALIGNMENT));
-            }
-            _ => drop(self.allowance.fetch_add(bytes, Relaxed)),
+        if let Spooled::Disk { offset, .. } = array
+            && let Some(Ok(file)) = self.file.get()
+        {
+            os::punch_hole(file, offset, bytes.next_multiple_of(ALIGNMENT));
+        } else {
+            self.budget.fetch_add(bytes, Relaxed);
         }
     }
 
     fn write_at<T: Pod>(&self, entries: &[T], offset: u64) -> Result<()> {
         self.bytes_written.fetch_add(size_of_val(entries) as u64, Relaxed);
-        self.file()?.write_all_at(cast_slice(entries), offset).with_context(|| self.trouble())
+        self.file()?.write_all_at(cast_slice(entries), offset).with_context(|| self.failure())
     }
 
+    /// The scratch file, which the first call makes. If that fails, so does every later call.
     fn file(&self) -> Result<&File> {
-        let file = self.file.get_or_init(|| super::machine::temporary_file(&self.folder));
-        file.as_ref()
-            .map_err(|error| anyhow::anyhow!("{}", error.root_cause()).context(self.trouble()))
+        let file = self.file.get_or_init(|| machine::temporary_file(&self.folder));
+        file.as_ref().map_err(|error| anyhow!("{}", error.root_cause()).context(self.failure()))
     }
 
-    fn trouble(&self) -> Failure {
-        // The kind is explicit so that it survives a plugin's call, in which new edges are spooled.
-        Failure::new(
-            ErrorKind::Input,
-            format!("cannot use scratch space in {}", self.folder.display()),
-        )
+    fn failure(&self) -> Failure {
+        // New edges are spooled during a call from a plugin. An error that left such a call without
+        // a kind would be blamed on the plugin.
+        let message = format!("cannot use scratch space in {}", self.folder.display());
+        Failure::new(ErrorKind::Input, message)
     }
 }

@@ -1,7 +1,11 @@
 //! Puts other people's text, and large numbers, into messages.
+//!
+//! Messages quote input files and plugins, and neither is trusted. Their text could be endless, or
+//! hold escape sequences that a terminal would obey. So it is cut and escaped here before it is
+//! shown.
 
 /// The longest excerpt of a file that a message quotes, in characters.
-const EXCERPT: usize = 60;
+const MAX_EXCERPT: usize = 60;
 
 /// A plugin's message is cut after this many characters.
 const MAX_MESSAGE: usize = 2000;
@@ -28,8 +32,10 @@ pub fn plugin_message(text: &str) -> String {
 /// The start of `bytes` in backquotes, safe to print.
 pub fn quoted(bytes: impl AsRef<[u8]>) -> String {
     let bytes = bytes.as_ref();
-    let text = String::from_utf8_lossy(&bytes[..bytes.len().min(4 * EXCERPT + 4)]);
-    match text.char_indices().nth(EXCERPT) {
+    // A character has at most four bytes, and one more character shows whether the text goes on.
+    let decoded_bytes = bytes.len().min(4 * (MAX_EXCERPT + 1));
+    let text = String::from_utf8_lossy(&bytes[..decoded_bytes]);
+    match text.char_indices().nth(MAX_EXCERPT) {
         Some((end, _)) => format!("`{}…`", printable(&text[..end])),
         None => format!("`{}`", printable(&text)),
     }
@@ -37,13 +43,18 @@ pub fn quoted(bytes: impl AsRef<[u8]>) -> String {
 
 /// A number of bytes as the options take it, rounded up.
 pub fn size(bytes: u64) -> String {
-    match bytes {
-        0..0x10_0000 => format!("{}KiB", bytes.div_ceil(1 << 10)),
-        _ => format!("{}MiB", bytes.div_ceil(1 << 20)),
+    const KIB: u64 = 1 << 10;
+    const MIB: u64 = 1 << 20;
+    if bytes < MIB {
+        format!("{}KiB", bytes.div_ceil(KIB))
+    } else {
+        format!("{}MiB", bytes.div_ceil(MIB))
     }
 }
 
-/// Every unit is a power of 1024, as in `ulimit` and `docker`.
+/// Reads a size such as `512M`. Every unit is a power of 1024, as in `ulimit` and `docker`.
+///
+/// The error is advice for the user.
 pub fn parse_size(text: &str) -> Result<u64, &'static str> {
     parse_size::Config::new()
         .with_binary()
@@ -62,6 +73,6 @@ mod tests {
 
     #[test]
     fn long_text_is_cut_between_characters() {
-        assert_eq!(quoted("é".repeat(500)), format!("`{}…`", "é".repeat(EXCERPT)));
+        assert_eq!(quoted("é".repeat(500)), format!("`{}…`", "é".repeat(MAX_EXCERPT)));
     }
 }

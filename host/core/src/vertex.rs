@@ -5,9 +5,12 @@
 //!
 //! | Type | Counts | Used for |
 //! |---|---|---|
-//! | [`Rank`] | the ids, in ascending order | parameters and results, which must not depend on how a graph is stored |
-//! | [`StoreVertex`] | the vertices of a store, in the order that it chose for locality | edge lists on disk, and messages between fragments |
-//! | [`FragmentVertex`] | the vertices of one fragment: those that it owns, and then its mirrors | all that a plugin sees |
+//! | [`Rank`] | the ids, in ascending order | parameters and results, in any store |
+//! | [`StoreVertex`] | a store's vertices, in its own order | edge lists on disk, and messages |
+//! | [`FragmentVertex`] | one fragment's vertices | all that a plugin sees |
+//!
+//! Ranks do not depend on how a graph is stored. A store chooses its order for locality. A fragment
+//! counts first the vertices that it owns, and then its mirrors.
 //!
 //! A store translates between the first two, and a fragment between the last two. When the whole
 //! graph is one fragment, the last two are equal.

@@ -1,5 +1,10 @@
-//! Rust types for the interface in `wit/`.
+//! Rust types for the interface in `wit/`, as wasmtime generates them.
+//!
+//! Each interface that a plugin imports is a module with a `Host` trait. This crate implements that
+//! of `report`, and the engine those of `lockstep` and `mutation`. An import that returns an error
+//! makes the plugin trap. [`Exports`] has a method for each function that a plugin exports.
 
+#[allow(missing_docs, reason = "the generated items are documented in `wit/`")]
 mod world {
     wasmtime::component::bindgen!({
         path: "wit",

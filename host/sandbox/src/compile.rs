@@ -1,4 +1,8 @@
 //! Compiles a component to native code.
+//!
+//! Each component gets a wasmtime engine of its own, which is set up for windows: the host creates
+//! every linear memory, reserves all 4 GiB of it at once, and never moves it. Compiling takes far
+//! longer than loading, so the code can be saved as bytes and cached.
 
 use std::sync::Arc;
 
@@ -7,37 +11,43 @@ use wasmparser::{Operator, Parser, Payload};
 use wasmtime::component::Component;
 use wasmtime::{Config, Engine};
 
-use super::memory::Creator;
+use crate::memory::{ADDRESS_SPACE, ReservingCreator};
 
-/// Compile time grows with size, and the built-in plugins take under a thousandth of this.
+/// The largest component that the host accepts. Compile time grows with size, and the built-in
+/// plugins take under a thousandth of this.
 pub const MAX_COMPONENT_BYTES: u64 = 128 << 20;
 
 /// A component as native code.
 pub struct Compiled {
-    pub(super) engine: Engine,
-    pub(super) component: Component,
+    pub(crate) engine: Engine,
+    pub(crate) component: Component,
 }
 
 impl Compiled {
+    /// Compiles `wasm`, or fails if it is not a valid component.
+    ///
     /// Only `interruptible` code can be stopped by [`Self::interrupter`]. It checks an epoch in
     /// every loop, which makes edge loops several times slower.
     pub fn new(wasm: &[u8], interruptible: bool) -> Result<Self> {
         let engine = engine(interruptible)?;
-        Ok(Self { component: Component::from_binary(&engine, wasm)?, engine })
+        let component = Component::from_binary(&engine, wasm)?;
+        Ok(Self { engine, component })
     }
 
+    /// The code as bytes for [`Self::from_bytes`]. Fails if wasmtime cannot serialize it.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         Ok(self.component.serialize()?)
     }
 
-    /// Fails if the code is for another version or processor.
+    /// Loads saved code. Fails if it is for another version, processor or `interruptible`.
     ///
     /// # Safety
     /// `code` must be what [`Self::to_bytes`] returned, since it is run as it is.
     pub unsafe fn from_bytes(code: &[u8], interruptible: bool) -> Result<Self> {
         let engine = engine(interruptible)?;
-        // SAFETY: the caller vouches for the bytes.
-        Ok(Self { component: unsafe { Component::deserialize(&engine, code) }?, engine })
+        // SAFETY: `deserialize` needs bytes that `serialize` wrote, which the caller vouches for.
+        let component = unsafe { Component::deserialize(&engine, code) }?;
+        Ok(Self { engine, component })
     }
 
     /// A function that makes every instance of interruptible code trap.
@@ -50,26 +60,32 @@ impl Compiled {
 fn engine(interruptible: bool) -> Result<Engine> {
     let mut config = Config::new();
     config
-        .with_host_memory(Arc::new(Creator))
+        .with_host_memory(Arc::new(ReservingCreator))
+        // wasmtime can map a module's initial data only into a memory that it created itself.
         .memory_init_cow(false)
-        .memory_reservation(1 << 32)
+        .memory_reservation(ADDRESS_SPACE as u64)
         .memory_may_move(false)
         .wasm_memory64(false)
+        // This permits atomic instructions. Instances share windows, and no memory in Wasm's sense.
         .wasm_threads(true)
         .epoch_interruption(interruptible);
     Ok(Engine::new(&config)?)
 }
 
 /// Whether the code has an atomic addition, disjunction or compare-exchange.
+///
+/// A compiler that was not told to keep atomics emits plain loads and stores for them, so a plugin
+/// that needs them and has none would race. Whatever does not parse counts as having none.
 pub fn has_atomics(wasm: &[u8]) -> bool {
     Parser::new(0).parse_all(wasm).map_while(Result::ok).any(|payload| {
         let Payload::CodeSectionEntry(function) = payload else { return false };
-        let operators = function.get_operators_reader().into_iter().flatten();
-        operators.map_while(Result::ok).any(|operator| is_atomic_update(&operator))
+        let Ok(operators) = function.get_operators_reader() else { return false };
+        operators.into_iter().map_while(Result::ok).any(|operator| is_atomic_update(&operator))
     })
 }
 
-pub(super) fn is_atomic_update(operator: &Operator) -> bool {
+/// Whether `operator` is an atomic addition, disjunction or compare-exchange of a whole word.
+pub(crate) fn is_atomic_update(operator: &Operator) -> bool {
     matches!(
         operator,
         Operator::I32AtomicRmwAdd { .. }

@@ -1,5 +1,10 @@
 //! Converts between the manifest as wasmtime generates it from WIT, and the plain types that the
 //! rest of the host uses.
+//!
+//! The two sets of types have the same shape. They are kept apart so that planning and reporting
+//! need no wasmtime, and so that a change to the interface cannot change the format of checkpoints.
+//! Nothing is checked here. A vertex in a value becomes a [`FragmentVertex`], since that is the
+//! only numbering in which a plugin passes one.
 
 use pramble_core::manifest::{
     Aggregator, Column, Description, Element, Execution, Fallback, Meaning, Parameter,

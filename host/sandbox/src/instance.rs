@@ -1,4 +1,11 @@
-//! One instance of a plugin.
+//! Instances of a plugin.
+//!
+//! A Wasm instance runs on one thread at a time. So a job has several of the same code: the
+//! *driver*, which runs the sequential parts, and one for each thread that runs batches. A
+//! component is [`Linked`] to the host's imports once, and each [`Instance`] is then cheap to make.
+//!
+//! The type parameter `H` is the engine's implementation of the imports `lockstep` and `mutation`.
+//! This crate knows nothing else of graphs.
 
 use std::sync::Arc;
 
@@ -8,46 +15,62 @@ use pramble_core::os::{HUGE_PAGE, Reservation};
 use wasmtime::component::{HasSelf, Linker};
 use wasmtime::{ResourceLimiter, Store};
 
-use super::bindings::{Exports, ExportsPre, lockstep, mutation, report};
-use super::memory::{self, WINDOW_BYTES};
-use super::traps::explain;
-use super::{Compiled, Report, probe, scheduler, yield_points};
+use crate::bindings::{Exports, ExportsPre, lockstep, mutation, report};
+use crate::compile::Compiled;
+use crate::memory::{self, ADDRESS_SPACE, WINDOW_BYTES};
+use crate::probe::accepted_worlds;
+use crate::report::Report;
+use crate::scheduler;
+use crate::traps::explain;
+use crate::yield_points::YIELD_PAGES;
 
+/// The bytes in a page of Wasm, which is the unit that a memory grows by.
 const WASM_PAGE: u32 = 1 << 16;
+
 const MAX_TABLE_ENTRIES: usize = 1 << 20;
 
-/// The core instances and tables of one component; adapters add a few to the plugin's own.
+/// The most core instances in one component, and the most tables. Its adapters add a few of each to
+/// the plugin's own.
 const MAX_PARTS: usize = 32;
 
-/// What the imports of an instance work on. `H` answers `lockstep` and `mutation`.
-pub struct State<H> {
+/// The host's data for one instance, which its imports work on.
+pub struct InstanceData<H> {
     lockstep: H,
     report: Arc<Report>,
-    limits: Limits,
+    limiter: InstanceLimiter,
 }
 
 /// A component whose imports are resolved, ready to instantiate many times.
-pub struct Linked<H: 'static>(ExportsPre<State<H>>);
+pub struct Linked<H: 'static>(ExportsPre<InstanceData<H>>);
 
 impl<H: lockstep::Host + mutation::Host + Send> Linked<H> {
+    /// Resolves the imports. Fails if they or the exports are not those of the interface.
     pub fn new(compiled: &Compiled) -> Result<Self> {
-        let mut linker = Linker::<State<H>>::new(&compiled.engine);
-        lockstep::add_to_linker::<_, HasSelf<H>>(&mut linker, |state| &mut state.lockstep)?;
-        mutation::add_to_linker::<_, HasSelf<H>>(&mut linker, |state| &mut state.lockstep)?;
-        report::add_to_linker::<_, HasSelf<_>>(&mut linker, |state| &mut state.report)?;
-        let linked = linker.instantiate_pre(&compiled.component).and_then(ExportsPre::new);
-        linked
-            .map(Self)
+        let mut linker = Linker::<InstanceData<H>>::new(&compiled.engine);
+        lockstep::add_to_linker::<_, HasSelf<H>>(&mut linker, |data| &mut data.lockstep)?;
+        mutation::add_to_linker::<_, HasSelf<H>>(&mut linker, |data| &mut data.lockstep)?;
+        report::add_to_linker::<_, HasSelf<_>>(&mut linker, |data| &mut data.report)?;
+
+        let linked = linker
+            .instantiate_pre(&compiled.component)
+            .and_then(ExportsPre::new)
             .map_err(Error::from)
-            .with_context(|| format!("it does not fit the interface; {}", probe::accepted()))
+            .with_context(|| format!("it does not fit the interface; {}", accepted_worlds()))?;
+        Ok(Self(linked))
     }
 
+    /// Makes an instance whose imports go to `lockstep` and `report`.
+    ///
+    /// Fails if the plugin traps while it starts, passes a limit, or has no linear memory.
     pub fn instantiate(&self, lockstep: H, report: &Arc<Report>) -> Result<Instance<H>> {
-        let state = State { lockstep, report: report.clone(), limits: Limits };
-        let mut store = Store::new(self.0.engine(), state);
-        store.limiter(|state| &mut state.limits);
+        let data = InstanceData { lockstep, report: report.clone(), limiter: InstanceLimiter };
+        let mut store = Store::new(self.0.engine(), data);
+        store.limiter(|data| &mut data.limiter);
+        // Interruptible code traps as soon as the epoch advances.
         store.set_epoch_deadline(1);
+
         let exports = self.0.instantiate(&mut store);
+        // The memory is taken even after a failure, or this thread would keep it alive.
         let memory = memory::take_last_created();
         let exports = exports.map_err(explain)?;
         let Some(memory) = memory else { fail!(Plugin, "it has no linear memory") };
@@ -55,35 +78,41 @@ impl<H: lockstep::Host + mutation::Host + Send> Linked<H> {
     }
 }
 
-/// An instance, with a stack and heap of its own.
+/// A running copy of a plugin, with a stack and heap of its own.
 pub struct Instance<H: 'static> {
-    store: Store<State<H>>,
+    store: Store<InstanceData<H>>,
     exports: Exports,
     memory: Arc<Reservation>,
 }
 
 impl<H: Send> Instance<H> {
-    /// Calls the plugin, and turns a trap into an error of the right kind.
+    /// Calls the plugin. A trap, or the failure of an import, becomes an error of the right kind.
     #[inline]
     pub fn call<T>(
         &mut self,
-        call: impl FnOnce(&Exports, &mut Store<State<H>>) -> wasmtime::Result<T>,
+        call: impl FnOnce(&Exports, &mut Store<InstanceData<H>>) -> wasmtime::Result<T>,
     ) -> Result<T> {
         call(&self.exports, &mut self.store).map_err(explain)
     }
 
+    /// What answers this instance's calls to `lockstep` and `mutation`.
     pub fn lockstep(&mut self) -> &mut H {
         &mut self.store.data_mut().lockstep
     }
 
+    /// The instance's linear memory, which windows are mapped into.
     pub fn memory(&self) -> &Arc<Reservation> {
         &self.memory
     }
 
     /// Has the plugin give up [`WINDOW_BYTES`], and returns where they start: on a huge page.
+    ///
+    /// Fails if the plugin traps, or if its memory does not reach to their end.
     pub fn reserve_windows(&mut self) -> Result<u32> {
+        // One more huge page pays for the alignment.
         let pages = (WINDOW_BYTES + HUGE_PAGE) / WASM_PAGE;
         let address = self.call(|exports, store| exports.call_reserve(store, pages))?;
+
         let start = (u64::from(address) + 1).next_multiple_of(HUGE_PAGE.into());
         if start + u64::from(WINDOW_BYTES) > self.memory.size() as u64 {
             fail!(Plugin, "`reserve` did not grow its memory by {pages} pages");
@@ -92,20 +121,24 @@ impl<H: Send> Instance<H> {
     }
 }
 
-struct Limits;
+/// Bounds what an instance may allocate. Yield points reach the host through it too.
+struct InstanceLimiter;
 
-impl ResourceLimiter for Limits {
+impl ResourceLimiter for InstanceLimiter {
     fn memory_growing(
         &mut self,
         current: usize,
         desired: usize,
-        _: Option<usize>,
+        _maximum: Option<usize>,
     ) -> wasmtime::Result<bool> {
-        if desired - current == yield_points::OFFER_PAGES * WASM_PAGE as usize {
-            scheduler::offer();
+        let is_yield_point = desired - current == YIELD_PAGES * WASM_PAGE as usize;
+        if is_yield_point {
+            scheduler::yield_now();
             return Ok(false);
-        } else if desired > 1 << 32 {
-            let message = "its heap passed the limit of about 500MiB for each thread; keep large data in status arrays";
+        }
+        if desired > ADDRESS_SPACE {
+            let message = "its heap passed the limit of about 500MiB for each thread; \
+                           keep large data in status arrays";
             return Err(wasmtime::Error::from_anyhow(ErrorKind::Limit.error(message)));
         }
         Ok(true)
@@ -113,9 +146,9 @@ impl ResourceLimiter for Limits {
 
     fn table_growing(
         &mut self,
-        _: usize,
+        _current: usize,
         desired: usize,
-        _: Option<usize>,
+        _maximum: Option<usize>,
     ) -> wasmtime::Result<bool> {
         Ok(desired <= MAX_TABLE_ENTRIES)
     }
@@ -128,7 +161,7 @@ impl ResourceLimiter for Limits {
         MAX_PARTS
     }
 
-    /// The windows go in the one memory.
+    /// With a second memory, the host could not tell which one the windows belong in.
     fn memories(&self) -> usize {
         1
     }

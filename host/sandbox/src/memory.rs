@@ -1,4 +1,13 @@
 //! Linear memories that the host creates, so that it can map files into them.
+//!
+//! wasmtime lets its embedder supply each instance's memory. Here that is a [`Reservation`] of the
+//! whole 32-bit address space, which the host and wasmtime hold together. The plugin then gives up
+//! most of it for windows, at the same address in every instance:
+//!
+//! ```text
+//! 0                                                                      4 GiB
+//! | stack, data, first heap | windows: 3.5 GiB, from a huge page on | more heap |
+//! ```
 
 use std::cell::RefCell;
 use std::sync::Arc;
@@ -6,14 +15,18 @@ use std::sync::Arc;
 use pramble_core::os::Reservation;
 use wasmtime::{LinearMemory, MemoryCreator, MemoryType};
 
-/// What an instance gives up for windows. The rest of its 4 GiB is for its stack and heap.
+/// The bytes that Wasm's 32-bit addresses can reach.
+pub(crate) const ADDRESS_SPACE: usize = 1 << 32;
+
+/// The bytes that an instance gives up for windows: 3.5 GiB. The rest is for its stack and heap.
 pub const WINDOW_BYTES: u32 = 7 << 29;
 
-struct Lent(Arc<Reservation>);
+/// A reservation in the role of a linear memory.
+struct ReservedMemory(Arc<Reservation>);
 
-// SAFETY: the memory is page-aligned, starts zeroed, never moves, is accessible up to `byte_size`,
-// and is followed by the inaccessible reservation and guard that wasmtime asked for.
-unsafe impl LinearMemory for Lent {
+// SAFETY: a `Reservation` is page-aligned, starts zeroed and never moves, and the `Arc` keeps it
+// mapped. It is accessible up to its size, and inaccessible from there to the end of its guard.
+unsafe impl LinearMemory for ReservedMemory {
     fn byte_size(&self) -> usize {
         self.0.size()
     }
@@ -37,26 +50,31 @@ thread_local! {
 }
 
 /// The memory that the last instantiation on this thread created.
-pub(super) fn take_last_created() -> Option<Arc<Reservation>> {
+pub(crate) fn take_last_created() -> Option<Arc<Reservation>> {
     LAST_CREATED.take()
 }
 
-pub(super) struct Creator;
+/// Gives wasmtime a new reservation for each linear memory.
+pub(crate) struct ReservingCreator;
 
-// SAFETY: see `Lent`. Each call makes a reservation of its own.
-unsafe impl MemoryCreator for Creator {
+// SAFETY: each call makes a reservation of its own, with the capacity and the guard that wasmtime
+// asked for. Compiled code relies on those two in place of bounds checks.
+unsafe impl MemoryCreator for ReservingCreator {
     fn new_memory(
         &self,
-        _: MemoryType,
+        _type: MemoryType,
         minimum: usize,
-        _: Option<usize>,
+        _maximum: Option<usize>,
         reserved: Option<usize>,
         guard: usize,
     ) -> Result<Box<dyn LinearMemory>, String> {
-        let memory = Reservation::new(reserved.unwrap_or(1 << 32), guard);
-        let memory = memory.and_then(|memory| memory.grow_to(minimum).map(|()| Arc::new(memory)));
-        let memory = memory.map_err(|error| format!("{error:#}"))?;
+        let describe = |error: anyhow::Error| format!("{error:#}");
+        let memory =
+            Reservation::new(reserved.unwrap_or(ADDRESS_SPACE), guard).map_err(describe)?;
+        memory.grow_to(minimum).map_err(describe)?;
+
+        let memory = Arc::new(memory);
         LAST_CREATED.set(Some(memory.clone()));
-        Ok(Box::new(Lent(memory)))
+        Ok(Box::new(ReservedMemory(memory)))
     }
 }

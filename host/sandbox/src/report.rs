@@ -1,4 +1,7 @@
-//! The `report` interface: logs, emitted rows and a plugin's last words.
+//! The host's side of the `report` interface, through which a plugin logs, emits rows or gives up.
+//!
+//! Any instance may call it at any time, so all instances of a job share one [`Report`], and its
+//! limits hold for them together. A plugin's text is cut and escaped before anyone sees it.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
@@ -9,21 +12,23 @@ use pramble_core::error::fail;
 use pramble_core::progress::Observer;
 use pramble_core::text::{plugin_message, size};
 
-use super::EmittedRows;
-use super::bindings::report;
+use crate::bindings::report;
+use crate::rows::EmittedRows;
 
 /// The most that a job may log.
 const MAX_LOG_BYTES: usize = 1 << 20;
 
-/// What the instances of one job report.
+/// Receives what the instances of one job report.
 pub struct Report {
     observer: Arc<dyn Observer>,
+    /// The bytes logged so far, with one for the end of each line.
     logged: AtomicUsize,
-    /// None if the plugin may not emit.
+    /// The rows emitted so far. There are none if the plugin may not emit.
     pub rows: Option<EmittedRows>,
 }
 
 impl Report {
+    /// A report that passes log lines to `observer`, and adds emitted rows to `rows`.
     pub fn new(observer: Arc<dyn Observer>, rows: Option<EmittedRows>) -> Arc<Self> {
         Arc::new(Self { observer, logged: 0.into(), rows })
     }

@@ -1,4 +1,8 @@
-//! What the aggregators of the interface do.
+//! Aggregators: how the copies of a value that several fragments hold become one.
+//!
+//! A vertex has one *owner* among the fragments. Any other fragment with an edge to it holds a
+//! *mirror*, which is a copy of its status. Fragments change their copies independently, and the
+//! host then merges those by the aggregator that the plugin declared. Scalars merge likewise.
 
 use bytemuck::Pod;
 use serde::{Deserialize, Serialize};
@@ -10,7 +14,7 @@ pub enum Aggregator {
     /// lowered to. A mirror starts from the least value of the round before, or in a monotone
     /// plugin from any that it or the owner has had.
     Min,
-    /// As `min`, with the greatest.
+    /// The greatest wins, in the way that the least does for `Min`.
     Max,
     /// In a status array, a mirror starts at zero, and the owner adds what it ends with.
     Sum,
@@ -21,9 +25,11 @@ pub enum Aggregator {
 
 /// A number that can be aggregated. Integers wrap, as they do in a plugin.
 pub trait Number: Pod + PartialOrd + Send + 'static {
+    /// The sum of the two numbers.
     fn plus(self, other: Self) -> Self;
 }
 
+/// Implements [`Number`] for some types, with the function that adds two of them.
 macro_rules! numbers {
     ($plus:path: $($type:ty),+) => {$(
         impl Number for $type {
@@ -39,15 +45,15 @@ numbers!(Self::wrapping_add: u32, u64, i64);
 numbers!(std::ops::Add::add: f32, f64);
 
 impl Aggregator {
-    /// What `held` becomes when `offered` meets it.
+    /// Merges an `incoming` value into the one that is `held`, and returns the result.
     #[inline]
-    pub fn apply<T: Number>(self, held: T, offered: T) -> T {
+    pub fn apply<T: Number>(self, held: T, incoming: T) -> T {
         match self {
-            Self::Min if offered < held => offered,
-            Self::Max if offered > held => offered,
+            Self::Min if incoming < held => incoming,
+            Self::Max if incoming > held => incoming,
             Self::Min | Self::Max => held,
-            Self::Sum => held.plus(offered),
-            Self::Owner => offered,
+            Self::Sum => held.plus(incoming),
+            Self::Owner => incoming,
         }
     }
 }

@@ -1,4 +1,9 @@
-//! The types of a plugin's description.
+//! A plugin's description: what it takes, what it keeps, what it gives, and how it may be run.
+//!
+//! The host runs a plugin in *phases*. Each is one call of PEval, IncEval or Assemble on a
+//! *fragment*, which is the whole graph or a part of it. All that lasts from one phase to the next
+//! is declared here, so the host can plan memory, move fragments and write checkpoints without
+//! knowing the algorithm.
 
 use std::fmt;
 
@@ -9,23 +14,35 @@ use super::aggregate::Aggregator;
 use super::element::Element;
 use crate::error::fail;
 
+/// The bytes that a workspace has even on an empty fragment.
+const WORKSPACE_BASE_BYTES: u64 = 4096;
+
 /// Everything that the host knows of a plugin. Names are 1 to 64 letters, digits, `-` or `_`,
 /// and each list has at most 64 entries.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Description {
+    /// The plugin's name, as listings and messages show it.
     pub name: String,
     /// One line that says what the plugin computes.
     pub about: String,
+    /// What the user can set. The plugin receives its arguments in this order.
     pub parameters: Vec<Parameter>,
+    /// The arrays that the host keeps for the plugin. An array is known by its index here.
     pub status: Vec<Status>,
+    /// The memory that a phase needs besides those arrays.
     pub workspace: Workspace,
+    /// The form in which the plugin needs the graph.
     pub view: View,
+    /// The columns of the result, without the id that a row for a vertex starts with.
     pub columns: Vec<Column>,
+    /// Where the rows of the result come from.
     pub rows: Rows,
+    /// Whether the host may cut the graph into fragments, and run those without barriers.
     pub execution: Execution,
+    /// What the answer may depend on, where several are right.
     pub variation: Variation,
-    /// Present if the plugin uses the `mutation` interface: how the weights of new edges with
-    /// the same ends merge. It cannot be `owner`.
+    /// How the weights of new edges with the same ends merge, if the plugin replaces edges through
+    /// the `mutation` interface. It cannot be [`Aggregator::Owner`].
     pub mutation: Option<Aggregator>,
     /// Whether the code relies on atomic instructions. Compilers quietly drop them unless
     /// told otherwise, so the host refuses such a plugin when it contains none.
@@ -35,29 +52,35 @@ pub struct Description {
 /// A value that the user sets with `-p NAME=VALUE`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Parameter {
+    /// The `NAME` that the user types.
     pub name: String,
+    /// What the parameter means, for the user to read.
     pub help: String,
+    /// The values that the host accepts for it.
     pub kind: ParameterKind,
+    /// What the host does if the user gives no value.
     pub fallback: Fallback,
     /// What `plugin check` tries: text as the user would type it, or a file's contents.
     pub sample: Option<String>,
 }
 
-/// What a parameter accepts.
+/// What a parameter accepts. It displays as a phrase for the user, such as "a vertex id".
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum ParameterKind {
+    /// True or false.
     Boolean,
-    /// A whole number between these bounds, inclusive.
+    /// `Integer(least, most)` is a whole number from `least` to `most`, inclusive.
     Integer(i64, i64),
-    /// A number between these bounds, inclusive.
+    /// `Real(least, most)` is a number from `least` to `most`, inclusive.
     Real(f64, f64),
+    /// Any text.
     Text,
-    /// One of the user's ids. The plugin receives the vertex number.
+    /// One of the user's ids. The plugin receives that vertex's number in its fragment.
     Vertex,
     /// The path of a text file. The plugin receives its name and contents.
     File,
-    /// The path of a table of ids and numbers. The plugin receives `per-id`, with zero for the
-    /// ids that the table lacks.
+    /// The path of a table of ids and numbers. The plugin receives an array with a number for each
+    /// id of the graph, which is zero for the ids that the table lacks.
     VertexValues,
 }
 
@@ -68,60 +91,66 @@ pub enum Fallback {
     Required,
     /// The plugin receives no value.
     Absent,
-    /// The host reads this as if the user had typed it.
+    /// The host reads this text as if the user had typed it.
     Literal(String),
     /// The plugin receives the vertex with the least id.
     FirstVertex,
 }
 
-/// An array with an entry for each vertex, shared by all instances.
+/// A status array: an entry for each vertex, which the host keeps and all instances share.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Status {
+    /// The array's name, as messages show it.
     pub name: String,
+    /// The type of its entries.
     pub element: Element,
+    /// When a write to it becomes visible.
     pub semantics: Semantics,
     /// The bits that every entry starts with.
     pub initial: u64,
-    /// Whether the entries last from one phase to the next. If not, each phase finds them at
-    /// `initial`. In a plugin that permits fragments, an array of vertices cannot be kept,
-    /// because each visit numbers them anew.
+    /// Whether the entries last from one phase to the next. If not, the array is *scratch*, and
+    /// each phase finds it at `initial`. In a plugin that permits fragments, an array of
+    /// [`Element::Vertex`] cannot be kept, because each phase numbers the vertices anew.
     pub kept: bool,
-    /// None for an array that never crosses a fragment's border: its mirrors start each phase
-    /// at `initial`. An array that has one must be kept.
+    /// How a mirror's entry merges with its owner's. An array that has an aggregator must be kept.
+    /// One without never crosses a fragment's border: its mirrors start each phase at `initial`.
     pub aggregator: Option<Aggregator>,
 }
 
 /// When a write to a status array becomes visible.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Semantics {
-    /// At once. Concurrent updates use Wasm's atomic instructions.
+    /// A write is visible at once. Concurrent updates use Wasm's atomic instructions.
     Atomic,
-    /// At the barrier: all reads of a lockstep precede its writes.
+    /// A write is visible after the barrier, so all reads of a lockstep precede its writes. The
+    /// host keeps two copies of such an array.
     Snapshot,
 }
 
 /// The memory that a phase needs besides its status arrays, which the host plans for.
 ///
-/// The shared part is one window, which every phase finds zeroed and divides as it likes. It
-/// has 4096 bytes, and the amounts here for the fragment's `vertices` and `arcs`, each count
-/// rounded up to a multiple of 64. A graph of 2^32 arcs or more cannot have any for an arc.
+/// The part that instances share is one window, which every phase finds zeroed and divides as it
+/// likes. [`Workspace::bytes`] gives its size.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Workspace {
+    /// The bytes in the window for each vertex of the fragment.
     pub bytes_per_vertex: u16,
+    /// The bits in the window for each arc of the fragment.
     pub bits_per_arc: u16,
-    /// What each instance keeps on its own heap.
+    /// The bytes that each instance keeps on its own heap for each vertex.
     pub heap_bytes_per_vertex: u16,
 }
 
 /// The graph as the plugin needs to see it. The host provides it or refuses the run.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct View {
-    /// Join both ends of every edge. Opposite edges merge, keeping the least weight.
+    /// Whether every edge leads both ways. Opposite edges then merge, keeping the least weight.
     pub undirected: bool,
-    /// Provide in-edges too, which also lets an edge map pull.
+    /// Whether the plugin needs incoming edges too. They also let an edge map pull.
     pub in_edges: bool,
+    /// What the edges weigh.
     pub weights: Weights,
-    /// Provide the vertices' labels. The host refuses a graph that has none.
+    /// Whether the plugin needs the vertices' labels. The host then refuses a graph that has none.
     pub labels: bool,
 }
 
@@ -130,20 +159,23 @@ pub struct View {
 pub enum Weights {
     /// Every edge weighs 1, and the stored weights are not read.
     Ignored,
-    /// The graph's weights, or 1 where it has none.
+    /// Edges have the graph's weights, or 1 if it has none.
     Any,
-    /// As `any`, but the host refuses a graph with a negative weight.
+    /// Edges weigh as for `Any`, but the host refuses a graph with a negative weight.
     NonNegative,
-    /// The number of directions in which the input joins the two ends: 1 or 2.
-    /// Only for an undirected view.
+    /// An edge weighs the number of directions in which the input joins its ends: 1 or 2. The view
+    /// must be undirected.
     Directions,
 }
 
 /// A column of the result.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Column {
+    /// The column's heading.
     pub name: String,
+    /// The type of its cells.
     pub element: Element,
+    /// How its values are presented.
     pub meaning: Meaning,
 }
 
@@ -152,7 +184,7 @@ pub struct Column {
 pub enum Meaning {
     /// Large values are the interesting ones.
     Score,
-    /// Small values are, and the largest value of the type means unreachable.
+    /// Small values are the interesting ones, and the largest value of the type means unreachable.
     Distance,
     /// Values only tell groups apart.
     Label,
@@ -161,10 +193,11 @@ pub enum Meaning {
 /// Where the rows of the result come from.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Rows {
-    /// A row for each vertex: its id, then its entry in these status arrays, one a column.
+    /// There is a row for each vertex: its id, and then its entry in a status array for each
+    /// column. The list has the indices of those arrays in [`Description::status`].
     PerVertex(Vec<u32>),
-    /// Whatever the plugin passes to `emit`, such as edges. The host sorts the rows. A column
-    /// names a vertex by its `id`, since each fragment has its own numbers.
+    /// The rows are whatever the plugin passes to `emit`, such as edges, and the host sorts them. A
+    /// column names a vertex by [`Element::Id`], since each fragment has its own numbers.
     Emitted,
 }
 
@@ -174,10 +207,10 @@ pub enum Rows {
 pub enum Execution {
     /// The whole graph is one fragment.
     WholeGraph,
-    /// A fragment at a time: `inc-eval` absorbs what the aggregators merged at the borders.
-    /// What a fragment changes reaches the others in the next round, and not before.
+    /// The graph may be several fragments, and IncEval absorbs what the aggregators merged at their
+    /// borders. What a fragment changes reaches the others in the next round, and not before.
     Fragments,
-    /// Without barriers between fragments, because status only ever moves one way. A change
+    /// Fragments need no barriers between them, because status only ever moves one way. A change
     /// may reach another fragment in the same round.
     Monotone(Staleness),
 }
@@ -198,39 +231,46 @@ pub enum Staleness {
 /// Each includes those before it. `plugin check` holds the plugin to this.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Variation {
-    /// Only the rounding of sums.
+    /// Answers differ only in the rounding of sums.
     Rounding,
-    /// How the graph is cut into fragments.
+    /// The answer may depend on how the graph is cut into fragments.
     Fragments,
-    /// Which thread comes first.
+    /// The answer may depend on which thread comes first.
     Timing,
 }
 
 impl Status {
-    /// The bits that a mirror holds while it has nothing to say.
+    /// The bits that a mirror holds while it has no update for its owner.
     pub fn neutral(&self) -> u64 {
         if self.aggregator == Some(Aggregator::Sum) { 0 } else { self.initial }
     }
 }
 
 impl Workspace {
-    /// The size of its window on a fragment, as the interface fixes it.
+    /// The size of the window on a fragment with so many `vertices` and `arcs`. The interface fixes
+    /// this formula, since a plugin divides the window by it.
+    ///
+    /// Fails if the plugin wants bits for each arc, and the arcs cannot be numbered in 32 bits.
     pub fn bytes(self, vertices: u64, arcs: u64) -> Result<u64> {
-        let [vertices, arcs] = [vertices, arcs].map(|count| count.next_multiple_of(64));
+        let vertices = vertices.next_multiple_of(64);
+        let arcs = arcs.next_multiple_of(64);
         if self.bits_per_arc > 0 && arcs > u32::MAX.into() {
             fail!(Limit, "the plugin keeps state for each arc, which it can for at most 2^32 arcs");
         }
+
+        let for_vertices = vertices * u64::from(self.bytes_per_vertex);
         let for_arcs = arcs / 8 * u64::from(self.bits_per_arc);
-        Ok(4096 + vertices * u64::from(self.bytes_per_vertex) + for_arcs)
+        Ok(WORKSPACE_BASE_BYTES + for_vertices + for_arcs)
     }
 }
 
 impl Description {
+    /// Whether the plugin may run without barriers between fragments.
     pub fn is_monotone(&self) -> bool {
         matches!(self.execution, Execution::Monotone(_))
     }
 
-    /// What the status arrays take for each vertex.
+    /// The bytes that the status arrays take for each vertex.
     pub fn status_bytes(&self) -> usize {
         let copies = |semantics| if semantics == Semantics::Snapshot { 2 } else { 1 };
         self.status.iter().map(|status| copies(status.semantics) * status.element.width()).sum()

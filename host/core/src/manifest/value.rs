@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::aggregate::Aggregator;
 use super::validate::check_names;
 use crate::error::fail;
+use crate::vertex::FragmentVertex;
 
 /// The value of a parameter or of a [`Scalar`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -35,7 +36,9 @@ pub enum Value<V> {
 }
 
 impl<V> Value<V> {
-    /// The same value in another numbering. `number` is called only if the value is a vertex.
+    /// The same value in another numbering.
+    ///
+    /// `number` is called only if the value is a vertex, and only its error is returned.
     pub fn renumber<W>(self, number: impl FnOnce(V) -> Result<W>) -> Result<Value<W>> {
         Ok(match self {
             Self::Vertex(vertex) => Value::Vertex(number(vertex)?),
@@ -52,11 +55,11 @@ impl<V> Value<V> {
 /// A named value that is not about one vertex, such as a count of components.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Scalar<V> {
-    /// Scalars of one name are merged.
+    /// The scalar's name. Those that fragments give under one name are merged.
     pub name: String,
     /// What one fragment gave, or what several merged to.
     pub value: Value<V>,
-    /// How they are merged.
+    /// How the values are merged. Only integers and reals can have any but [`Aggregator::Owner`].
     pub aggregator: Aggregator,
 }
 
@@ -75,32 +78,42 @@ pub struct Verdict {
     pub again: bool,
     /// What it wants merged across fragments for the next round. The host hands a total back as it
     /// got it, so a vertex in one keeps the number that the plugin gave it.
-    pub totals: Vec<Scalar<crate::vertex::FragmentVertex>>,
+    pub totals: Vec<Scalar<FragmentVertex>>,
 }
 
-/// Merges each of a fragment's scalars into the one of `totals` that has its name.
+/// Merges each of a fragment's scalars into the one of `totals` that has its name, or adds it.
+///
+/// Fails if a new name is not valid or is one too many, or if two scalars of one name disagree on
+/// their aggregator or cannot be merged by it.
 pub fn merge_scalars<V>(totals: &mut Vec<Scalar<V>>, scalars: Vec<Scalar<V>>) -> Result<()> {
     for scalar in scalars {
-        let Some(total) = totals.iter_mut().find(|total| total.name == scalar.name) else {
+        if let Some(total) = totals.iter_mut().find(|total| total.name == scalar.name) {
+            merge_into(total, scalar)?;
+        } else {
             totals.push(scalar);
             check_names("scalar", totals.iter().map(|total| &*total.name))?;
-            continue;
-        };
-        let Scalar { name, value, aggregator } = scalar;
-        total.value = match (aggregator, &total.value, value) {
-            _ if aggregator != total.aggregator => {
-                fail!(Plugin, "its scalar `{name}` has two aggregators")
-            }
-            (Aggregator::Owner, _, value) => value,
-            (_, &Value::Integer(held), Value::Integer(new)) => {
-                Value::Integer(aggregator.apply(held, new))
-            }
-            (_, &Value::Real(held), Value::Real(new)) => Value::Real(aggregator.apply(held, new)),
-            _ => fail!(
-                Plugin,
-                "its scalar `{name}` is merged, so it must be always an integer or always a real"
-            ),
-        };
+        }
+    }
+    Ok(())
+}
+
+fn merge_into<V>(total: &mut Scalar<V>, scalar: Scalar<V>) -> Result<()> {
+    let Scalar { name, value, aggregator } = scalar;
+    if aggregator != total.aggregator {
+        fail!(Plugin, "its scalar `{name}` has two aggregators");
+    }
+    if aggregator == Aggregator::Owner {
+        total.value = value;
+        return Ok(());
+    }
+
+    match (&mut total.value, value) {
+        (Value::Integer(held), Value::Integer(new)) => *held = aggregator.apply(*held, new),
+        (Value::Real(held), Value::Real(new)) => *held = aggregator.apply(*held, new),
+        _ => fail!(
+            Plugin,
+            "its scalar `{name}` is merged, so it must be always an integer or always a real"
+        ),
     }
     Ok(())
 }

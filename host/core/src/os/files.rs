@@ -1,4 +1,7 @@
 //! Files without a name, and advice about a file's pages.
+//!
+//! A nameless file is reached only through its descriptors. The kernel frees it when the last of
+//! them closes, so even a process that is killed leaves nothing behind.
 
 use std::fs::File;
 use std::io;
@@ -10,6 +13,8 @@ use anyhow::{Context, Result};
 use rustix::fs::{Advice, AtFlags, CWD, FallocateFlags, MemfdFlags, Mode, OFlags};
 
 /// A file that lives in memory, so that it can be mapped in several places and processes.
+///
+/// The `name` is only a label in `/proc`. Fails if the kernel gives no more files.
 pub fn memory_file(name: &str) -> Result<File> {
     let file = rustix::fs::memfd_create(name, MemfdFlags::CLOEXEC);
     Ok(file.context("cannot create a file in memory")?.into())

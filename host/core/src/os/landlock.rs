@@ -1,4 +1,7 @@
 //! Restricts the files that can be opened, with Landlock.
+//!
+//! Landlock lets a process without privileges give up access to paths, for good. Files that are
+//! open already stay usable.
 
 use std::path::Path;
 
@@ -8,7 +11,7 @@ use landlock::{
     Scope, path_beneath_rules,
 };
 
-/// An older kernel enforces what it knows of this.
+/// The version of Landlock to ask for. An older kernel enforces the part that it knows.
 const LANDLOCK: ABI = ABI::V6;
 
 /// What can be done with a file, or with all that is in a folder.
@@ -21,23 +24,32 @@ pub enum Rights {
 }
 
 /// Leaves this thread and its future children only the `granted` paths, no TCP, and no signal to
-/// anything else. Returns whether the kernel could.
+/// any process outside them.
+///
+/// Returns whether the kernel enforces any of that. Fails if it has Landlock but refuses the rules.
 pub fn restrict_files<'a>(granted: impl IntoIterator<Item = (&'a Path, Rights)>) -> Result<bool> {
-    let restrict = || {
-        let ruleset = Ruleset::default().handle_access(AccessFs::from_all(LANDLOCK))?;
-        let ruleset = ruleset.handle_access(AccessNet::from_all(LANDLOCK))?;
-        let mut ruleset = ruleset.scope(Scope::from_all(LANDLOCK))?.create()?;
-        for (path, rights) in granted {
-            let access = match rights {
-                Rights::Read => AccessFs::from_read(LANDLOCK),
-                Rights::Change => {
-                    use AccessFs::*;
-                    ReadFile | ReadDir | WriteFile | Truncate | MakeReg | RemoveFile
-                }
-            };
-            ruleset = ruleset.add_rules(path_beneath_rules([path], access))?;
-        }
-        anyhow::Ok(ruleset.restrict_self()?.ruleset != RulesetStatus::NotEnforced)
-    };
-    restrict().context("cannot restrict a process's files with Landlock")
+    enforce(granted).context("cannot restrict a process's files with Landlock")
+}
+
+fn enforce<'a>(granted: impl IntoIterator<Item = (&'a Path, Rights)>) -> Result<bool> {
+    // Whatever a ruleset handles is denied, unless one of its rules allows it.
+    let mut ruleset = Ruleset::default()
+        .handle_access(AccessFs::from_all(LANDLOCK))?
+        .handle_access(AccessNet::from_all(LANDLOCK))?
+        .scope(Scope::from_all(LANDLOCK))?
+        .create()?;
+
+    for (path, rights) in granted {
+        let access = match rights {
+            Rights::Read => AccessFs::from_read(LANDLOCK),
+            Rights::Change => {
+                use AccessFs::{MakeReg, ReadDir, ReadFile, RemoveFile, Truncate, WriteFile};
+                ReadFile | ReadDir | WriteFile | Truncate | MakeReg | RemoveFile
+            }
+        };
+        ruleset = ruleset.add_rules(path_beneath_rules([path], access))?;
+    }
+
+    let status = ruleset.restrict_self()?;
+    Ok(status.ruleset != RulesetStatus::NotEnforced)
 }

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use rayon::prelude::*;
 
-/// The size of a huge page.
+/// The bytes in a huge page.
 pub const HUGE_PAGE: u32 = 2 << 20;
 
 /// The memory of the machine, or the limit of this process's cgroup if that is less.
@@ -19,17 +19,27 @@ pub fn total_memory() -> u64 {
 /// The tightest limit on this process's cgroup or its ancestors, in either version of cgroups.
 fn cgroup_memory() -> Option<u64> {
     let groups = fs::read_to_string("/proc/self/cgroup").ok()?;
-    let limits = groups.lines().filter_map(|line| {
-        let (controllers, group) = line.split_once(':')?.1.split_once(":/")?;
-        let (root, file) = match controllers {
-            "" => ("/sys/fs/cgroup", "memory.max"),
-            "memory" => ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"),
-            _ => return None,
-        };
-        let limit = |group| fs::read_to_string(Path::new(root).join(group).join(file)).ok();
-        Path::new(group).ancestors().filter_map(|group| limit(group)?.trim().parse().ok()).min()
-    });
-    limits.min()
+    groups.lines().filter_map(hierarchy_limit).min()
+}
+
+/// The tightest limit in the hierarchy that a line of `/proc/self/cgroup` names.
+///
+/// The line reads `ID:CONTROLLERS:/GROUP`. In version 2 of cgroups it lists no controllers.
+fn hierarchy_limit(line: &str) -> Option<u64> {
+    let (_id, rest) = line.split_once(':')?;
+    let (controllers, group) = rest.split_once(":/")?;
+    let (root, file) = match controllers {
+        "" => ("/sys/fs/cgroup", "memory.max"),
+        "memory" => ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"),
+        _ => return None,
+    };
+
+    // A group without a limit has no such file, or has `max` in it.
+    let limit_of = |group: &Path| {
+        let text = fs::read_to_string(Path::new(root).join(group).join(file)).ok()?;
+        text.trim().parse().ok()
+    };
+    Path::new(group).ancestors().filter_map(limit_of).min()
 }
 
 /// Has the allocator give large arrays back to the system when they are freed, at the price of
@@ -51,21 +61,25 @@ pub fn trim_heap() {
     };
 }
 
-/// Backs the huge pages that lie wholly in `range` of a mapping of a file in memory.
+/// Asks for huge pages in a mapping of a file in memory, which begins at `start`. Only those that
+/// lie wholly in `range`, in bytes from there, are affected. They take their memory at once.
 ///
 /// Every instance has its own page tables, so huge pages save most faults and TLB misses. Few
 /// kernels give them to shared memory unless asked in this way (Linux 6.1); where that fails,
 /// ordinary pages serve.
 pub fn use_huge_pages(start: *mut u8, range: Range<usize>) {
     const MADV_COLLAPSE: libc::c_int = 25;
-    let (huge, start) = (HUGE_PAGE as usize, start.addr());
-    (range.start.div_ceil(huge)..range.end / huge).into_par_iter().for_each(|page| {
-        let page = std::ptr::without_provenance_mut(start + page * huge);
-        // SAFETY: neither advice changes the contents of memory, whatever the address. The kernel
-        // collapses only a range that has some page present.
+    const PAGE_BYTES: usize = HUGE_PAGE as usize;
+
+    let start = start.addr();
+    let pages = range.start.div_ceil(PAGE_BYTES)..range.end / PAGE_BYTES;
+    pages.into_par_iter().for_each(|page| {
+        let address = std::ptr::without_provenance_mut(start + page * PAGE_BYTES);
+        // SAFETY: neither advice changes the contents of memory, whatever the address.
         unsafe {
-            libc::madvise(page, 1, libc::MADV_POPULATE_WRITE);
-            libc::madvise(page, huge, MADV_COLLAPSE);
+            // The kernel collapses only a range that has some page present.
+            libc::madvise(address, 1, libc::MADV_POPULATE_WRITE);
+            libc::madvise(address, PAGE_BYTES, MADV_COLLAPSE);
         }
     });
 }

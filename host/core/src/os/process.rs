@@ -12,13 +12,16 @@ pub fn user_id() -> u32 {
     rustix::process::geteuid().as_raw()
 }
 
-/// What any program and its C library need to read. Of `/proc`, Landlock itself hides the insides
-/// of other processes.
+/// The paths that any program and its C library need to read.
+///
+/// Granting `/proc` does not expose other processes' memory or files, which Landlock itself hides.
 pub fn system_paths() -> [&'static Path; 6] {
     ["/lib", "/lib64", "/usr", "/nix/store", "/etc/ld.so.cache", "/proc"].map(Path::new)
 }
 
 /// Has the kernel kill this process when the thread that started it ends.
+///
+/// Fails only if the call is forbidden to this process.
 pub fn die_with_parent() -> io::Result<()> {
     Ok(rustix::process::set_parent_process_death_signal(Some(Signal::KILL))?)
 }
@@ -27,16 +30,21 @@ pub fn die_with_parent() -> io::Result<()> {
 ///
 /// A service manager sends SIGTERM to every process of a service. This leaves it to the parent to
 /// decide what becomes of its children.
+///
+/// Fails if the process cannot be started.
 pub fn start_supervised(command: &mut Command) -> io::Result<Child> {
     let parent = getpid();
     let tie_to_parent = move || {
         // SAFETY: ignoring a signal installs no handler.
         unsafe { libc::signal(libc::SIGTERM, libc::SIG_IGN) };
         die_with_parent()?;
+
         // The parent may have died before the kernel was asked to watch it.
         if getppid() == Some(parent) { Ok(()) } else { Err(io::ErrorKind::Other.into()) }
     };
-    // SAFETY: between fork and exec this only makes system calls, which neither lock nor allocate.
+
+    // SAFETY: `tie_to_parent` runs between fork and exec, where it must not lock or allocate. It
+    // makes three system calls, and its errors are plain codes.
     unsafe { command.pre_exec(tie_to_parent) };
     command.spawn()
 }
@@ -48,6 +56,8 @@ pub fn was_killed(status: ExitStatus) -> bool {
 
 /// Lowers this process's limits for good: to so many open files and seconds of CPU time, and to
 /// no core dump and no locked memory. A limit that is lower already stays.
+///
+/// Fails if the kernel refuses to set a limit.
 pub fn limit_resources(open_files: u64, cpu_seconds: u64) -> io::Result<()> {
     let limits = [
         (Resource::Core, 0),

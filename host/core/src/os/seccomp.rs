@@ -1,4 +1,8 @@
 //! Restricts the system calls that can be made, with seccomp.
+//!
+//! The kernel runs a seccomp filter before each system call. Filters add up, and none can be
+//! removed. The sandbox process installs two. [`restrict_calls`] allows only the calls that a job
+//! makes. Once the plugin is compiled, [`forbid_new_code`] takes away executable memory as well.
 
 use std::collections::BTreeMap;
 
@@ -9,7 +13,7 @@ use seccompiler::{
     SeccompRule, TargetArch,
 };
 
-/// Memory, threads, clocks, and the descriptors that the process has.
+/// The calls for memory, threads, clocks, and the descriptors that the process already has.
 const ALWAYS: &[c_long] = &[
     SYS_brk,
     SYS_mmap,
@@ -53,12 +57,12 @@ const ALWAYS: &[c_long] = &[
     SYS_sendto,
     #[cfg(target_arch = "x86_64")]
     SYS_fadvise64,
-    // The libc crate has no name for it there.
+    // This is `fadvise64`, for which the libc crate has no name on ARM.
     #[cfg(target_arch = "aarch64")]
     223,
 ];
 
-/// What replacing a checkpoint takes.
+/// The further calls that it takes to replace a checkpoint.
 const FOR_FILES: &[c_long] = &[
     SYS_openat,
     SYS_flock,
@@ -79,48 +83,75 @@ const FOR_FILES: &[c_long] = &[
     SYS_unlink,
     #[cfg(target_arch = "x86_64")]
     SYS_readlink,
+    // This is `renameat`.
     #[cfg(target_arch = "aarch64")]
     38,
 ];
 
+/// The calls that a filter matches. A call matches if any of its rules holds, or if it has none.
 type Rules = BTreeMap<c_long, Vec<SeccompRule>>;
 
-/// Other calls fail as if the kernel had none such, which the C library knows how to work around.
+/// A refused call fails as if the kernel lacked it, which the C library knows how to work around.
 const REFUSE: SeccompAction = SeccompAction::Errno(ENOSYS as u32);
 
-fn when(argument: u8, test: SeccompCmpOp, value: c_int) -> Result<SeccompRule> {
+/// Leaves this thread and its future children only the calls that a job makes.
+///
+/// Returns whether the kernel enforces that. Fails if it has seccomp but refuses the filter.
+pub fn restrict_calls(may_open_files: bool) -> Result<bool> {
+    // The first call for the page size may have to read a file, which is about to be forbidden.
+    rustix::param::page_size();
+
+    let mut allowed = whatever_the_arguments(ALWAYS);
+    if may_open_files {
+        allowed.extend(whatever_the_arguments(FOR_FILES));
+    }
+    allowed.insert(SYS_fcntl, vec![equals(1, F_DUPFD_CLOEXEC)?, equals(1, F_GETFD)?]);
+
+    // These two can only take more away, as `forbid_new_code` does.
+    allowed.insert(SYS_prctl, vec![equals(0, PR_SET_NO_NEW_PRIVS)?]);
+    allowed.insert(SYS_seccomp, Vec::new());
+
+    // The process may start threads and signal its own, but may not start or signal a process.
+    allowed.insert(SYS_clone, vec![has_flag(0, CLONE_THREAD)?]);
+    allowed.insert(SYS_tgkill, vec![equals(0, std::process::id() as c_int)?]);
+
+    apply(allowed, REFUSE, SeccompAction::Allow, seccompiler::apply_filter)
+}
+
+/// Keeps every thread of this process from making memory executable, from now on.
+///
+/// Does nothing on a kernel without seccomp. Fails if the kernel has it but refuses the filter.
+pub fn forbid_new_code() -> Result<()> {
+    let mut refused = whatever_the_arguments(&[SYS_seccomp, SYS_prctl]);
+    for call in [SYS_mmap, SYS_mprotect] {
+        refused.insert(call, vec![has_flag(2, PROT_EXEC)?]);
+    }
+
+    apply(refused, SeccompAction::Allow, REFUSE, seccompiler::apply_filter_all_threads)?;
+    Ok(())
+}
+
+/// Rules that match every use of these `calls`.
+fn whatever_the_arguments(calls: &[c_long]) -> Rules {
+    calls.iter().map(|&call| (call, Vec::new())).collect()
+}
+
+/// A rule that holds if the call's `argument`, counted from 0, is `value`.
+fn equals(argument: u8, value: c_int) -> Result<SeccompRule> {
+    compare(argument, SeccompCmpOp::Eq, value)
+}
+
+/// A rule that holds if the call's `argument`, counted from 0, has `flag` set.
+fn has_flag(argument: u8, flag: c_int) -> Result<SeccompRule> {
+    compare(argument, SeccompCmpOp::MaskedEq(flag as u64), flag)
+}
+
+fn compare(argument: u8, test: SeccompCmpOp, value: c_int) -> Result<SeccompRule> {
     let condition = SeccompCondition::new(argument, SeccompCmpArgLen::Dword, test, value as u64)?;
     Ok(SeccompRule::new(vec![condition])?)
 }
 
-fn with_flag(argument: u8, flag: c_int) -> Result<SeccompRule> {
-    when(argument, SeccompCmpOp::MaskedEq(flag as u64), flag)
-}
-
-/// Leaves this thread and its future children the calls of a job. Returns whether the kernel could.
-pub fn restrict_calls(may_open_files: bool) -> Result<bool> {
-    // The first call for the page size may have to read a file, which is about to be forbidden.
-    rustix::param::page_size();
-    let allowed = ALWAYS.iter().chain(FOR_FILES.iter().filter(|_| may_open_files));
-    let mut rules = Rules::from_iter(allowed.map(|&call| (call, Vec::new())));
-    let commands = [F_DUPFD_CLOEXEC, F_GETFD].map(|command| when(1, SeccompCmpOp::Eq, command));
-    rules.insert(SYS_fcntl, commands.into_iter().collect::<Result<_>>()?);
-    // These can only take more away, as `forbid_new_code` does.
-    rules.insert(SYS_prctl, vec![when(0, SeccompCmpOp::Eq, PR_SET_NO_NEW_PRIVS)?]);
-    rules.insert(SYS_seccomp, Vec::new());
-    rules.insert(SYS_clone, vec![with_flag(0, CLONE_THREAD)?]);
-    rules.insert(SYS_tgkill, vec![when(0, SeccompCmpOp::Eq, std::process::id() as c_int)?]);
-    apply(rules, REFUSE, SeccompAction::Allow, seccompiler::apply_filter)
-}
-
-/// From now on, no thread of this process can make memory executable.
-pub fn forbid_new_code() -> Result<()> {
-    let rules = [SYS_mmap, SYS_mprotect].map(|call| Ok((call, vec![with_flag(2, PROT_EXEC)?])));
-    let mut rules = rules.into_iter().collect::<Result<Rules>>()?;
-    rules.extend([(SYS_seccomp, Vec::new()), (SYS_prctl, Vec::new())]);
-    apply(rules, SeccompAction::Allow, REFUSE, seccompiler::apply_filter_all_threads).map(drop)
-}
-
+/// Compiles a filter and installs it. Returns false if this machine has no seccomp.
 fn apply(
     rules: Rules,
     otherwise: SeccompAction,
@@ -128,16 +159,16 @@ fn apply(
     install: fn(&[seccompiler::sock_filter]) -> seccompiler::Result<()>,
 ) -> Result<bool> {
     let Ok(architecture) = TargetArch::try_from(std::env::consts::ARCH) else { return Ok(false) };
-    let program =
-        BpfProgram::try_from(SeccompFilter::new(rules, otherwise, on_match, architecture)?)?;
+    let filter = SeccompFilter::new(rules, otherwise, on_match, architecture)?;
+    let program = BpfProgram::try_from(filter)?;
+
     match install(&program) {
+        Ok(()) => Ok(true),
         Err(seccompiler::Error::Seccomp(error))
             if matches!(error.raw_os_error(), Some(ENOSYS | EINVAL)) =>
         {
             Ok(false)
         }
-        other => {
-            other.map(|()| true).context("cannot restrict a process's system calls with seccomp")
-        }
+        Err(error) => Err(error).context("cannot restrict a process's system calls with seccomp"),
     }
 }

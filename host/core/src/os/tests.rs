@@ -1,4 +1,4 @@
-//! Tests of the two restrictions.
+//! Tests of the restrictions by Landlock and seccomp.
 
 use std::fs::{self, File};
 use std::io::ErrorKind::{PermissionDenied, Unsupported};
@@ -13,10 +13,12 @@ fn in_own_thread(test: impl FnOnce() + Send) {
 
 #[test]
 fn only_the_granted_files_can_be_opened() {
-    let (granted, other) = (tempfile::tempdir().unwrap(), tempfile::NamedTempFile::new().unwrap());
+    let granted = tempfile::tempdir().unwrap();
+    let other = tempfile::NamedTempFile::new().unwrap();
     in_own_thread(|| {
         if !restrict_files([(granted.path(), Rights::Change)]).unwrap() {
-            return eprintln!("skipped: this kernel has no Landlock");
+            eprintln!("skipped: this kernel has no Landlock");
+            return;
         }
         fs::write(granted.path().join("new"), "text").unwrap();
         assert_eq!(File::open(other.path()).unwrap_err().kind(), PermissionDenied);
@@ -29,7 +31,8 @@ fn threads_can_start_but_no_file_socket_or_process() {
     let file = tempfile::NamedTempFile::new().unwrap();
     in_own_thread(|| {
         if !restrict_calls(false).unwrap() {
-            return eprintln!("skipped: this kernel has no seccomp");
+            eprintln!("skipped: this kernel has no seccomp");
+            return;
         }
         assert_eq!(std::thread::spawn(|| 7).join().unwrap(), 7);
         assert_eq!(File::open(file.path()).unwrap_err().kind(), Unsupported);

@@ -43,6 +43,8 @@ impl Usage {
             let value = line.and_then(|line| line.split_whitespace().next()?.parse().ok());
             value.unwrap_or(0)
         };
+
+        // These are its heaps and stacks, what was swapped out of those, and its page tables.
         let own_kibibytes = field("RssAnon:") + field("VmSwap:") + field("VmPTE:");
         let mut usage =
             Self { memory: 1024 * own_kibibytes, scratch: 0, threads: field("Threads:") };
@@ -50,7 +52,10 @@ impl Usage {
         usage
     }
 
-    /// A file in memory is counted as a file, since each mapping of it would count it again.
+    /// Adds the nameless files that `process` has open, as memory or as scratch.
+    ///
+    /// A file in memory is counted here, once. Among the resident pages of the process, it would
+    /// count again for each instance that maps it.
     fn add_nameless_files(&mut self, process: u32, lent: Option<FileIdentity>) {
         let Ok(descriptors) = fs::read_dir(format!("/proc/{process}/fd")) else { return };
         let mut seen = HashSet::new();
@@ -64,6 +69,7 @@ impl Usage {
             if !seen.insert(identity) {
                 continue;
             }
+
             if name.to_string_lossy().starts_with("/memfd:") {
                 self.memory += BLOCK_BYTES * file.blocks();
             } else if lent != Some(identity) {
@@ -76,13 +82,14 @@ impl Usage {
 /// The time for which the threads of `process` have computed, together.
 pub fn used_cpu_time(process: u32) -> Duration {
     let stat = read(process, "stat");
-    // The name is in brackets, and may have spaces. User and system time are the 12th and 13th
-    // fields after it.
+    // The program's name is in brackets, and may have spaces. User and system time are the 12th and
+    // 13th fields after it.
     let fields = stat.rsplit(')').next().unwrap_or_default().split_whitespace();
     let ticks: u64 = fields.skip(11).take(2).filter_map(|field| field.parse::<u64>().ok()).sum();
     Duration::from_secs_f64(ticks as f64 / rustix::param::clock_ticks_per_second() as f64)
 }
 
+/// One of the process's files in `/proc`, or no text if the process is gone.
 fn read(process: u32, file: &str) -> String {
     fs::read_to_string(format!("/proc/{process}/{file}")).unwrap_or_default()
 }
