@@ -26,7 +26,8 @@ fn the_statistics_count_messages_and_stale_work() {
         scratch.json("stats")
     };
     let count = |stats: &serde_json::Value, name: &str| stats[name].as_u64().unwrap();
-    let (alone, barrier) = (stats("--threads 1"), stats("--threads 2 --granularity barrier"));
+    let alone = stats("--threads 1");
+    let barrier = stats("--threads 2 --granularity barrier");
     assert_eq!((count(&alone, "messages"), count(&alone, "evaluations")), (0, 1));
     assert!(count(&barrier, "rounds") > 16 && count(&barrier, "messages") > 15 * 256, "{barrier}");
     // Both do the same useful work, so the estimate must account for the difference.
@@ -38,7 +39,11 @@ fn the_statistics_count_messages_and_stale_work() {
     let adaptive = stats("--threads 2");
     assert!(adaptive["mode"] == "async" && adaptive["rounds"] == 1, "{adaptive}");
     let bounds = adaptive["granularity"].as_array().unwrap();
-    assert!(bounds.iter().any(|it| it["worker"] == 1 && it["bound_seconds"].as_f64() > Some(0.0)));
+    assert!(
+        bounds
+            .iter()
+            .any(|bound| bound["worker"] == 1 && bound["bound_seconds"].as_f64() > Some(0.0))
+    );
 }
 
 #[test]

@@ -31,9 +31,11 @@ pub struct Case {
     pub folder: Scratch,
 }
 
-/// Stars, paths, sparse and dense graphs, with loops, repeats, opposite edges and isolated vertices.
+/// Stars, paths, sparse and dense graphs, with loops, repeats, opposite edges and isolated
+/// vertices.
 fn edges(random: &mut Random, n: usize) -> Vec<(usize, usize)> {
-    let (shape, hub) = (random.random_range(0..5), random.random_range(0..n));
+    let shape = random.random_range(0..5);
+    let hub = random.random_range(0..n);
     let mut edges: Vec<_> = match shape {
         0 => (1..n).map(|vertex| (vertex - 1, vertex)).collect(),
         1 => (0..n).map(|vertex| (hub, vertex)).collect(),
@@ -72,7 +74,8 @@ impl Case {
 
         let mut options = ReadOptions::default();
         options.undirected = random.random();
-        let (mut matrix, mut text) = (vec![vec![None; n]; n], String::new());
+        let mut matrix = vec![vec![None; n]; n];
+        let mut text = String::new();
         for (source, target) in edges(&mut random, n) {
             let weight = unit.map(|unit| unit * f64::from(random.random_range(least..6)));
             writeln!(
@@ -143,7 +146,8 @@ impl Case {
                 ("async", cluster(without_barriers)),
             ]);
         }
-        let (matrix, undirected) = (Matrix(matrix), options.undirected);
+        let matrix = Matrix(matrix);
+        let undirected = options.undirected;
         Self { seed, random, matrix, ids, labels, undirected, runtimes, graph, folder: scratch }
     }
 
@@ -155,11 +159,15 @@ impl Case {
         let is_permitted = |mode| modes.contains(mode) && !(mode == "async" && needs_barriers);
         let run = |runtime: &Runtime| {
             let outcome = runtime.run(&plugin.with(parameters)?, &self.graph)?;
-            plugin.can_be_verified().then(|| outcome.verify()).transpose()?;
+            if plugin.can_be_verified() {
+                outcome.verify()?;
+            }
             anyhow::Ok(outcome)
         };
-        let outcomes = self.runtimes.iter().filter(|it| is_permitted(it.0)).map(|it| run(&it.1));
-        outcomes
+        self.runtimes
+            .iter()
+            .filter(|&&(mode, _)| is_permitted(mode))
+            .map(|(_, runtime)| run(runtime))
             .map(|outcome| outcome.unwrap_or_else(|error| panic!("seed {}: {error:#}", self.seed)))
             .collect()
     }
@@ -191,9 +199,12 @@ impl Case {
     pub fn cells(&self, outcome: &Outcome) -> Vec<Vec<f64>> {
         let names = ["id", "source", "target", "component", "community", "cluster"];
         let holds_ids = Vec::from_iter(outcome.columns().map(|name| names.contains(&name)));
-        let number = |(cell, &is_id): (Value, &bool)| match is_id {
-            true => self.ids.iter().position(|id| *id == cell.to_string()).unwrap() as f64,
-            false => cell.as_f64().unwrap(),
+        let number = |(cell, &is_id): (Value, &bool)| {
+            if is_id {
+                self.ids.iter().position(|id| *id == cell.to_string()).unwrap() as f64
+            } else {
+                cell.as_f64().unwrap()
+            }
         };
         outcome.rows().map(|row| row.into_iter().zip(&holds_ids).map(number).collect()).collect()
     }
@@ -221,7 +232,9 @@ pub fn for_each_case(names: &[&str], check: impl Fn(&mut Case, &Plugin)) {
         let built_in = Plugin::built_in().any(|known| known == name);
         let plugin =
             Runtime::new().load(if built_in { name.into() } else { plugin(name) }).unwrap();
-        (0..if built_in { SEEDS } else { SEEDS / 3 })
-            .for_each(|seed| check(&mut Case::new(seed), &plugin));
+        let seeds = if built_in { SEEDS } else { SEEDS / 3 };
+        for seed in 0..seeds {
+            check(&mut Case::new(seed), &plugin);
+        }
     }
 }

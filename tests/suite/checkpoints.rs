@@ -39,7 +39,8 @@ fn start_and_await_a_save(scratch: &Scratch, arguments: &str) -> Child {
     let _ = std::fs::remove_file(scratch.path("stats"));
     let version =
         || scratch.path(SAVED).metadata().ok().map(|file| (file.ino(), file.mtime_nsec()));
-    let (before, mut run) = (version(), start(scratch, arguments));
+    let before = version();
+    let mut run = start(scratch, arguments);
     while version() == before && !scratch.path("stats").exists() {
         assert_eq!(run.try_wait().unwrap(), None, "{arguments}");
         std::thread::sleep(Duration::from_micros(200));
@@ -54,8 +55,8 @@ fn stop(mut run: Child, signal: Signal) {
 
 #[test]
 fn a_run_killed_at_random_points_resumes_to_the_uninterrupted_result() {
-    let (scratch, mut random) =
-        (Scratch::with_store("grid --scale 14", "--undirected"), Random::seed_from_u64(1));
+    let scratch = Scratch::with_store("grid --scale 14", "--undirected");
+    let mut random = Random::seed_from_u64(1);
     for job in [
         "pagerank -p iterations=40",
         "pagerank -p iterations=40 --mode stream",

@@ -16,8 +16,9 @@ impl Scratch {
     fn cluster(&self, address: &str, jobs: &[&str]) -> Vec<Child> {
         let listeners =
             Vec::from_iter(jobs.iter().map(|_| TcpListener::bind((address, 0)).unwrap()));
-        let lines =
-            listeners.into_iter().map(|it| format!("{} # a host\r\n", it.local_addr().unwrap()));
+        let lines = listeners
+            .into_iter()
+            .map(|listener| format!("{} # a host\r\n", listener.local_addr().unwrap()));
         self.write("hosts", String::from_iter(Vec::from_iter(lines)));
         let start = |(process, job)| {
             let options = format!(
@@ -38,7 +39,8 @@ impl Scratch {
 fn running_worker(parent: &Child) -> u32 {
     let has_links = |worker: &u32| {
         let descriptors = std::fs::read_dir(format!("/proc/{worker}/fd")).into_iter().flatten();
-        let mut names = descriptors.flatten().filter_map(|it| std::fs::read_link(it.path()).ok());
+        let mut names =
+            descriptors.flatten().filter_map(|entry| std::fs::read_link(entry.path()).ok());
         names.any(|name| name.to_string_lossy().contains("pramble-status"))
     };
     eventually(|| children_of(parent.id()).into_iter().find(has_links))
@@ -57,7 +59,7 @@ fn every_plugin_with_an_inc_eval_runs_in_several_processes() {
         ["", "--mode subgraph --processes 3", "--mode subgraph --processes 2 --partitioner branch"];
     for (name, results) in run_all(&scratch, &options) {
         let may_differ = ["coloring", "pagerank", "spmv"].contains(&name);
-        assert!(may_differ || results.iter().all(|it| *it == results[0]), "{name}");
+        assert!(may_differ || results.iter().all(|result| *result == results[0]), "{name}");
     }
 }
 
@@ -102,13 +104,16 @@ fn a_host_that_is_killed_or_falls_silent_is_named_by_the_others() {
         (2, Signal::STOP, "is cut off"),
     ] {
         let mut processes = scratch.cluster("127.0.8.3", &[ENDLESS; 3]);
-        processes.iter().for_each(|process| _ = running_worker(process));
+        for process in &processes {
+            running_worker(process);
+        }
         let mut lost = processes.remove(victim);
         signal(lost.id(), how);
         for process in processes {
             Run::of_child(process).fails(1, &[&format!("process {victim} (127.0.8.3:"), what]);
         }
-        lost.kill().and_then(|()| lost.wait()).unwrap();
+        lost.kill().unwrap();
+        lost.wait().unwrap();
     }
     assert!(scratch.has_no_result());
 }

@@ -20,9 +20,12 @@ const GRAPHML: &str = r#"<?xml version="1.0"?>
   </graph>
 </graphml>"#;
 
-const GML: &str = "Creator \"a [ tool\"\ngraph\n[\n directed 1 # so\n node [ id 1 label \"R&amp;D\" graphics [ id 9 ] ]\n node [ id 4 label \"two\nlines\" ]\n edge [ source 1 target 2 weight 5 ]\n edge [ value 7 source 2 target 3]]";
+const GML: &str = "Creator \"a [ tool\"\ngraph\n[\n directed 1 # so\n \
+    node [ id 1 label \"R&amp;D\" graphics [ id 9 ] ]\n node [ id 4 label \"two\nlines\" ]\n \
+    edge [ source 1 target 2 weight 5 ]\n edge [ value 7 source 2 target 3]]";
 
-const PAJEK: &str = "*Vertices 4\n1 \"R&D\" 0.1 0.2\n*Arcs\n1 2 5 c Blue\n*Edges\n2 3 7\n*Partition p\n*Vertices 4\n1\n";
+const PAJEK: &str = "*Vertices 4\n1 \"R&D\" 0.1 0.2\n*Arcs\n1 2 5 c Blue\n*Edges\n2 3 7\n\
+    *Partition p\n*Vertices 4\n1\n";
 
 fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
@@ -191,8 +194,8 @@ fn adjacency_lists_keep_lone_vertices() {
 
 #[test]
 fn broken_files_are_refused_with_their_line() {
-    let (deep_gml, deep_xml) =
-        (format!("graph [{}", " a [".repeat(100)), format!("<graphml>{}", "<a>".repeat(1000)));
+    let deep_gml = format!("graph [{}", " a [".repeat(100));
+    let deep_xml = format!("<graphml>{}", "<a>".repeat(1000));
     for (text, status, phrases) in [
         (
             "%%MatrixMarket matrix coordinate pattern general\n3 3 2\n1 2\n",

@@ -35,9 +35,9 @@ fn what_cannot_be_installed_or_removed_is_refused() {
 #[test]
 fn the_path_comes_before_the_folder_and_that_before_the_built_ins() {
     let scratch = Scratch::new();
-    [FOLDER, "listed"]
-        .iter()
-        .for_each(|folder| std::fs::create_dir_all(scratch.path(folder)).unwrap());
+    for folder in [FOLDER, "listed"] {
+        std::fs::create_dir_all(scratch.path(folder)).unwrap();
+    }
     std::fs::copy(plugin("plain-bfs"), scratch.path(&format!("{FOLDER}/kcore.wasm"))).unwrap();
     std::fs::copy(plugin("plain-wcc"), scratch.path("listed/kcore.wasm")).unwrap();
     scratch.write(&format!("{FOLDER}/broken.wasm"), "hello");

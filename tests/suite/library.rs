@@ -10,7 +10,9 @@ const SEEDS: u64 = cases::SEEDS / 2;
 
 fn for_each_case(name: &str, check: impl Fn(&mut Case, &Plugin)) {
     let plugin = Runtime::new().load(name).unwrap();
-    (0..SEEDS).for_each(|seed| check(&mut Case::new(seed), &plugin));
+    for seed in 0..SEEDS {
+        check(&mut Case::new(seed), &plugin);
+    }
 }
 
 /// As [`for_each_case`], with weights that are not negative, seldom negative and often negative.
@@ -25,8 +27,11 @@ fn for_each_signed_case(name: &str, check: impl Fn(&mut Case, &Plugin)) {
 fn for_each_seeded(name: &str, more: &[(&str, &str)], check: impl Fn(&Case, &Matrix, &Outcome)) {
     for_each_case(name, |case, plugin| {
         let seed = case.seed.to_string();
-        let seed = plugin.to_string().contains("-p seed").then_some(("seed", &*seed));
-        for outcome in case.run(plugin, &Vec::from_iter(more.iter().copied().chain(seed))) {
+        let mut parameters = more.to_vec();
+        if plugin.to_string().contains("-p seed") {
+            parameters.push(("seed", &seed));
+        }
+        for outcome in case.run(plugin, &parameters) {
             check(case, &case.matrix.simple(), &outcome);
         }
     });
@@ -46,7 +51,8 @@ impl Case {
     fn subgraph(&self, outcome: &Outcome, simple: &Matrix) -> Matrix {
         let mut found = Matrix::from_fn(self.ids.len(), |_, _| None);
         for row in self.cells(outcome) {
-            let (u, v) = (row[0] as usize, row[1] as usize);
+            let u = row[0] as usize;
+            let v = row[1] as usize;
             assert!(simple.has(u, v) && !found.has(u, v), "seed {}", self.seed);
             (found.0[u][v], found.0[v][u]) = (Some(1.0), Some(1.0));
         }
@@ -78,7 +84,8 @@ fn widest_path() {
 #[test]
 fn betweenness() {
     for_each_case("betweenness", |case, plugin| {
-        let (source, n) = (case.source(), case.ids.len());
+        let source = case.source();
+        let n = case.ids.len();
         case.check(
             plugin,
             &[("source", &case.ids[source])],
@@ -98,8 +105,8 @@ fn betweenness() {
 fn spanner() {
     for k in [1.0, 2.0, 4.0] {
         for_each_seeded("spanner", &[("k", &k.to_string())], |case, simple, outcome| {
-            let (before, after) =
-                (simple.hops().concat(), case.subgraph(outcome, simple).hops().concat());
+            let before = simple.hops().concat();
+            let after = case.subgraph(outcome, simple).hops().concat();
             let holds =
                 before.iter().zip(after).all(|(before, after)| after <= (2.0 * k - 1.0) * before);
             assert!(holds, "seed {}", case.seed);
@@ -110,9 +117,11 @@ fn spanner() {
 #[test]
 fn ldd() {
     for_each_seeded("ldd", &[("beta", "0.4")], |case, simple, outcome| {
-        let (cluster, n) = (case.column(outcome), case.ids.len());
+        let cluster = case.column(outcome);
+        let n = case.ids.len();
         let inside = Matrix::from_fn(n, |u, v| simple.0[u][v].filter(|_| cluster[u] == cluster[v]));
-        let (hops, radius) = (inside.hops(), 2.0 * (n as f64 + 1.0).ln() / 0.4);
+        let hops = inside.hops();
+        let radius = 2.0 * (n as f64 + 1.0).ln() / 0.4;
         assert!((0..n).all(|v| hops[v][cluster[v] as usize] <= radius), "seed {}", case.seed);
         assert_eq!(
             scalar(outcome, "cut_edges") as usize,
@@ -124,7 +133,8 @@ fn ldd() {
 #[test]
 fn spanning_forest() {
     for_each_seeded("spanning-forest", &[], |case, simple, outcome| {
-        let (forest, components) = (case.subgraph(outcome, simple), simple.components());
+        let forest = case.subgraph(outcome, simple);
+        let components = simple.components();
         assert_eq!(forest.components(), components, "seed {}", case.seed);
         let others = components.iter().enumerate().filter(|&(v, &least)| least != v as f64);
         assert_eq!(forest.edges().len(), others.count(), "seed {}", case.seed);
@@ -145,7 +155,8 @@ fn mst() {
 fn biconnectivity() {
     for_each_seeded("biconnectivity", &[], |case, simple, outcome| {
         assert_eq!(case.subgraph(outcome, simple).edges(), simple.edges(), "seed {}", case.seed);
-        let (rows, sides) = (case.cells(outcome), simple.sides_of_edges());
+        let rows = case.cells(outcome);
+        let sides = simple.sides_of_edges();
         let distinct = |mut keys: Vec<(Option<usize>, Option<&Vec<usize>>)>| {
             keys.sort();
             keys.dedup();
@@ -208,7 +219,8 @@ fn coloring() {
 #[test]
 fn set_cover() {
     for_each_seeded("set-cover", &[], |case, _, outcome| {
-        let (matrix, chosen) = (&case.matrix, case.members(outcome));
+        let matrix = &case.matrix;
+        let chosen = case.members(outcome);
         let covered = |sets: &[usize]| {
             matrix.vertices().filter(|&v| sets.iter().any(|&u| matrix.has(u, v))).count()
         };
@@ -260,7 +272,8 @@ fn densest_subgraph() {
 #[test]
 fn k_stars() {
     for_each_case("k-stars", |case, plugin| {
-        let (simple, k) = (case.matrix.simple(), case.random.random_range(2..6u64));
+        let simple = case.matrix.simple();
+        let k = case.random.random_range(2..6u64);
         let at = |v| {
             let degree = simple.targets(v).count() as u64;
             let ordered: u64 = (0..k).map(|taken| degree.saturating_sub(taken)).product();
@@ -278,7 +291,8 @@ fn k_stars() {
 #[test]
 fn k_paths() {
     for_each_case("k-paths", |case, plugin| {
-        let (simple, k) = (case.matrix.simple(), 1 + case.seed as usize % 3);
+        let simple = case.matrix.simple();
+        let k = 1 + case.seed as usize % 3;
         for walks in [false, true] {
             let expected =
                 Vec::from_iter(simple.vertices().map(|v| simple.extensions(&[v], k, walks)));
@@ -295,7 +309,8 @@ fn k_paths() {
 #[test]
 fn simulation() {
     for_each_case("simulation", |case, plugin| {
-        let (size, random) = (case.random.random_range(1..=4), &mut case.random);
+        let size = case.random.random_range(1..=4);
+        let random = &mut case.random;
         let labels =
             Vec::from_iter((0..size).map(|_| ["a", "b c", "*"][random.random_range(0..3)]));
         let edges = Vec::from_iter(
@@ -321,7 +336,10 @@ fn simulation() {
             }
         }
         let is_whole = (0..size).all(|at| pairs.iter().any(|pair| pair.1 == at));
-        let rows = pairs.iter().filter(|_| is_whole).map(|&(v, at)| vec![v as f64, at as f64]);
+        if !is_whole {
+            pairs.clear();
+        }
+        let rows = pairs.iter().map(|&(v, at)| vec![v as f64, at as f64]);
         for outcome in case.run(plugin, &[("pattern", pattern.to_str().unwrap())]) {
             assert_eq!(case.cells(&outcome), Vec::from_iter(rows.clone()), "seed {}", case.seed);
         }
@@ -333,7 +351,9 @@ fn random_walks_visit_each_vertex_about_as_often_as_they_should() {
     const WALKERS: f64 = 4000.0;
     const STEPS: f64 = 3.0;
     for_each_case("random-walk", |case, plugin| {
-        let (source, matrix, seed) = (case.source(), &case.matrix, case.seed.to_string());
+        let source = case.source();
+        let matrix = &case.matrix;
+        let seed = case.seed.to_string();
         let mut here = Vec::from_iter(matrix.vertices().map(|v| f64::from(v == source) * WALKERS));
         let mut expected = here.clone();
         for _ in 0..STEPS as u32 {
@@ -343,9 +363,12 @@ fn random_walks_visit_each_vertex_about_as_often_as_they_should() {
             let arriving =
                 |v| matrix.vertices().filter(|&u| matrix.has(u, v)).map(|u| share[u]).sum();
             here = matrix.vertices().map(arriving).collect();
-            expected.iter_mut().zip(&here).for_each(|(visits, here)| *visits += here);
+            for (visits, here) in expected.iter_mut().zip(&here) {
+                *visits += here;
+            }
         }
-        let (walkers, steps) = (WALKERS.to_string(), STEPS.to_string());
+        let walkers = WALKERS.to_string();
+        let steps = STEPS.to_string();
         let parameters = [
             ("source", &*case.ids[source]),
             ("walkers", &walkers),
@@ -366,7 +389,8 @@ fn random_walks_visit_each_vertex_about_as_often_as_they_should() {
 #[test]
 fn spmv() {
     for_each_signed_case("spmv", |case, plugin| {
-        let (n, random) = (case.ids.len(), &mut case.random);
+        let n = case.ids.len();
+        let random = &mut case.random;
         let vector = Vec::from_iter((0..n).map(|_| f64::from(random.random_range(-3..4)) / 2.0));
         let listed = (0..n).rev().filter(|&v| v == 0 || vector[v] != 0.0);
         let rows = listed.map(|v| format!("{}\t{}\n", case.ids[v], vector[v]));

@@ -17,7 +17,8 @@ fn saved(scratch: &Scratch, arguments: &str, name: &str) -> String {
 
 #[test]
 fn text_formats_quote_ids_and_keep_formulas_inert() {
-    let (scratch, bfs) = (Scratch::with("graph.csv", AWKWARD), "bfs graph.csv -p source=-5");
+    let scratch = Scratch::with("graph.csv", AWKWARD);
+    let bfs = "bfs graph.csv -p source=-5";
     assert_eq!(
         saved(&scratch, bfs, "out.CSV"),
         "id,depth\n-5,0\n'=1+1,1\n'@x,inf\n\"a,\"\"b\"\"\",2\n"
@@ -96,8 +97,8 @@ fn a_closed_pipe_ends_quietly() {
 
 #[test]
 fn a_preview_shows_the_top_rows() {
-    let (scratch, runtime) =
-        (Scratch::with("graph", "a hub\nb hub\nhub c\n"), pramble::Runtime::new());
+    let scratch = Scratch::with("graph", "a hub\nb hub\nhub c\n");
+    let runtime = pramble::Runtime::new();
     let graph = runtime.open(scratch.path("graph"), &Default::default()).unwrap();
     let preview = |algorithm| {
         let plugin = runtime.load(algorithm).unwrap();

@@ -133,17 +133,13 @@ fn each_failure_has_its_message_and_exit_status() {
 
 #[test]
 fn a_timeout_also_stops_a_plugin_in_this_process() {
-    let (scratch, runtime) = (
-        ring(),
-        pramble_runtime::internal::with_hooks(
-            Runtime::new().threads(2),
-            pramble_engine::hooks::Hooks { batch_arcs: 16, ..Default::default() },
-        ),
+    let scratch = ring();
+    let runtime = pramble_runtime::internal::with_hooks(
+        Runtime::new().threads(2),
+        pramble_engine::hooks::Hooks { batch_arcs: 16, ..Default::default() },
     );
-    let (plugin, graph) = (
-        runtime.load(plugin("probe")).unwrap(),
-        runtime.open(scratch.path("ring"), &ReadOptions::default()).unwrap(),
-    );
+    let plugin = runtime.load(plugin("probe")).unwrap();
+    let graph = runtime.open(scratch.path("ring"), &ReadOptions::default()).unwrap();
     let run = |case, timeout| {
         runtime.clone().timeout(timeout).run(&plugin.with(&[("case", case)]).unwrap(), &graph).err()
     };

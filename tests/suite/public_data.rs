@@ -40,7 +40,8 @@ fn graphalytics_arguments(case: &HashMap<String, String>) -> String {
 #[test]
 #[ignore = "needs ../shared/data"]
 fn graphalytics_cases_pass_at_1_2_and_7_threads_and_in_every_mode() {
-    let (scratch, cases) = (Scratch::new(), table("graphalytics/cases.tsv"));
+    let scratch = Scratch::new();
+    let cases = table("graphalytics/cases.tsv");
     assert_eq!(cases.len(), 24);
     for case in cases {
         let expected = by_id(
@@ -100,11 +101,13 @@ fn every_algorithm_verifies_on_wiki_vote() {
 #[test]
 #[ignore = "needs ../shared/data"]
 fn real_files_read_as_expected_directly_and_through_a_store() {
-    let (scratch, files) = (Scratch::new(), table("formats/expected.tsv"));
+    let scratch = Scratch::new();
+    let files = table("formats/expected.tsv");
     assert!(!files.is_empty());
     for file in files {
         let path = format!("$shared/formats/{}", file["file"]);
-        let (direct, arcs) = (scratch.info(&path), scratch.arcs(&path));
+        let direct = scratch.info(&path);
+        let arcs = scratch.arcs(&path);
         for fact in ["vertices", "edges", "directed"] {
             assert_eq!(direct[fact].to_string(), file[fact], "{fact} of {path}");
         }

@@ -3,7 +3,7 @@
 use std::os::unix::fs::PermissionsExt;
 use std::time::Duration;
 
-use crate::support::{Run, Scratch, children_of, eventually};
+use crate::support::{Run, Scratch, children_of, eventually, wait_until};
 
 /// The case with its options, the exit status, and a part of the message.
 pub const MISDEEDS: [(&str, i32, &str); 23] = [
@@ -72,7 +72,7 @@ fn a_worker_is_confined_and_dies_with_its_parent() {
     assert_eq!(read(worker, "environ"), "");
     parent.kill().unwrap();
     parent.wait().unwrap();
-    eventually(|| read(worker, "maps").is_empty().then_some(()));
+    wait_until(|| read(worker, "maps").is_empty());
 }
 
 #[test]

@@ -15,8 +15,9 @@ pub fn run_all(scratch: &Scratch, options: &[&str]) -> Vec<(&'static str, Vec<St
             _ => "",
         };
         let manual = scratch.run(&format!("plugin inspect {name}")).succeeds();
-        let allowed =
-            options.iter().filter(|it| manual.contains(", subgraph") || !it.contains("subgraph"));
+        let allowed = options
+            .iter()
+            .filter(|option| manual.contains(", subgraph") || !option.contains("subgraph"));
         let run = |options| {
             scratch.run(&format!("run {name} store {parameters} --verify {options}")).succeeds()
         };
@@ -52,7 +53,10 @@ fn generated_graphs_verify_and_do_not_depend_on_threads_or_streaming() {
                 "pagerank" | "betweenness" => 2,
                 _ => 3,
             };
-            assert!(results[..compared].iter().all(|it| *it == results[0]), "{name} on {topology}");
+            assert!(
+                results[..compared].iter().all(|result| *result == results[0]),
+                "{name} on {topology}"
+            );
         }
     }
 }
@@ -115,10 +119,11 @@ fn a_large_table_of_edges_is_sorted_on_disk_under_the_least_budget() {
 
 #[test]
 fn the_manual_says_what_each_plugin_says_of_itself() {
-    let (scratch, page) =
-        (Scratch::new(), std::fs::read_to_string(format!("{ROOT}/docs/algorithms.md")).unwrap());
-    let sections =
-        Vec::from_iter(page.split("\n### `").skip(1).map(|it| it.split_once('`').unwrap()));
+    let scratch = Scratch::new();
+    let page = std::fs::read_to_string(format!("{ROOT}/docs/algorithms.md")).unwrap();
+    let sections = Vec::from_iter(
+        page.split("\n### `").skip(1).map(|section| section.split_once('`').unwrap()),
+    );
     let mut documented = Vec::from_iter(sections.iter().map(|&(name, _)| name));
     documented.sort_unstable();
     assert_eq!(documented, Vec::from_iter(Plugin::built_in()));

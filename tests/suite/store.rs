@@ -70,7 +70,8 @@ fn a_killed_import_leaves_the_old_store_or_the_new_one() {
         let mut import =
             scratch.command("import large -o store --force").stderr(Stdio::null()).spawn().unwrap();
         std::thread::sleep(duration * kill / KILLS);
-        import.kill().and(import.wait()).unwrap();
+        import.kill().unwrap();
+        import.wait().unwrap();
         assert!(
             [scratch.read("old"), scratch.read("new")].contains(&scratch.read("store")),
             "kill {kill}"
@@ -83,7 +84,8 @@ fn a_killed_import_leaves_the_old_store_or_the_new_one() {
 fn a_full_disk_leaves_the_old_store_and_nothing_else() {
     let scratch = with_graph(14);
     scratch.run("import small -o store").succeeds();
-    let (old, files) = (scratch.read("store"), scratch.files());
+    let old = scratch.read("store");
+    let files = scratch.files();
     for (options, phrase) in
         [("", "cannot write the store"), ("--threads 1 --memory 32M", "scratch space")]
     {
@@ -98,7 +100,8 @@ fn a_full_disk_leaves_the_old_store_and_nothing_else() {
 
 #[test]
 fn every_flipped_byte_and_every_truncation_is_an_error() {
-    let (scratch, runtime) = (with_graph(2), Runtime::new().threads(1));
+    let scratch = with_graph(2);
+    let runtime = Runtime::new().threads(1);
     scratch.run("import small -o store --compression delta").succeeds();
     let sound = scratch.read("store");
     for at in 0..sound.len() {
@@ -125,7 +128,8 @@ fn opening_reads_little_and_a_run_checks_all_that_it_reads() {
         scratch
             .run(&format!("import large -o store --force --undirected --compression {compression}"))
             .succeeds();
-        let (mut bytes, info) = (scratch.read("store"), scratch.info("store"));
+        let mut bytes = scratch.read("store");
+        let info = scratch.info("store");
         let among_the_edges = bytes.len() / 3;
         bytes[among_the_edges] ^= 1;
         scratch.write("store", bytes);

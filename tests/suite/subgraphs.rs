@@ -32,8 +32,8 @@ fn a_budget_too_small_for_the_vertices_gives_the_same_answer_and_leaves_the_stor
             let least = scratch.least_memory(&arguments);
             let run = |options: &str| scratch.run(&format!("{arguments} {options}"));
             run(&format!("--memory {least} --mode stream")).fails(4, &["--mode subgraph"]);
-            let (expected, found) =
-                (run("").succeeds(), run(&format!("--memory {least}")).succeeds());
+            let expected = run("").succeeds();
+            let found = run(&format!("--memory {least}")).succeeds();
             let stats = scratch.json("stats");
             assert!(stats["mode"] == "subgraph" && stats["bytes_written"] != 0, "{stats}");
             let close =
@@ -56,7 +56,8 @@ fn a_grid_takes_few_rounds_and_most_blocks_sit_them_out() {
     for partitioner in ["range", "branch"] {
         // One thread, since with more the rounds depend on which evaluation ends first.
         let options = format!(
-            "--mode subgraph --subgraphs 16 --partitioner {partitioner} --threads 1 --without overlap"
+            "--mode subgraph --subgraphs 16 --partitioner {partitioner} --threads 1 \
+             --without overlap"
         );
         assert!(scratch.stats(&format!("wcc {options}"))["rounds"].as_u64().unwrap() <= 6);
         let stats = scratch.stats(&format!("sssp {options}"));

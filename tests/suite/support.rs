@@ -200,6 +200,11 @@ pub fn eventually<T>(mut answer: impl FnMut() -> Option<T>) -> T {
     panic!("it never happened")
 }
 
+/// Waits until `condition` holds, for as long as [`eventually`] does.
+pub fn wait_until(mut condition: impl FnMut() -> bool) {
+    eventually(|| condition().then_some(()));
+}
+
 pub fn children_of(process: u32) -> Vec<u32> {
     let threads =
         std::fs::read_dir(format!("/proc/{process}/task")).into_iter().flatten().flatten();

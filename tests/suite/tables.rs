@@ -24,20 +24,28 @@ fn reads_as(name_and_options: &str, contents: impl AsRef<[u8]>, expected: &str) 
 fn delimiters_line_ends_titles_and_number_formats() {
     for text in [
         "1 2 0.5\n1 3000 1234.5\n2 3000 7\n",
-        "# comment\r\n% another\r\n1\t2\t.5\r\n\r\n  1  3000 1.2345e3  # remark\r\n#1 9 9\r\n2 3000 7",
+        "# comment\r\n% another\r\n1\t2\t.5\r\n\r\n  1  3000 1.2345e3  # remark\r\n#1 9 9\r\n\
+         2 3000 7",
         "1,2,0.5\r1,3000,1234.5\r2,3000,7\r",
-        "\u{feff}source,target,weight\r\r\n1,2,0.5\r\r\n,,\r\r\n1, 3000 , 1234.5\r\r\n2,3000,7,\r\r\n\x1a",
-        "\"Source\",\"Target\",\"Weight\"\n\"1\",\"2\",\"0.5\"\n\"1\",\"3000\",\"1,234.5\"\n\"2\",\"3000\",\"7\"\n",
+        "\u{feff}source,target,weight\r\r\n1,2,0.5\r\r\n,,\r\r\n1, 3000 , 1234.5\r\r\n\
+         2,3000,7,\r\r\n\x1a",
+        "\"Source\",\"Target\",\"Weight\"\n\"1\",\"2\",\"0.5\"\n\"1\",\"3000\",\"1,234.5\"\n\
+         \"2\",\"3000\",\"7\"\n",
         "sep=;\nvon;nach;Gewicht\n1;2;0,5\n1;3.000;1.234,5\n2;3.000;7\n",
         "Route report;;\n\nfrom;to;cost\n1;2;0,5\n1;3000;1\u{a0}234,5\n2;3000;7\n",
         "My graph, exported on Monday\n1 2 0,5\n1 3000 1234,5\n2 3000 7\n",
-        "```\nsrc|dst|date|weight\n1|2|2024-01-31|0.5\n1|3000|2024-02-01|1234.5\n2|3000|2024-02-02|7\n```\n",
-        "Id,Target,Type,Source,Weight\n0,2,Directed,1,0.5\n1,3000,Directed,1,1234.5\n2,3000,Directed,2,7\n",
-        ":START_ID(City),weight:float,:END_ID(City),:TYPE\n1,0.5,2,TO\n1,1234.5,3000,TO\n2,7,3000,TO\n",
+        "```\nsrc|dst|date|weight\n1|2|2024-01-31|0.5\n1|3000|2024-02-01|1234.5\n\
+         2|3000|2024-02-02|7\n```\n",
+        "Id,Target,Type,Source,Weight\n0,2,Directed,1,0.5\n1,3000,Directed,1,1234.5\n\
+         2,3000,Directed,2,7\n",
+        ":START_ID(City),weight:float,:END_ID(City),:TYPE\n1,0.5,2,TO\n1,1234.5,3000,TO\n\
+         2,7,3000,TO\n",
         "~id,~from,~to,~label,weight:Double\ne1,1,2,to,0.5\ne2,1,3000,to,1234.5\ne3,2,3000,to,7\n",
         ",a,b,amount\n0,1,2.0,0.5\n1,1,3000.0,1234.5\n2,2,3e+03,7.0\n",
-        "1.000000e+00 2.000000e+00 5.0e-01\n1.000000e+00 3.000000e+03 1.2345e+03\n2.000000e+00 3.000000e+03 7\n",
-        "1 2 {'weight': 0.5}\n1 3000 {'kind': 'a b', 'weight': 1234.5, 'x': 1}\n2 3000 {'weight': np.int64(7)}\n",
+        "1.000000e+00 2.000000e+00 5.0e-01\n1.000000e+00 3.000000e+03 1.2345e+03\n\
+         2.000000e+00 3.000000e+03 7\n",
+        "1 2 {'weight': 0.5}\n1 3000 {'kind': 'a b', 'weight': 1234.5, 'x': 1}\n\
+         2 3000 {'weight': np.int64(7)}\n",
         "# year weight target source\n2001 0.5 2 1\n2002 1234.5 3000 1\n2003 7 3000 2\n",
         "u,v,w\n1,2,0.5\n\u{feff}u,v,w\n1,3000,1234.5\n2,3000,7\n",
         "source,target,weight,remark\n1,2,0.5,\"two\nlines\"\n1,3000,1234.5\n2,3000,7,5\" nail\n",

@@ -41,9 +41,9 @@ impl Matrix {
             let onward = best[middle].clone();
             for row in &mut best {
                 let first = row[middle];
-                row.iter_mut()
-                    .zip(&onward)
-                    .for_each(|(best, &rest)| *best = through(*best, first, rest));
+                for (best, &rest) in row.iter_mut().zip(&onward) {
+                    *best = through(*best, first, rest);
+                }
             }
         }
         best
@@ -61,7 +61,8 @@ impl Matrix {
     }
 
     pub fn signed_distances(&self, source: usize) -> Vec<f64> {
-        let (best, hops) = (self.shortest(|weight| weight), self.hops());
+        let best = self.shortest(|weight| weight);
+        let hops = self.hops();
         let sinks = |v: usize| {
             self.vertices().any(|u| best[u][u] < 0.0 && hops[source][u] + hops[u][v] < INF)
         };
@@ -77,13 +78,16 @@ impl Matrix {
     pub fn betweenness(&self, sources: &[usize]) -> Vec<f64> {
         let hops = self.hops();
         let count = |from: usize| {
-            let (mut paths, mut order) = (vec![0.0; hops.len()], Vec::from_iter(self.vertices()));
+            let mut paths = vec![0.0; hops.len()];
+            let mut order = Vec::from_iter(self.vertices());
             order.sort_by(|&u, &v| hops[from][u].total_cmp(&hops[from][v]));
             paths[from] = 1.0;
             for u in order {
-                self.targets(u)
-                    .filter(|&v| hops[from][v] == hops[from][u] + 1.0)
-                    .for_each(|v| paths[v] += paths[u]);
+                for v in self.targets(u) {
+                    if hops[from][v] == hops[from][u] + 1.0 {
+                        paths[v] += paths[u];
+                    }
+                }
             }
             paths
         };
@@ -103,7 +107,9 @@ impl Matrix {
 
     /// Prim's algorithm on a simple graph, from each vertex in turn.
     pub fn minimum_forest(&self) -> Vec<Vec<f64>> {
-        let (edges, mut inside, mut forest) = (self.edges(), vec![false; self.0.len()], Vec::new());
+        let edges = self.edges();
+        let mut inside = vec![false; self.0.len()];
+        let mut forest = Vec::new();
         while let Some(root) = inside.iter().position(|inside| !inside) {
             inside[root] = true;
             let weight = |&&(u, v): &&(usize, usize)| self.0[u][v].unwrap();
@@ -126,9 +132,12 @@ impl Matrix {
         let without = |gone| {
             let mut side = Vec::from_iter(self.vertices());
             for &(u, v) in edges.iter().filter(|&&(u, v)| u != gone && v != gone) {
-                let (old, new) = (side[u], side[v]);
+                let old = side[u];
+                let new = side[v];
                 if old != new {
-                    side.iter_mut().filter(|side| **side == old).for_each(|side| *side = new);
+                    for side in side.iter_mut().filter(|side| **side == old) {
+                        *side = new;
+                    }
                 }
             }
             side
@@ -142,13 +151,19 @@ impl Matrix {
 
     /// Of a simple graph.
     pub fn cores(&self) -> Vec<f64> {
-        let (mut core, mut left) = (vec![0.0; self.0.len()], Vec::from_iter(self.vertices()));
+        let mut core = vec![0.0; self.0.len()];
+        let mut left = Vec::from_iter(self.vertices());
         let mut k = 0;
         while !left.is_empty() {
             let degree = |v: usize| left.iter().filter(|&&u| self.has(v, u)).count();
             let (weak, rest): (Vec<_>, _) = left.iter().partition(|&&v| degree(v) <= k);
-            weak.iter().for_each(|&v| core[v] = k as f64);
-            (k, left) = (k + usize::from(weak.is_empty()), rest);
+            for &v in &weak {
+                core[v] = k as f64;
+            }
+            if weak.is_empty() {
+                k += 1;
+            }
+            left = rest;
         }
         core
     }

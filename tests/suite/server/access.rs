@@ -25,12 +25,14 @@ fn every_route_needs_the_right_token_and_hides_what_is_another_tenants() {
     let server = Server::start("[graphs.secret]\npath = 'store'\ntenants = ['owner']");
     let [owner, other, monitor] =
         ["owner", "other", "watcher --monitor"].map(|name| server.add_tenant(name));
-    let (owner, other) = (server.with(&owner), server.with(&other));
+    let owner = server.with(&owner);
+    let other = server.with(&other);
     owner.upload_hostile();
     owner.expect("PUT /v1/graphs/hostile", "1 2\n", 200);
     let job = owner.submit(wcc());
     owner.wait(&job);
-    let (id, no_id) = (job.rsplit('/').next().unwrap(), "0".repeat(32));
+    let id = job.rsplit('/').next().unwrap();
+    let no_id = "0".repeat(32);
 
     let routes = routes(&server);
     assert_eq!(routes.len(), 17);
@@ -143,9 +145,7 @@ fn a_token_is_stored_as_a_digest_and_can_be_revoked_at_once() {
     server.scratch.run("tenant remove one").succeeds();
     server.with(second.trim()).refuses("GET /v1/graphs/mine", (), 401, "token");
     server.with(&server.add_tenant("one")).refuses("GET /v1/graphs/mine", (), 404, "no graph");
-    crate::support::eventually(|| {
-        (!server.scratch.path("pramble-data/tenants/1").exists()).then_some(())
-    });
+    crate::support::wait_until(|| !server.scratch.path("pramble-data/tenants/1").exists());
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use rustix::process::{Pid, Signal, kill_process};
 
 use super::Server;
-use crate::support::{Run, Scratch, eventually};
+use crate::support::{Run, Scratch, wait_until};
 
 impl Server {
     fn command(&self, token: &str, arguments: &str) -> std::process::Command {
@@ -16,13 +16,15 @@ impl Server {
 #[test]
 fn results_errors_and_exit_statuses_are_those_of_a_local_run() {
     let server = Server::start("");
-    let (scratch, token) = (&server.scratch, server.add_tenant("one"));
+    let scratch = &server.scratch;
+    let token = server.add_tenant("one");
     let remote = |arguments: &str| Run::of(&mut server.command(&token, arguments));
     scratch.write("vector", "\u{feff}id;x\r\n3;1,5\r\n");
     for arguments in
         ["@plain-bfs graph --undirected -p source=3", "spmv store -p vector=vector --mode subgraph"]
     {
-        let (first, second) = (remote(arguments), remote(arguments));
+        let first = remote(arguments);
+        let second = remote(arguments);
         assert!(
             first.stderr.contains("uploaded") && first.stderr.contains("computed in"),
             "{first:?}"
@@ -57,9 +59,7 @@ fn ctrl_c_cancels_the_job() {
     let mut client = server.command(&token, "@hostile shared -p case=spin");
     let mut client =
         client.stderr(std::fs::File::create(server.scratch.path("said")).unwrap()).spawn().unwrap();
-    eventually(|| {
-        String::from_utf8_lossy(&server.scratch.read("said")).contains("plan:").then_some(())
-    });
+    wait_until(|| String::from_utf8_lossy(&server.scratch.read("said")).contains("plan:"));
     kill_process(Pid::from_child(&client), Signal::INT).unwrap();
     assert!(!client.wait().unwrap().success());
     assert_eq!(state()["state"], "cancelled");
@@ -67,8 +67,8 @@ fn ctrl_c_cancels_the_job() {
 
 #[test]
 fn tls_serves_only_a_client_that_trusts_its_certificate() {
-    let (scratch, issued) =
-        (Scratch::new(), rcgen::generate_simple_self_signed(["127.0.0.1".into()]).unwrap());
+    let scratch = Scratch::new();
+    let issued = rcgen::generate_simple_self_signed(["127.0.0.1".into()]).unwrap();
     let certificate = scratch.write("certificate.pem", issued.cert.pem());
     scratch.write("key.pem", issued.signing_key.serialize_pem());
     let server =

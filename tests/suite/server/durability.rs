@@ -4,7 +4,7 @@ use rustix::process::Signal;
 use serde_json::{Value, json};
 
 use super::{Server, misdeed, wcc};
-use crate::support::eventually;
+use crate::support::wait_until;
 
 #[test]
 fn sigterm_lets_running_jobs_end_and_keeps_the_rest_for_the_next_start() {
@@ -12,11 +12,12 @@ fn sigterm_lets_running_jobs_end_and_keeps_the_rest_for_the_next_start() {
     let token = server.add_tenant("one");
     let one = server.with(&token);
     one.upload_hostile();
-    let (endless, brief) = (one.submit(misdeed("spin", "10m")), one.submit(misdeed("spin", "1s")));
+    let endless = one.submit(misdeed("spin", "10m"));
+    let brief = one.submit(misdeed("spin", "1s"));
     let waiting = one.submit(wcc());
     one.wait_until_running(&endless);
     server.signal(Signal::TERM);
-    eventually(|| (one.call("GET /health").0 == 503).then_some(()));
+    wait_until(|| one.call("GET /health").0 == 503);
     one.refuses("POST /v1/jobs", wcc().to_string(), 503, "shutting down");
     assert_eq!(server.restart(), Some(0));
 
@@ -45,10 +46,8 @@ fn old_results_expire_and_a_newer_database_is_left_alone() {
     let server = Server::start("keep_results = '300ms'");
     let token = server.add_tenant("one");
     let job = server.with(&token).submit(wcc());
-    eventually(|| (server.with(&token).call(&format!("GET {job}")).0 == 404).then_some(()));
-    eventually(|| {
-        (server.scratch.path("pramble-data/jobs").read_dir().unwrap().count() == 0).then_some(())
-    });
+    wait_until(|| server.with(&token).call(&format!("GET {job}")).0 == 404);
+    wait_until(|| server.scratch.path("pramble-data/jobs").read_dir().unwrap().count() == 0);
 
     let database =
         rusqlite::Connection::open(server.scratch.path("pramble-data/server.db")).unwrap();
@@ -59,7 +58,7 @@ fn old_results_expire_and_a_newer_database_is_left_alone() {
 /// The server's private memory in KiB, and its descriptors, once no job runs.
 fn footprint(server: &Server) -> [usize; 2] {
     let process = server.process.id();
-    eventually(|| crate::support::children_of(process).is_empty().then_some(()));
+    wait_until(|| crate::support::children_of(process).is_empty());
     let status = std::fs::read_to_string(format!("/proc/{process}/status")).unwrap();
     let memory = status.split("RssAnon:").nth(1).unwrap().split_whitespace().next().unwrap();
     [memory.parse().unwrap(), std::fs::read_dir(format!("/proc/{process}/fd")).unwrap().count()]
@@ -83,7 +82,11 @@ fn job_number(number: usize, distances: &[String]) -> (Value, Option<&str>) {
     match number % 10 {
         9 => (misdeed(CASES[number / 10 % 10], "500ms"), None),
         _ => (
-            json!({"plugin": "sssp", "graph": "shared", "parameters": {"source": source.to_string()}}),
+            json!({
+                "plugin": "sssp",
+                "graph": "shared",
+                "parameters": {"source": source.to_string()},
+            }),
             Some(&distances[source]),
         ),
     }
@@ -94,7 +97,9 @@ fn a_thousand_jobs_of_eight_tenants_all_end_rightly_through_a_crash() {
     let mut server = Server::start("");
     let tokens =
         Vec::from_iter((0..8).map(|tenant| server.add_tenant(&format!("tenant-{tenant}"))));
-    tokens.iter().for_each(|token| server.with(token).upload_hostile());
+    for token in &tokens {
+        server.with(token).upload_hostile();
+    }
     let distances = (0..7).map(|source| {
         server.scratch.run(&format!("run sssp store -p source={source} --verify")).succeeds()
     });
@@ -104,11 +109,9 @@ fn a_thousand_jobs_of_eight_tenants_all_end_rightly_through_a_crash() {
     let submit = |server: &Server, numbers: std::ops::Range<usize>| {
         std::thread::scope(|scope| {
             let threads = Vec::from_iter((0..8).map(|tenant| {
-                let (caller, own, distances) = (
-                    server.with(&tokens[tenant]),
-                    numbers.clone().filter(move |it| it % 8 == tenant),
-                    &distances,
-                );
+                let caller = server.with(&tokens[tenant]);
+                let own = numbers.clone().filter(move |number| number % 8 == tenant);
+                let distances = &distances;
                 scope.spawn(move || {
                     Vec::from_iter(
                         own.map(|number| (number, caller.submit(job_number(number, distances).0))),

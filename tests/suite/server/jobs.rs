@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::{Server, misdeed, wcc};
-use crate::support::{children_of, eventually};
+use crate::support::{children_of, wait_until};
 
 #[test]
 fn a_job_on_an_uploaded_graph_has_its_result_log_and_statistics() {
@@ -61,7 +61,8 @@ fn a_job_on_an_uploaded_graph_has_its_result_log_and_statistics() {
 fn a_backlog_holds_up_only_its_own_tenant_and_cancelling_ends_the_processes() {
     let server = Server::start("[quota]\nrunning = 1\nqueued = 2");
     let [busy, other] = ["busy", "other"].map(|name| server.add_tenant(name));
-    let (busy, other) = (server.with(&busy), server.with(&other));
+    let busy = server.with(&busy);
+    let other = server.with(&other);
     busy.upload_hostile();
     let jobs = [(); 3].map(|()| busy.submit(misdeed("spin", "10m")));
     busy.refuses("POST /v1/jobs", wcc().to_string(), 429, "2 jobs queued");
@@ -72,14 +73,15 @@ fn a_backlog_holds_up_only_its_own_tenant_and_cancelling_ends_the_processes() {
     for job in jobs.iter().rev() {
         assert_eq!(busy.expect(&format!("POST {job}/cancel"), "", 200)["state"], "cancelled");
     }
-    eventually(|| children_of(server.process.id()).is_empty().then_some(()));
+    wait_until(|| children_of(server.process.id()).is_empty());
     assert_eq!(busy.wait(&busy.submit(wcc()))["state"], "done");
     assert!(jobs.iter().all(|job| busy.show(job)["state"] == "cancelled"));
 }
 
 #[test]
 fn each_quota_refuses_or_stops_a_job_by_name() {
-    let quotas = "[quota]\nmemory = '200M'\nthreads = 1\ncpu_time = '1s'\nstorage = '600K'\n[tenants.small]\nmemory = '20M'";
+    let quotas = "[quota]\nmemory = '200M'\nthreads = 1\ncpu_time = '1s'\nstorage = '600K'\n\
+        [tenants.small]\nmemory = '20M'";
     let server = Server::start(quotas);
     let [one, small] = ["one", "small"].map(|name| server.add_tenant(name));
     let one = server.with(&one);

@@ -13,7 +13,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
 use ureq::AsSendBody;
 
-use crate::support::{Scratch, eventually, plugin};
+use crate::support::{Scratch, eventually, plugin, wait_until};
 
 /// A server in a folder of its own, which grants the graph `shared` to all.
 struct Server {
@@ -143,7 +143,7 @@ impl Caller<'_> {
     }
 
     fn wait_until_running(self, job: &str) {
-        eventually(|| (self.show(job)["progress"]["stage"] == "hostile").then_some(()));
+        wait_until(|| self.show(job)["progress"]["stage"] == "hostile");
     }
 
     fn wait(self, job: &str) -> Value {
@@ -154,7 +154,13 @@ impl Caller<'_> {
 }
 
 fn misdeed(case: &str, timeout: &str) -> Value {
-    json!({"plugin": "hostile", "graph": "shared", "parameters": {"case": case}, "timeout": timeout, "memory": "100M"})
+    json!({
+        "plugin": "hostile",
+        "graph": "shared",
+        "parameters": {"case": case},
+        "timeout": timeout,
+        "memory": "100M",
+    })
 }
 
 fn wcc() -> Value {
