@@ -1,4 +1,4 @@
-//! `pramble generate`
+//! `pramble generate`: writes a synthetic graph as an edge list, for trials and benchmarks.
 
 use std::path::PathBuf;
 
@@ -14,7 +14,7 @@ use crate::console::Console;
 Examples:
   pramble generate kronecker --scale 20 -o edges.txt
   pramble generate grid --scale 16 --weighted -o grid.txt")]
-pub struct Arguments {
+pub struct GenerateArguments {
     /// The kind of graph
     #[arg(value_enum)]
     topology: Topology,
@@ -40,10 +40,14 @@ pub struct Arguments {
     output: PathBuf,
 }
 
-pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
-    let Arguments { topology, scale, degree, weighted, seed, output } = arguments;
+/// Generates the graph, and says how many edges it has.
+pub fn run(arguments: GenerateArguments, console: &Console) -> Result<()> {
+    let GenerateArguments { topology, scale, degree, weighted, seed, output } = arguments;
     let mut generator = Generator::new(topology, scale);
-    (generator.degree, generator.weighted, generator.seed) = (degree, weighted, seed);
+    generator.degree = degree;
+    generator.weighted = weighted;
+    generator.seed = seed;
+
     console.stage("generating", None);
     let edges = generator.save(&output)?;
     console.say(format_args!("wrote {} edges to {}", HumanCount(edges), output.display()));

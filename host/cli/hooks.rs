@@ -33,17 +33,18 @@ pub struct HookOptions {
 }
 
 impl HookOptions {
+    /// The same options, as the engine takes them.
     pub fn to_hooks(&self) -> Hooks {
-        let usual = Hooks::default();
+        let defaults = Hooks::default();
         let edge_window = self.edge_window.map(|bytes| bytes.try_into().unwrap_or(u32::MAX));
         Hooks {
-            batch_arcs: self.batch_arcs.unwrap_or(usual.batch_arcs),
-            edge_window: edge_window.unwrap_or(usual.edge_window),
+            batch_arcs: self.batch_arcs.unwrap_or(defaults.batch_arcs),
+            edge_window: edge_window.unwrap_or(defaults.edge_window),
             policies: Policies::without(&self.without),
             schedule_seed: self.schedule_seed,
             delay_seed: self.delay_seed,
             slowdown: self.slowdown,
-            ..usual
+            ..defaults
         }
     }
 }

@@ -1,4 +1,7 @@
-//! `pramble import`
+//! `pramble import`: converts graph files into a store.
+//!
+//! The other subcommands take graph files too, but must parse and sort them every time. A store has
+//! that work done, and opens at once.
 
 use std::path::PathBuf;
 
@@ -11,14 +14,14 @@ use pramble_runtime::internal::with_hooks;
 
 use crate::console::{Console, describe};
 use crate::input::InputOptions;
-use crate::resources::Resources;
+use crate::resources::ResourceOptions;
 
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
   pramble import edges.csv -o graph.pramble
   pramble import part-*.csv.gz --undirected --memory 512M -o graph.pramble")]
-pub struct Arguments {
+pub struct ImportArguments {
     /// The files that make up the graph; - is standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
@@ -40,19 +43,24 @@ pub struct Arguments {
     block_arcs: Option<u32>,
 
     #[command(flatten)]
-    resources: Resources,
+    resources: ResourceOptions,
 
     #[command(flatten)]
     input: InputOptions,
 }
 
-pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
-    let Arguments { files, output, force, compression, block_arcs, resources, input } = arguments;
-    let mut store = StoreOptions::default();
-    store.force = force;
-    store.compression = compression;
-    let runtime = with_hooks(resources.runtime(console)?, Hooks { block_arcs, ..Hooks::default() });
-    let graph = runtime.import(&files, &input.to_read_options(), &output, &store)?;
+/// Writes the store, and says what it holds.
+pub fn run(arguments: ImportArguments, console: &Console) -> Result<()> {
+    let hooks = Hooks { block_arcs: arguments.block_arcs, ..Hooks::default() };
+    let runtime = with_hooks(arguments.resources.runtime(console)?, hooks);
+
+    let read_options = arguments.input.to_read_options();
+    let mut store_options = StoreOptions::default();
+    store_options.force = arguments.force;
+    store_options.compression = arguments.compression;
+    let output = &arguments.output;
+    let graph = runtime.import(&arguments.files, &read_options, output, &store_options)?;
+
     let size = HumanBytes(output.metadata()?.len());
     console.say(format_args!("wrote {} ({size}): {}", output.display(), describe(&graph.info())));
     Ok(())

@@ -1,4 +1,6 @@
-//! `pramble info`
+//! `pramble info`: prints a graph's size and properties.
+//!
+//! The table for people is made from the JSON, so the two always have the same entries.
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -8,14 +10,14 @@ use clap::Args;
 
 use crate::console::Console;
 use crate::input::InputOptions;
-use crate::resources::Resources;
+use crate::resources::ResourceOptions;
 
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
   pramble info edges.csv
   pramble info graph.pramble --json --check")]
-pub struct Arguments {
+pub struct InfoArguments {
     /// A store or any graph file; - is standard input
     graph: PathBuf,
 
@@ -28,29 +30,31 @@ pub struct Arguments {
     check: bool,
 
     #[command(flatten)]
-    resources: Resources,
+    resources: ResourceOptions,
 
     #[command(flatten)]
     input: InputOptions,
 }
 
-pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
-    let graph = arguments
-        .resources
-        .runtime(console)?
-        .open(&arguments.graph, &arguments.input.to_read_options())?;
+/// Opens the graph, and describes it on standard output.
+pub fn run(arguments: InfoArguments, console: &Console) -> Result<()> {
+    let runtime = arguments.resources.runtime(console)?;
+    let graph = runtime.open(&arguments.graph, &arguments.input.to_read_options())?;
     if arguments.check {
         graph.check()?;
     }
     console.clear();
-    let (info, mut stdout) = (serde_json::to_value(graph.info())?, std::io::stdout());
+
+    let info = serde_json::to_value(graph.info())?;
+    let mut stdout = std::io::stdout();
     if arguments.json {
-        return Ok(writeln!(stdout, "{info:#}")?);
-    }
-    for (name, value) in
-        info.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null())
-    {
-        writeln!(stdout, "{:14}{value}", name.replace('_', " "))?;
+        writeln!(stdout, "{info:#}")?;
+    } else if let Some(entries) = info.as_object() {
+        for (name, value) in entries {
+            if !value.is_null() {
+                writeln!(stdout, "{:14}{value}", name.replace('_', " "))?;
+            }
+        }
     }
     Ok(())
 }

@@ -1,10 +1,15 @@
 //! The options that say how to read a graph file, which `run`, `import` and `info` share.
+//!
+//! They mirror the library's [`ReadOptions`], so that its fields need not carry the text of
+//! `--help`.
 
 use std::path::PathBuf;
 
 use clap::builder::BoolishValueParser;
 use clap::{Args, ValueEnum};
 use pramble::{DecimalMark, Duplicates, Format, ReadOptions};
+
+use crate::parse::parse_delimiter;
 
 /// How to read a graph file. The defaults work everything out from the file.
 #[derive(Clone, Args)]
@@ -23,7 +28,13 @@ pub struct InputOptions {
     pub vertices: Option<PathBuf>,
 
     /// Whether the first row of that file names its columns: yes or no
-    #[arg(long, value_name = "YES|NO", requires = "vertices", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    #[arg(
+        long,
+        value_name = "YES|NO",
+        requires = "vertices",
+        value_parser = BoolishValueParser::new(),
+        hide_possible_values = true
+    )]
     pub vertices_header: Option<bool>,
 
     /// The weight that parallel edges merge into
@@ -47,7 +58,12 @@ pub struct InputOptions {
     pub unweighted: bool,
 
     /// Whether the first row of an edge list names its columns: yes or no
-    #[arg(long, value_name = "YES|NO", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    #[arg(
+        long,
+        value_name = "YES|NO",
+        value_parser = BoolishValueParser::new(),
+        hide_possible_values = true
+    )]
     pub header: Option<bool>,
 
     /// What separates columns: a character, `tab`, or `space` for any run of blanks
@@ -105,20 +121,12 @@ impl InputOptions {
     }
 }
 
+/// The long help of `--format`, which has the many formats in one line instead of a list.
 fn format_help() -> String {
-    let names = Format::value_variants().iter().filter_map(Format::to_possible_value);
-    let names: Vec<_> = names.map(|value| value.get_name().to_owned()).collect();
+    let values = Format::value_variants().iter().filter_map(Format::to_possible_value);
+    let names: Vec<_> = values.map(|value| value.get_name().to_owned()).collect();
     format!(
         "The file's format [default: recognised by its content and name]\n\nOne of: {}",
         names.join(", ")
     )
-}
-
-fn parse_delimiter(text: &str) -> Result<u8, &'static str> {
-    match text.as_bytes() {
-        b"tab" | b"\\t" | b"\t" => Ok(b'\t'),
-        b"space" | b" " => Ok(b' '),
-        &[mark] if mark.is_ascii_punctuation() && mark != b'"' => Ok(mark),
-        _ => Err("give one punctuation mark, `tab` or `space`"),
-    }
 }

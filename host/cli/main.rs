@@ -1,4 +1,17 @@
-//! The `pramble` command. Each subcommand is a module, and a thin one over the library.
+//! The `pramble` command, which is a thin layer over the library.
+//!
+//! Each subcommand is a module with its arguments and a function `run`. `serve` has `tenant` too,
+//! and `remote` is `run --server`. The other modules are what several subcommands share:
+//!
+//! | Module | Has |
+//! |---|---|
+//! | `input`, `resources`, `hooks` | Groups of options |
+//! | `parse` | The parsers of the options' values |
+//! | `console` | Progress and messages |
+//!
+//! Standard output has only what was asked for, so that it can be piped. All else goes to standard
+//! error. The doc comments on clap's types and their fields are the text of `--help`, so a note for
+//! the reader of the code is a `//` comment there.
 
 mod console;
 mod generate;
@@ -6,6 +19,7 @@ mod hooks;
 mod import;
 mod info;
 mod input;
+mod parse;
 mod plugin;
 #[cfg(feature = "server")]
 mod remote;
@@ -22,7 +36,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use clap_complete::Shell;
 use pramble::ErrorKind;
 
-use console::Console;
+use crate::console::Console;
 
 /// Runs graph algorithms, compiled to WebAssembly, in parallel and at native speed.
 #[derive(Parser)]
@@ -42,31 +56,35 @@ Examples:
 
 Exit status: 0 done, 1 bad input or I/O, 2 usage, 3 the plugin failed, 4 a limit was reached.";
 
+const COMPLETIONS_EXAMPLE: &str = "\
+Example:
+  pramble completions bash > ~/.local/share/bash-completion/completions/pramble";
+
 #[derive(Subcommand)]
 enum Command {
     /// Run an algorithm on a graph
-    Run(Box<run::Arguments>),
+    Run(Box<run::arguments::RunArguments>),
     /// Convert graph files into a store, which opens at once
-    Import(import::Arguments),
+    Import(import::ImportArguments),
     /// Describe a graph
-    Info(info::Arguments),
+    Info(info::InfoArguments),
     /// Write a synthetic graph
-    Generate(generate::Arguments),
+    Generate(generate::GenerateArguments),
     /// Write, build, check and install plugins
     #[command(subcommand, after_help = plugin::EXAMPLES)]
-    Plugin(plugin::Command),
+    Plugin(plugin::PluginCommand),
     /// Run the plugins of several tenants side by side, over HTTP
     #[command(after_help = "Example:\n  pramble serve --config pramble.toml")]
     #[cfg(feature = "server")]
-    Serve(serve::Arguments),
+    Serve(serve::ServeArguments),
     /// Add and remove a server's tenants
     #[cfg(feature = "server")]
     Tenant(serve::TenantArguments),
     /// Print the script that completes this command in a shell
-    #[command(
-        after_help = "Example:\n  pramble completions bash > ~/.local/share/bash-completion/completions/pramble"
-    )]
+    #[command(after_help = COMPLETIONS_EXAMPLE)]
     Completions { shell: Shell },
+    // The sandbox process, which the runtime starts to run a plugin. In spite of its name, it is
+    // not one of timely's workers.
     #[command(hide = true)]
     Worker,
 }
@@ -74,18 +92,22 @@ enum Command {
 fn main() -> ExitCode {
     let command = Cli::parse().command;
     let console = Console::new();
-    let outcome = dispatch(command, &console);
+    let result = dispatch(command, &console);
     console.clear();
-    let Err(error) = outcome else { return ExitCode::SUCCESS };
-    // Whoever closed the pipe has read all they wanted.
-    if error
-        .downcast_ref::<io::Error>()
-        .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
-    {
-        return ExitCode::SUCCESS;
+
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        // Whoever closed the pipe has read all they wanted.
+        Err(error) if is_broken_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            console.say(format_args!("error: {error:#}"));
+            ErrorKind::of(&error).exit_status().into()
+        }
     }
-    console.say(format_args!("error: {error:#}"));
-    ErrorKind::of(&error).exit_status().into()
+}
+
+fn is_broken_pipe(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
 }
 
 fn dispatch(command: Command, console: &Console) -> Result<()> {
@@ -98,7 +120,7 @@ fn dispatch(command: Command, console: &Console) -> Result<()> {
         #[cfg(feature = "server")]
         Command::Serve(arguments) => serve::run(arguments, console),
         #[cfg(feature = "server")]
-        Command::Tenant(arguments) => serve::manage(arguments, console),
+        Command::Tenant(arguments) => serve::manage_tenants(arguments, console),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "pramble", &mut script);

@@ -1,5 +1,6 @@
-//! The options that say how much of the machine to use.
+//! The options that say how much of the machine to use, and the runtime that obeys them.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
@@ -10,7 +11,7 @@ use pramble_core::text::parse_size;
 use crate::console::Console;
 
 #[derive(Args, Default)]
-pub struct Resources {
+pub struct ResourceOptions {
     /// The number of threads [default: one for each core, and for each 32M of memory]
     #[arg(long, value_name = "N")]
     pub threads: Option<usize>,
@@ -20,8 +21,8 @@ pub struct Resources {
     pub memory: Option<u64>,
 }
 
-impl Resources {
-    /// A runtime that runs plugins in worker processes of this program.
+impl ResourceOptions {
+    /// A runtime that reports to the `console`, and whose sandbox processes are this program.
     pub fn runtime(&self, console: &Console) -> Result<Runtime> {
         let mut runtime =
             Runtime::new().worker(this_program()?).observer(Arc::new(console.clone()));
@@ -35,6 +36,7 @@ impl Resources {
     }
 }
 
-pub fn this_program() -> Result<std::path::PathBuf> {
+/// The path of the running `pramble` command.
+pub fn this_program() -> Result<PathBuf> {
     std::env::current_exe().context("cannot find this program, to start a worker")
 }

@@ -1,4 +1,7 @@
-//! `pramble serve` and `pramble tenant`
+//! `pramble serve` runs a server, and `pramble tenant` manages who may use it.
+//!
+//! Both open the database that the configuration file names. So `tenant` needs no running server,
+//! and its changes hold at once for one that runs.
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -12,7 +15,7 @@ use crate::console::Console;
 use crate::resources::this_program;
 
 #[derive(Args)]
-pub struct Arguments {
+pub struct ServeArguments {
     /// The server's settings; an empty file takes the defaults
     #[arg(long, global = true, value_name = "FILE", default_value = "pramble.toml")]
     config: PathBuf,
@@ -27,7 +30,7 @@ pub struct TenantArguments {
     #[command(subcommand)]
     command: TenantCommand,
     #[command(flatten)]
-    server: Arguments,
+    server: ServeArguments,
 }
 
 #[derive(Subcommand)]
@@ -47,20 +50,31 @@ enum TenantCommand {
     List,
 }
 
-pub fn run(arguments: Arguments, console: &Console) -> Result<()> {
-    Server::open(arguments.config)?.serve(this_program()?, Arc::new(console.clone()))
+/// Serves until a signal comes, with the console as the server's log.
+pub fn run(arguments: ServeArguments, console: &Console) -> Result<()> {
+    let server = Server::open(arguments.config)?;
+    server.serve(this_program()?, Arc::new(console.clone()))
 }
 
-pub fn manage(arguments: TenantArguments, console: &Console) -> Result<()> {
-    let (server, mut stdout) = (Server::open(arguments.server.config)?, std::io::stdout());
-    let token = match arguments.command {
-        TenantCommand::Add { name, monitor } => server.add_tenant(&name, monitor)?,
-        TenantCommand::Rotate { name } => server.rotate_token(&name)?,
-        TenantCommand::Remove { name } => return server.remove_tenant(&name),
-        TenantCommand::List => {
-            return server.tenants()?.iter().try_for_each(|name| Ok(writeln!(stdout, "{name}")?));
+/// Carries out a subcommand of `pramble tenant`.
+pub fn manage_tenants(arguments: TenantArguments, console: &Console) -> Result<()> {
+    let server = Server::open(arguments.server.config)?;
+    match arguments.command {
+        TenantCommand::Add { name, monitor } => {
+            print_token(&server.add_tenant(&name, monitor)?, console)
         }
-    };
+        TenantCommand::Rotate { name } => print_token(&server.rotate_token(&name)?, console),
+        TenantCommand::Remove { name } => server.remove_tenant(&name),
+        TenantCommand::List => {
+            for name in server.tenants()? {
+                writeln!(std::io::stdout(), "{name}")?;
+            }
+            Ok(())
+        }
+    }
+}
+
+fn print_token(token: &str, console: &Console) -> Result<()> {
     console.say("this token is shown only once; its tenant sets PRAMBLE_TOKEN to it");
-    Ok(writeln!(stdout, "{token}")?)
+    Ok(writeln!(std::io::stdout(), "{token}")?)
 }

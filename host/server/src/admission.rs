@@ -1,29 +1,36 @@
 //! Checks a job before it is accepted, and works out what it will hold.
+//!
+//! A job is planned when it is submitted, just as `pramble run --explain` would plan it. So a wrong
+//! parameter, or a graph that no mode fits into the tenant's memory, is refused at once and not
+//! after a wait in the queue. The plan also estimates the job's memory. A job that asks for no
+//! particular amount holds little more than that, which lets more jobs run side by side.
 
 use std::collections::BTreeMap;
+use std::convert::identity;
+use std::fmt::Display;
 use std::path::Path;
 use std::time::Duration;
 
-use anyhow::Result;
+use axum::http::StatusCode;
+use humantime::format_duration;
 use pramble_core::error::ErrorKind;
 use pramble_core::text::{quoted, size};
 use pramble_engine::schedule::Mode;
-use pramble_runtime::Plugin;
 use pramble_runtime::internal::file_parameters;
-use serde::{Deserialize, Serialize};
+use pramble_runtime::{Job, Plugin};
+use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::Service;
-use super::config::{Size, Time};
-use super::database::Tenant;
-use super::error::{Answer, Refusal};
-use super::queue::Share;
-use super::shelves::Name;
+use crate::assets::{describe_plugin, find_graph, find_plugin, open_graph};
+use crate::config::{ByteSize, Quota, TimeSpan};
+use crate::database::Tenant;
+use crate::name::Name;
+use crate::order::{JobOrder, ResultFormat, write_parameter_files};
+use crate::refusal::{ApiResult, Refusal};
+use crate::service::Service;
+use crate::storage::STORAGE_IS_FULL;
 
-/// To compile a plugin and have it describe itself.
-pub const DESCRIBE_TIMEOUT: Duration = Duration::from_secs(30);
-
-/// Of all parameters together. They become the arguments of a command.
+/// The most bytes of all parameters together. They become the arguments of a command.
 const MAX_PARAMETER_BYTES: usize = 16 << 10;
 
 /// On a graph with fewer edges, a second thread would keep another job waiting for no gain.
@@ -35,23 +42,11 @@ const SPARE_MEMORY: u64 = 64 << 20;
 /// A job's two processes hold the component and its code, which is several times as large.
 const COMPONENT_COPIES: u64 = 16;
 
-/// The form of a result.
-#[derive(Clone, Copy, Default, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum ResultFormat {
-    #[default]
-    Tsv,
-    Csv,
-    Jsonl,
-    Parquet,
-    /// The top rows as aligned text, for a person to read.
-    Top,
-}
-
+// The doc comments of this type are part of `/openapi.json`.
 /// A job to run. Each limit defaults to what the quota allows, and cannot be above that.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Submission {
+pub(crate) struct Submission {
     /// The name of a built-in algorithm, or of a plugin of yours.
     plugin: String,
     /// The name of a graph of yours, or of one that you are granted.
@@ -74,149 +69,177 @@ pub struct Submission {
     threads: Option<usize>,
     /// Such as `512M`. By default, somewhat more than the estimate.
     #[schema(value_type = Option<String>)]
-    memory: Option<Size>,
+    memory: Option<ByteSize>,
     /// Such as `30s`.
     #[schema(value_type = Option<String>)]
-    timeout: Option<Time>,
+    timeout: Option<TimeSpan>,
     #[schema(value_type = Option<String>)]
-    cpu_time: Option<Time>,
+    cpu_time: Option<TimeSpan>,
 }
 
-/// A job that was accepted. It is stored as JSON, so a new field needs a default.
-#[derive(Serialize, Deserialize)]
-pub struct Order {
-    pub plugin: String,
-    pub graph: String,
-    pub parameters: BTreeMap<String, String>,
-    pub format: ResultFormat,
-    pub labels: bool,
-    pub mode: Mode,
-    pub threads: usize,
-    pub memory: u64,
-    pub timeout: Duration,
-    pub cpu_time: Duration,
+/// A job that has passed all checks, in the form that the database keeps.
+pub(crate) struct AdmittedJob {
+    /// What to run.
+    pub order: JobOrder,
+    /// The texts of the job's file parameters, as JSON.
+    pub files: String,
 }
 
-impl Order {
-    pub fn share(&self) -> Share {
-        Share { threads: self.threads, memory: self.memory }
+/// Refuses a submission of so many `bytes` if the tenant's storage or queue is full, or if the
+/// server is draining. This costs little, so it comes before [`admit`].
+pub(crate) fn check_capacity(service: &Service, tenant: &Tenant, bytes: usize) -> ApiResult<()> {
+    if service.storage_left(tenant)? <= bytes as u64 {
+        return Err(Refusal::storage_full(STORAGE_IS_FULL));
     }
+
+    let jobs = service.tracker.lock();
+    if jobs.draining {
+        let problem = "the server is shutting down; try again shortly";
+        return Err(Refusal::new(StatusCode::SERVICE_UNAVAILABLE, ErrorKind::Limit, problem));
+    }
+    let most = service.config.quota(&tenant.name).queued;
+    if jobs.queue.waiting_of(tenant.id) >= most {
+        let problem =
+            format!("you have {most} jobs queued, which is your quota; wait for some to start");
+        return Err(Refusal::new(StatusCode::TOO_MANY_REQUESTS, ErrorKind::Limit, problem));
+    }
+    Ok(())
 }
 
-/// Writes the `files` of a job in `folder`, and returns the parameters that name them there.
-pub fn write_files(
-    files: &BTreeMap<String, String>,
-    folder: &Path,
-) -> Result<Vec<(String, String)>> {
-    let write = |(name, text): (&String, &String)| {
-        let file = format!("{name}.txt");
-        std::fs::write(folder.join(&file), text)?;
-        Ok((name.clone(), file))
+/// Plans a submission, and fills in its defaults. Refuses it if its plugin, graph or parameters are
+/// wrong, or if it does not fit the tenant's quota.
+pub(crate) fn admit(
+    service: &Service,
+    tenant: &Tenant,
+    submission: Submission,
+) -> ApiResult<AdmittedJob> {
+    let graph_name = Name::new(submission.graph.clone())?;
+    let plugin_name = Name::new(submission.plugin.clone())?;
+    let plugin = describe_plugin(service, tenant, &plugin_name)?;
+    let store = find_graph(service, tenant, &graph_name)?;
+    check_parameters(&plugin, &submission)?;
+    let mut limits = JobLimits::of(&submission, &service.config.quota(&tenant.name))?;
+
+    let runtime = service.runtime(tenant).memory(limits.memory).mode(submission.mode);
+    let graph = open_graph(service, tenant, &store)?;
+    if submission.threads.is_none() && graph.info().edges < SMALL_GRAPH_EDGES {
+        limits.threads = 1;
+    }
+
+    let work = service.data.new_work_folder()?;
+    let job = bind_parameters(&plugin, &submission, work.path())?;
+    let plan = runtime
+        .threads(limits.threads)
+        .plan(&job, &graph)
+        .map_err(|error| Refusal::blame_tenant(&error, &store, graph_name.as_str()))?;
+
+    let component_bytes = match find_plugin(service, tenant, &plugin_name)? {
+        Some(component) => component.metadata()?.len(),
+        None => 0,
     };
-    files.iter().map(write).collect()
-}
-
-/// The error as the tenant's fault, with `name` where it had the server's `path`.
-pub fn blame(error: &anyhow::Error, path: &Path, name: &str) -> Refusal {
-    Refusal::unusable(
-        ErrorKind::of(error),
-        format!("{error:#}").replace(&*path.to_string_lossy(), name),
-    )
-}
-
-impl Service {
-    /// Returns the order, and its files as JSON.
-    pub(super) fn admit(&self, tenant: &Tenant, job: Submission) -> Answer<(Order, String)> {
-        let (quota, graph_name) = (self.config.quota(&tenant.name), Name::new(job.graph.clone())?);
-        let plugin = self.describe(tenant, &Name::new(job.plugin.clone())?)?;
-        let store = self.find_graph(tenant, &graph_name)?;
-        check_parameters(&plugin, &job)?;
-
-        let duration = |time: Duration| humantime::format_duration(time).to_string();
-        let timeout = within("timeout", job.timeout.map(|it| it.0), quota.timeout, duration)?;
-        let cpu_time = within("cpu_time", job.cpu_time.map(|it| it.0), quota.cpu_time, duration)?;
-        let budget = within("memory", job.memory.map(|it| it.0), quota.memory, size)?;
-        let threads = within("threads", job.threads, quota.threads, |count| count.to_string())?;
-
-        let runtime = self.runtime(tenant).memory(budget).mode(job.mode);
-        let graph = self.open_graph(tenant, &store)?;
-        let threads = if job.threads.is_none() && graph.info().edges < SMALL_GRAPH_EDGES {
-            1
-        } else {
-            threads
-        };
-        let folder = self.work_folder()?;
-        let files = write_files(&job.files, folder.path())?;
-        let files = Vec::from_iter(
-            files
-                .into_iter()
-                .map(|(name, file)| (name, folder.path().join(file).display().to_string())),
-        );
-        let parameters = job.parameters.iter().chain(files.iter().map(|(name, path)| (name, path)));
-        let parameters = Vec::from_iter(parameters.map(|(name, text)| (&**name, &**text)));
-        let planned =
-            plugin.with(&parameters).map_err(|error| blame(&error, &folder.path().join(""), ""))?;
-        let plan = runtime
-            .threads(threads)
-            .plan(&planned, &graph)
-            .map_err(|error| blame(&error, &store, &graph_name))?;
-        let own = self.find_plugin(tenant, &Name::new(job.plugin.clone())?)?;
-        let component = own.map_or(Ok(0), |path| path.metadata().map(|file| file.len()))?;
-        let usual = plan.memory() / 4 * 5 + SPARE_MEMORY + COMPONENT_COPIES * component;
-        let memory = job.memory.map_or(budget.min(usual), |_| budget);
-
-        let Submission { plugin, graph, parameters, files, format, labels, mode, .. } = job;
-        let order = Order {
-            plugin,
-            graph,
-            parameters,
-            format,
-            labels,
-            mode,
-            threads,
-            memory,
-            timeout,
-            cpu_time,
-        };
-        Ok((order, serde_json::to_string(&files)?))
+    if submission.memory.is_none() {
+        let enough = plan.memory() / 4 * 5 + SPARE_MEMORY + COMPONENT_COPIES * component_bytes;
+        limits.memory = limits.memory.min(enough);
     }
+
+    let order = JobOrder {
+        plugin: submission.plugin,
+        graph: submission.graph,
+        parameters: submission.parameters,
+        format: submission.format,
+        labels: submission.labels,
+        mode: submission.mode,
+        threads: limits.threads,
+        memory: limits.memory,
+        timeout: limits.timeout,
+        cpu_time: limits.cpu_time,
+    };
+    Ok(AdmittedJob { order, files: serde_json::to_string(&submission.files)? })
 }
 
-/// A file comes only as its text, so that no path of the server's can be named.
-fn check_parameters(plugin: &Plugin, job: &Submission) -> Answer<()> {
+/// Refuses parameters that are unsafe to hand to a command. In particular, a file must come as its
+/// text, so that a tenant cannot name a path of the server's.
+fn check_parameters(plugin: &Plugin, submission: &Submission) -> ApiResult<()> {
     let is_file = |name: &str| file_parameters(plugin).any(|file| file == name);
-    let problem = if let Some(name) = job.parameters.keys().find(|name| is_file(name)) {
-        format!("the parameter `{name}` is a file; give its text in `files`")
-    } else if let Some(name) = job.files.keys().find(|name| !is_file(name)) {
-        format!("the plugin has no file parameter {}", quoted(name))
-    } else if job.parameters.values().map(String::len).sum::<usize>() > MAX_PARAMETER_BYTES
-        || job.parameters.values().any(|text| text.contains('\0'))
-    {
-        format!("the parameters have at most {MAX_PARAMETER_BYTES} bytes, and no NUL")
-    } else {
-        return Ok(());
-    };
-    Err(Refusal::bad_request(problem))
+    if let Some(name) = submission.parameters.keys().find(|name| is_file(name)) {
+        let problem = format!("the parameter `{name}` is a file; give its text in `files`");
+        return Err(Refusal::bad_request(problem));
+    }
+    if let Some(name) = submission.files.keys().find(|name| !is_file(name)) {
+        let problem = format!("the plugin has no file parameter {}", quoted(name));
+        return Err(Refusal::bad_request(problem));
+    }
+
+    let bytes: usize = submission.parameters.values().map(String::len).sum();
+    let has_nul = submission.parameters.values().any(|text| text.contains('\0'));
+    if bytes > MAX_PARAMETER_BYTES || has_nul {
+        let problem =
+            format!("the parameters have at most {MAX_PARAMETER_BYTES} bytes, and no NUL");
+        return Err(Refusal::bad_request(problem));
+    }
+    Ok(())
 }
 
-fn within<T: Copy + Default + PartialOrd>(
+/// Gives a plugin the submission's parameters. Those that are files are written in `work`.
+fn bind_parameters<'a>(
+    plugin: &'a Plugin,
+    submission: &Submission,
+    work: &Path,
+) -> ApiResult<Job<'a>> {
+    let mut files = write_parameter_files(&submission.files, work)?;
+    for file in files.values_mut() {
+        *file = work.join(&file).display().to_string();
+    }
+    let parameters = submission.parameters.iter().chain(&files);
+    let parameters: Vec<_> =
+        parameters.map(|(name, value)| (name.as_str(), value.as_str())).collect();
+
+    // A message loses the folder and the slash after it, and keeps only a file's name.
+    plugin.with(&parameters).map_err(|error| Refusal::blame_tenant(&error, &work.join(""), ""))
+}
+
+/// The most that one job may use.
+struct JobLimits {
+    timeout: Duration,
+    cpu_time: Duration,
+    memory: u64,
+    threads: usize,
+}
+
+impl JobLimits {
+    /// The limits that a submission asks for, with the quota's in place of those that it omits.
+    fn of(submission: &Submission, quota: &Quota) -> ApiResult<Self> {
+        let timeout = submission.timeout.map(|span| span.0);
+        let cpu_time = submission.cpu_time.map(|span| span.0);
+        let memory = submission.memory.map(|size| size.0);
+        Ok(Self {
+            timeout: within_quota("timeout", timeout, quota.timeout, format_duration)?,
+            cpu_time: within_quota("cpu_time", cpu_time, quota.cpu_time, format_duration)?,
+            memory: within_quota("memory", memory, quota.memory, size)?,
+            threads: within_quota("threads", submission.threads, quota.threads, identity)?,
+        })
+    }
+}
+
+/// The value that was `asked` for a limit, or else the `most` that the quota allows. Refuses more
+/// than that, and zero.
+fn within_quota<T: Copy + Default + PartialOrd, Shown: Display>(
     name: &str,
     asked: Option<T>,
     most: T,
-    show: impl Fn(T) -> String,
-) -> Answer<T> {
-    match asked.unwrap_or(most) {
-        asked if asked > most => {
-            let problem = format!(
-                "`{name}` is {}, but your quota allows {}; ask for less",
-                show(asked),
-                show(most)
-            );
-            Err(Refusal::unusable(ErrorKind::Limit, problem))
-        }
-        asked if asked == T::default() => {
-            Err(Refusal::bad_request(format!("`{name}` must be above zero")))
-        }
-        asked => Ok(asked),
+    show: impl Fn(T) -> Shown,
+) -> ApiResult<T> {
+    let value = asked.unwrap_or(most);
+    if value > most {
+        let problem = format!(
+            "`{name}` is {}, but your quota allows {}; ask for less",
+            show(value),
+            show(most)
+        );
+        return Err(Refusal::unusable(ErrorKind::Limit, problem));
     }
+    if value == T::default() {
+        return Err(Refusal::bad_request(format!("`{name}` must be above zero")));
+    }
+    Ok(value)
 }

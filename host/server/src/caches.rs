@@ -1,4 +1,8 @@
-//! The plugins' descriptions and the open graphs that admission needs again and again.
+//! The plugins' descriptions and the open graphs, which admission needs for every job.
+//!
+//! Describing a plugin takes a sandbox process, and opening a graph checks its large index. So both
+//! are kept. An entry holds only for one [version](FileVersion) of its file, so nothing needs to
+//! tell a cache that a file was replaced.
 
 use std::collections::HashMap;
 use std::os::unix::fs::MetadataExt;
@@ -6,67 +10,79 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
-use pramble_formats::read::ReadOptions;
 use pramble_runtime::{Graph, Plugin};
 
-use super::Service;
-use super::admission::blame;
-use super::database::Tenant;
-use super::error::Answer;
-use super::shelves::Name;
-
-/// The plugins whose descriptions are kept. Past that, all are forgotten.
-const KEPT_DESCRIPTIONS: usize = 256;
-
-/// Plugins without their code, by the name of a built-in or by a path.
-#[derive(Default)]
-pub struct KnownPlugins(Mutex<HashMap<(PathBuf, Version), Arc<Plugin>>>);
-
-/// The operator's graphs, so that planning does not check their large indexes again and again.
-#[derive(Default)]
-pub struct OpenGraphs(Mutex<HashMap<PathBuf, (Version, Arc<Graph>)>>);
+/// The most plugins whose descriptions are kept. A cache that is full is emptied.
+const MAX_DESCRIPTIONS: usize = 256;
 
 /// What tells a file from another that had its name.
-type Version = [i64; 3];
-
-fn version_of(path: &Path) -> Result<Version> {
-    Ok(path.metadata().map(|file| [file.ino() as i64, file.mtime(), file.mtime_nsec()])?)
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub(crate) struct FileVersion {
+    inode: u64,
+    modified_seconds: i64,
+    modified_nanoseconds: i64,
 }
 
-impl Service {
-    pub(super) fn describe(&self, tenant: &Tenant, name: &Name) -> Answer<Arc<Plugin>> {
-        let own = self.find_plugin(tenant, name)?;
-        let version = own.as_deref().map_or(Ok([0; 3]), version_of)?;
-        let key = (own.clone().unwrap_or_else(|| (**name).into()), version);
-        if let Some(plugin) = self.plugins.0.lock().unwrap().get(&key) {
-            return Ok(plugin.clone());
-        }
-        let (runtime, _place) = (self.runtime(tenant), self.compilers.take());
-        let loaded = own.as_ref().map_or_else(
-            || pramble_runtime::internal::load_built_in(&runtime, name),
-            |path| runtime.load(path),
-        );
-        let plugin = loaded.map_err(|error| blame(&error, &key.0, name))?;
-        let plugin = Arc::new(pramble_runtime::internal::without_code(plugin));
-        let mut kept = self.plugins.0.lock().unwrap();
-        if kept.len() == KEPT_DESCRIPTIONS {
-            kept.clear();
-        }
-        kept.insert(key, plugin.clone());
-        Ok(plugin)
+impl FileVersion {
+    /// The version of the file that is at `path` now.
+    pub fn of(path: &Path) -> Result<Self> {
+        let metadata = path.metadata()?;
+        Ok(Self {
+            inode: metadata.ino(),
+            modified_seconds: metadata.mtime(),
+            modified_nanoseconds: metadata.mtime_nsec(),
+        })
+    }
+}
+
+/// Identifies the code of a plugin.
+#[derive(PartialEq, Eq, Hash)]
+pub(crate) struct PluginKey {
+    /// The path of a tenant's component, or the name of a built-in.
+    pub path: PathBuf,
+    /// The version of that component. A built-in has the default.
+    pub version: FileVersion,
+}
+
+/// Plugins without their code, which can be planned for but not run.
+#[derive(Default)]
+pub(crate) struct PluginCache(Mutex<HashMap<PluginKey, Arc<Plugin>>>);
+
+impl PluginCache {
+    /// The plugin of this `key`, if it is still kept.
+    pub fn get(&self, key: &PluginKey) -> Option<Arc<Plugin>> {
+        self.0.lock().unwrap().get(key).cloned()
     }
 
-    /// A tenant's own is not kept open, which would keep it on disk after it is deleted.
-    pub(super) fn open_graph(&self, tenant: &Tenant, store: &Path) -> Result<Arc<Graph>> {
-        let (version, kept) =
-            (version_of(store)?, self.graphs.0.lock().unwrap().get(store).cloned());
-        if let Some((_, graph)) = kept.filter(|kept| kept.0 == version) {
-            return Ok(graph);
+    /// Keeps a plugin.
+    pub fn insert(&self, key: PluginKey, plugin: Arc<Plugin>) {
+        let mut plugins = self.0.lock().unwrap();
+        if plugins.len() == MAX_DESCRIPTIONS {
+            plugins.clear();
         }
-        let graph = Arc::new(self.runtime(tenant).open(store, &ReadOptions::default())?);
-        if self.config.granted(&tenant.name).any(|(_, path)| path == store) {
-            self.graphs.0.lock().unwrap().insert(store.into(), (version, graph.clone()));
-        }
-        Ok(graph)
+        plugins.insert(key, plugin);
+    }
+}
+
+/// Open graphs, by the paths of their stores.
+#[derive(Default)]
+pub(crate) struct GraphCache(Mutex<HashMap<PathBuf, CachedGraph>>);
+
+#[derive(Clone)]
+struct CachedGraph {
+    version: FileVersion,
+    graph: Arc<Graph>,
+}
+
+impl GraphCache {
+    /// The graph of this `version` of a store, if that is the one that is kept.
+    pub fn get(&self, store: &Path, version: FileVersion) -> Option<Arc<Graph>> {
+        let cached = self.0.lock().unwrap().get(store).cloned()?;
+        (cached.version == version).then_some(cached.graph)
+    }
+
+    /// Keeps a graph, in place of any other version of its store.
+    pub fn insert(&self, store: &Path, version: FileVersion, graph: Arc<Graph>) {
+        self.0.lock().unwrap().insert(store.into(), CachedGraph { version, graph });
     }
 }

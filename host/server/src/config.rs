@@ -1,75 +1,113 @@
-//! The operator's configuration file.
+//! The operator's configuration file, which is TOML. `docs/server.md` lists its keys.
+//!
+//! Each limit of a tenant's [`Quota`] comes from the first of three layers that sets it: the table
+//! `[tenants.NAME]`, the table `[quota]`, and the defaults in [`Config::quota`].
 
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use pramble_core::machine::{default_memory, default_threads};
 use pramble_core::manifest::is_name;
-use pramble_core::text::quoted;
-use pramble_formats::read::open_store;
+use pramble_core::text::{parse_size, quoted};
+use pramble_formats::read::{ReadOptions, open_store, read_text};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 
+/// A hundred years. A longer duration could overflow when it is added to a time.
+const MAX_SECONDS: u64 = 100 * 366 * 24 * 3600;
+
+/// The settings of a server.
 #[derive(Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Config {
+pub(crate) struct Config {
+    /// The address and port to serve on.
     pub listen: SocketAddr,
+    /// The folder of the database, the uploads and the results.
     pub data: PathBuf,
-    /// Of all running jobs together, as are `threads`.
-    pub memory: Size,
+    /// The memory that all running jobs may hold together.
+    pub memory: ByteSize,
+    /// The threads that all running jobs may hold together.
     pub threads: usize,
-    pub keep_results: Time,
-    pub drain: Time,
+    /// How long a job is kept after it has ended.
+    pub keep_results: TimeSpan,
+    /// How long a server that is shutting down waits for its running jobs.
+    pub drain: TimeSpan,
+    /// Without this, the server speaks plain HTTP.
     pub tls: Option<Tls>,
     quota: QuotaChanges,
     tenants: BTreeMap<String, QuotaChanges>,
     graphs: BTreeMap<String, SharedGraph>,
 }
 
+/// The files that HTTPS needs.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Tls {
+pub(crate) struct Tls {
+    /// The chain of certificates, as PEM.
     pub certificate: PathBuf,
+    /// Its private key, as PEM.
     pub key: PathBuf,
 }
 
+/// A store of the operator's, which it grants to some tenants.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct SharedGraph {
     path: PathBuf,
-    /// `*` stands for all.
+    /// The names of those tenants, where `*` stands for all.
     tenants: Vec<String>,
+}
+
+impl SharedGraph {
+    fn is_granted_to(&self, tenant: &str) -> bool {
+        self.tenants.iter().any(|name| name == "*" || name == tenant)
+    }
+}
+
+/// One of the operator's graphs, as a tenant that may use it knows it.
+pub(crate) struct GrantedGraph<'a> {
+    /// What jobs call it.
+    pub name: &'a str,
+    /// Its store.
+    pub path: &'a Path,
 }
 
 /// What one tenant may use.
 #[derive(Clone, Copy)]
-pub struct Quota {
+pub(crate) struct Quota {
+    /// How many of its jobs may run at once.
     pub running: usize,
+    /// How many of its jobs may wait.
     pub queued: usize,
-    /// Of its running jobs together, as are `threads`.
+    /// The bytes of memory that its running jobs may hold together.
     pub memory: u64,
+    /// The threads that its running jobs may hold together.
     pub threads: usize,
-    /// Of each job, as are `cpu_time` and `scratch`.
+    /// How long each job or import may last.
     pub timeout: Duration,
+    /// How long the threads of each job or import may compute together.
     pub cpu_time: Duration,
+    /// The bytes of each job's scratch files.
     pub scratch: u64,
+    /// The bytes of its plugins, graphs, results and logs together.
     pub storage: u64,
 }
 
+/// The limits of a [`Quota`] that one table of the file sets.
 #[derive(Clone, Copy, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct QuotaChanges {
     running: Option<usize>,
     queued: Option<usize>,
-    memory: Option<Size>,
+    memory: Option<ByteSize>,
     threads: Option<usize>,
-    timeout: Option<Time>,
-    cpu_time: Option<Time>,
-    scratch: Option<Size>,
-    storage: Option<Size>,
+    timeout: Option<TimeSpan>,
+    cpu_time: Option<TimeSpan>,
+    scratch: Option<ByteSize>,
+    storage: Option<ByteSize>,
 }
 
 impl Default for Config {
@@ -77,10 +115,10 @@ impl Default for Config {
         Self {
             listen: ([127, 0, 0, 1], 7433).into(),
             data: "pramble-data".into(),
-            memory: Size(default_memory()),
+            memory: ByteSize(default_memory()),
             threads: default_threads(u64::MAX),
-            keep_results: Time(Duration::from_secs(7 * 24 * 3600)),
-            drain: Time(Duration::from_secs(60)),
+            keep_results: TimeSpan(Duration::from_secs(7 * 24 * 3600)),
+            drain: TimeSpan(Duration::from_secs(60)),
             tls: None,
             quota: QuotaChanges::default(),
             tenants: BTreeMap::new(),
@@ -90,104 +128,123 @@ impl Default for Config {
 }
 
 impl Config {
-    /// Paths in the file are relative to its folder.
+    /// Reads the file at `path`. Paths in it are relative to its folder.
+    ///
+    /// Fails on an unknown key, an invalid name, or a quota under which no job could run.
     pub fn read(path: &Path) -> Result<Self> {
         let read = || {
-            let mut config: Self = toml::from_str(&pramble_formats::read::read_text(path)?)?;
-            let folder = std::path::absolute(path)?.parent().unwrap_or(path).to_owned();
-            let tls = config.tls.iter_mut().flat_map(|tls| [&mut tls.certificate, &mut tls.key]);
-            let graphs = config.graphs.values_mut().map(|graph| &mut graph.path);
-            tls.chain(graphs)
-                .chain([&mut config.data])
-                .for_each(|path| *path = folder.join(&*path));
-            for name in config.graphs.keys().chain(config.tenants.keys()) {
-                ensure!(
-                    is_name(name),
-                    "{} is no name; use up to 64 letters, digits, `_` and inner `-`",
-                    quoted(name)
-                );
-            }
-            for quota in
-                config.tenants.keys().map(String::as_str).chain([""]).map(|name| config.quota(name))
-            {
-                ensure!(
-                    quota.threads > 0 && quota.running > 0,
-                    "`threads` and `running` must be at least 1"
-                );
-            }
+            let mut config: Self = toml::from_str(&read_text(path)?)?;
+            let absolute = std::path::absolute(path)?;
+            config.resolve_paths(absolute.parent().unwrap_or(path));
+            config.validate()?;
             anyhow::Ok(config)
         };
         read().with_context(|| format!("cannot use the configuration {}", path.display()))
     }
 
-    pub fn check_graphs(&self) -> Result<()> {
-        self.graphs.iter().try_for_each(|(name, SharedGraph { path, .. })| {
-            let store = open_store(path, &Default::default())?;
-            let path = path.display();
-            store.map(drop).with_context(|| format!("the graph `{name}` must be a store, but {path} is none; make one with `pramble import`"))
-        })
-    }
-
-    pub fn quota(&self, tenant: &str) -> Quota {
-        let (own, usual) = (self.tenants.get(tenant).copied().unwrap_or_default(), self.quota);
-        let size = |own: Option<Size>, usual, default| own.or(usual).map_or(default, |size| size.0);
-        let time = |own: Option<Time>, usual, seconds| {
-            own.or(usual).map_or(Duration::from_secs(seconds), |time| time.0)
-        };
-        Quota {
-            running: own.running.or(usual.running).unwrap_or(2),
-            queued: own.queued.or(usual.queued).unwrap_or(1000),
-            memory: size(own.memory, usual.memory, self.memory.0 / 2).min(self.memory.0),
-            threads: own
-                .threads
-                .or(usual.threads)
-                .unwrap_or(self.threads.div_ceil(2))
-                .min(self.threads),
-            timeout: time(own.timeout, usual.timeout, 600),
-            cpu_time: time(own.cpu_time, usual.cpu_time, 3600),
-            scratch: size(own.scratch, usual.scratch, 10 << 30),
-            storage: size(own.storage, usual.storage, 10 << 30),
+    fn resolve_paths(&mut self, folder: &Path) {
+        self.data = folder.join(&self.data);
+        if let Some(tls) = &mut self.tls {
+            tls.certificate = folder.join(&tls.certificate);
+            tls.key = folder.join(&tls.key);
+        }
+        for graph in self.graphs.values_mut() {
+            graph.path = folder.join(&graph.path);
         }
     }
 
-    /// The operator's graphs that a tenant may use.
-    pub fn granted(&self, tenant: &str) -> impl Iterator<Item = (&str, &Path)> {
-        let granted = self
-            .graphs
+    fn validate(&self) -> Result<()> {
+        for name in self.graphs.keys().chain(self.tenants.keys()) {
+            ensure!(
+                is_name(name),
+                "{} is no name; use up to 64 letters, digits, `_` and inner `-`",
+                quoted(name)
+            );
+        }
+
+        // The empty name stands for every tenant that has no table of its own.
+        for tenant in self.tenants.keys().map(String::as_str).chain([""]) {
+            let quota = self.quota(tenant);
+            ensure!(
+                quota.threads > 0 && quota.running > 0,
+                "`threads` and `running` must be at least 1"
+            );
+        }
+        Ok(())
+    }
+
+    /// Fails unless each of the operator's graphs is a store that opens.
+    pub fn check_graphs(&self) -> Result<()> {
+        for (name, graph) in &self.graphs {
+            if open_store(&graph.path, &ReadOptions::default())?.is_none() {
+                bail!(
+                    "the graph `{name}` must be a store, but {} is none; \
+                     make one with `pramble import`",
+                    graph.path.display()
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// The quota of the tenant of this name. It never has more memory or threads than the server.
+    pub fn quota(&self, tenant: &str) -> Quota {
+        let own = self.tenants.get(tenant).copied().unwrap_or_default();
+        let common = self.quota;
+
+        let memory = own.memory.or(common.memory).map_or(self.memory.0 / 2, |size| size.0);
+        let threads = own.threads.or(common.threads).unwrap_or(self.threads.div_ceil(2));
+        Quota {
+            running: own.running.or(common.running).unwrap_or(2),
+            queued: own.queued.or(common.queued).unwrap_or(1000),
+            memory: memory.min(self.memory.0),
+            threads: threads.min(self.threads),
+            timeout: own.timeout.or(common.timeout).map_or(Duration::from_mins(10), |span| span.0),
+            cpu_time: own
+                .cpu_time
+                .or(common.cpu_time)
+                .map_or(Duration::from_hours(1), |span| span.0),
+            scratch: own.scratch.or(common.scratch).map_or(10 << 30, |size| size.0),
+            storage: own.storage.or(common.storage).map_or(10 << 30, |size| size.0),
+        }
+    }
+
+    /// The operator's graphs that the tenant of this name may use.
+    pub fn granted(&self, tenant: &str) -> impl Iterator<Item = GrantedGraph<'_>> {
+        self.graphs
             .iter()
-            .filter(move |(_, graph)| graph.tenants.iter().any(|it| it == "*" || it == tenant));
-        granted.map(|(name, graph)| (&**name, &*graph.path))
+            .filter(move |(_, graph)| graph.is_granted_to(tenant))
+            .map(|(name, graph)| GrantedGraph { name, path: &graph.path })
     }
 }
 
-/// Bytes, written as `512M` or `4GiB`.
+/// A number of bytes, written as `512M` or `4GiB`.
 #[derive(Clone, Copy)]
-pub struct Size(pub u64);
+pub(crate) struct ByteSize(pub u64);
 
-impl<'de> Deserialize<'de> for Size {
+impl<'de> Deserialize<'de> for ByteSize {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let remedy = || D::Error::custom("give a size in quotes, such as \"512M\" or \"4GiB\"");
         let text = String::deserialize(deserializer).map_err(|_| remedy())?;
-        pramble_core::text::parse_size(&text).map(Self).map_err(|_| remedy())
+        parse_size(&text).map(Self).map_err(|_| remedy())
     }
 }
 
 /// A duration, written as `30s` or `7days`.
 #[derive(Clone, Copy)]
-pub struct Time(pub Duration);
+pub(crate) struct TimeSpan(pub Duration);
 
-impl<'de> Deserialize<'de> for Time {
+impl<'de> Deserialize<'de> for TimeSpan {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let remedy = || {
             D::Error::custom(
                 "give a duration in quotes, such as \"30s\" or \"7days\", of at most 100 years",
             )
         };
-        let time =
-            humantime::parse_duration(&String::deserialize(deserializer).map_err(|_| remedy())?);
-        time.ok()
-            .filter(|time| time.as_secs() <= 100 * 366 * 24 * 3600)
-            .map(Self)
-            .ok_or_else(remedy)
+        let text = String::deserialize(deserializer).map_err(|_| remedy())?;
+        match humantime::parse_duration(&text) {
+            Ok(duration) if duration.as_secs() <= MAX_SECONDS => Ok(Self(duration)),
+            _ => Err(remedy()),
+        }
     }
 }

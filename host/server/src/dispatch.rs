@@ -1,306 +1,222 @@
 //! Takes jobs from their acceptance to their end, through crashes and drains.
+//!
+//! No thread is in charge of dispatching. Whoever adds, cancels or ends a job then calls
+//! [`start_what_fits`], which gives a thread of its own to each job that the queue lets run. That
+//! thread runs the job, records how it ended, and gives its share back to the queue.
+//!
+//! A job is in the database before it is in the queue, so the next server can [`recover`] it after
+//! a crash. A *drain* is an orderly shutdown: the server starts no more jobs, and waits a while for
+//! those that run.
 
-use std::collections::HashMap;
-use std::fs::{self, File};
-use std::os::unix::fs::symlink;
+use std::fs;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow};
-use axum::http::StatusCode;
+use anyhow::{Result, anyhow};
 use pramble_core::error::ErrorKind;
-use pramble_sandbox::confine::Limits;
-use tokio::sync::watch;
 
-use super::admission::{Order, write_files};
-use super::config::Config;
-use super::database::{Record, State, Tenant};
-use super::error::{Answer, Refusal};
-use super::queue::{Queue, Share, Ticket};
-use super::shelves::{Name, remove_folder, sync_folder};
-use super::task::{Control, Ending, Task};
-use super::{Service, random_hex};
+use crate::database::{JobRecord, JobState, Tenant};
+use crate::execution::run_job;
+use crate::order::JobOrder;
+use crate::queue::Ticket;
+use crate::service::Service;
+use crate::storage::remove_folder;
+use crate::subprocess::{SubprocessControl, SubprocessExit};
+use crate::token::new_job_id;
 
-/// A job that was running at this many crashes may be their cause.
+/// A job that was running at this many crashes may be their cause, and is not tried again.
 const MAX_ATTEMPTS: u32 = 3;
 
-const STORAGE_IS_FULL: &str = "your storage is full; delete old jobs or graphs";
-
+/// How long to wait before trying again to record a job's end.
 const RETRY_PERIOD: Duration = Duration::from_secs(5);
 
-/// What a task may take beyond its limits, to prepare the graph and write the result.
-const EXTRA_TIME: Duration = Duration::from_secs(30);
-const EXTRA_MEMORY: u64 = 64 << 20;
-
-pub struct Dispatcher {
-    floor: Mutex<Floor>,
-    /// Changes whenever a job starts or ends.
-    pub changes: watch::Sender<()>,
+/// Queues the jobs that an earlier server left unfinished.
+pub(crate) fn recover(service: &Arc<Service>) -> Result<()> {
+    for job in service.database.unfinished_jobs(None)? {
+        let _ = fs::remove_file(service.data.job(&job.id).result());
+        if job.attempts >= MAX_ATTEMPTS {
+            let message =
+                format!("the server crashed {MAX_ATTEMPTS} times while it ran; submit it again");
+            finish(service, &job.id, &SubprocessExit::over_limit(message))?;
+        } else if let Some(tenant) = service.database.tenant(job.tenant)? {
+            service.database.requeue_job(&job.id, true)?;
+            enqueue(service, &tenant, job.id, &job.order);
+        }
+    }
+    start_what_fits(service);
+    Ok(())
 }
 
-pub struct Floor {
-    pub queue: Queue,
-    pub running: HashMap<String, Arc<Control>>,
-    pub draining: bool,
+/// Queues a job that has been admitted, and returns its id once it is on disk. `files` has the
+/// texts of its file parameters, as JSON.
+pub(crate) fn accept(
+    service: &Arc<Service>,
+    tenant: &Tenant,
+    order: &JobOrder,
+    files: &str,
+) -> Result<String> {
+    let id = new_job_id()?;
+    service.database.add_job(&id, tenant.id, order, files)?;
+    enqueue(service, tenant, id.clone(), order);
+    start_what_fits(service);
+    Ok(id)
 }
 
-impl Dispatcher {
-    pub fn new(config: &Config) -> Self {
-        let queue = Queue::new(Share { threads: config.threads, memory: config.memory.0 });
-        Self {
-            floor: Floor { queue, running: HashMap::new(), draining: false }.into(),
-            changes: watch::Sender::new(()),
-        }
-    }
-
-    pub fn floor(&self) -> MutexGuard<'_, Floor> {
-        self.floor.lock().unwrap()
-    }
+fn enqueue(service: &Service, tenant: &Tenant, id: String, order: &JobOrder) {
+    let ticket = Ticket { job: id, tenant: tenant.id, share: order.share() };
+    let quota = service.config.quota(&tenant.name);
+    service.tracker.lock().queue.push(ticket, quota);
 }
 
-impl Service {
-    /// Queues the jobs that an earlier server left.
-    pub(super) fn recover(self: &Arc<Self>) -> Result<()> {
-        for job in self.database.unfinished(None)? {
-            let _ = fs::remove_file(self.job_folder(&job.id).join("result"));
-            if job.attempts >= MAX_ATTEMPTS {
-                let error = format!(
-                    "the server crashed {MAX_ATTEMPTS} times while it ran; submit it again"
-                );
-                self.finish(&job.id, &Ending::Failed(ErrorKind::Limit, error))?;
-            } else if let Some(tenant) = self.database.tenant(job.tenant)? {
-                self.database.requeue(&job.id, true)?;
-                let ticket = Ticket { job: job.id, tenant: tenant.id, share: job.order.share() };
-                self.dispatcher.floor().queue.push(ticket, self.config.quota(&tenant.name));
-            }
-        }
-        self.start_what_fits();
-        Ok(())
+/// Ends a job at once, whether it waits or runs. A job that has ended already stays as it is.
+pub(crate) fn cancel(service: &Arc<Service>, job: &JobRecord) -> Result<()> {
+    finish(service, &job.id, &SubprocessExit::Stopped)?;
+
+    let mut jobs = service.tracker.lock();
+    jobs.queue.withdraw(job.tenant, &job.id);
+    if let Some(control) = jobs.running.get(&job.id) {
+        control.request_stop();
     }
+    drop(jobs);
 
-    /// Refuses a job of a tenant that has no room for it. That costs little, so it comes first.
-    pub(super) fn check_room(&self, tenant: &Tenant, bytes: usize) -> Answer<()> {
-        let refuse = |status, problem: &str| Err(Refusal::new(status, ErrorKind::Limit, problem));
-        if self.storage_left(tenant)? <= bytes as u64 {
-            return refuse(StatusCode::INSUFFICIENT_STORAGE, STORAGE_IS_FULL);
+    start_what_fits(service);
+    Ok(())
+}
+
+/// Starts no more jobs, and waits for those that run. Any that outlast the configured time are
+/// stopped, and run again when a server next starts.
+pub(crate) async fn drain(service: &Service) {
+    service.tracker.lock().draining = true;
+    let waited = tokio::time::timeout(service.config.drain.0, wait_until_idle(service)).await;
+    if waited.is_err() {
+        for control in service.tracker.lock().running.values() {
+            control.request_stop();
         }
-        let (floor, most) = (self.dispatcher.floor(), self.config.quota(&tenant.name).queued);
-        if floor.draining {
-            refuse(
-                StatusCode::SERVICE_UNAVAILABLE,
-                "the server is shutting down; try again shortly",
-            )
-        } else if floor.queue.waiting(Some(tenant.id)) >= most {
-            let problem =
-                format!("you have {most} jobs queued, which is your quota; wait for some to start");
-            refuse(StatusCode::TOO_MANY_REQUESTS, &problem)
-        } else {
-            Ok(())
-        }
-    }
-
-    /// Returns the job's id, once it is on disk.
-    pub(super) fn accept(
-        self: &Arc<Self>,
-        tenant: &Tenant,
-        order: &Order,
-        files: &str,
-    ) -> Result<String> {
-        let (id, quota) = (random_hex::<16>()?, self.config.quota(&tenant.name));
-        self.database.add_job(&id, tenant.id, order, files)?;
-        let ticket = Ticket { job: id.clone(), tenant: tenant.id, share: order.share() };
-        self.dispatcher.floor().queue.push(ticket, quota);
-        self.start_what_fits();
-        Ok(id)
-    }
-
-    /// Ends a job at once, whether it waits or runs.
-    pub(super) fn cancel(self: &Arc<Self>, job: &Record) -> Result<()> {
-        self.finish(&job.id, &Ending::Stopped)?;
-        let mut floor = self.dispatcher.floor();
-        floor.queue.withdraw(job.tenant, &job.id);
-        floor.running.get(&job.id).inspect(|control| control.stop.store(true, Relaxed));
-        drop(floor);
-        self.start_what_fits();
-        Ok(())
-    }
-
-    /// Starts no more jobs, and waits for those that run. Any that outlast the configured time are
-    /// stopped, and run again at the next start.
-    pub(super) async fn drain(&self) {
-        self.dispatcher.floor().draining = true;
-        let idle = || async {
-            let mut changes = self.dispatcher.changes.subscribe();
-            let _ = changes.wait_for(|()| self.dispatcher.floor().running.is_empty()).await;
-        };
-        if tokio::time::timeout(self.config.drain.0, idle()).await.is_err() {
-            self.dispatcher
-                .floor()
-                .running
-                .values()
-                .for_each(|control| control.stop.store(true, Relaxed));
-            idle().await;
-        }
-    }
-
-    pub(super) fn start_what_fits(self: &Arc<Self>) {
-        let mut floor = self.dispatcher.floor();
-        while !floor.draining
-            && let Some(ticket) = floor.queue.next()
-        {
-            let (service, control) = (self.clone(), Arc::<Control>::default());
-            floor.running.insert(ticket.job.clone(), control.clone());
-            let own = ticket.clone();
-            if let Err(error) =
-                std::thread::Builder::new().spawn(move || service.see_through(&own, &control))
-            {
-                // The job is tried again whenever another comes or goes, and at each sweep.
-                self.observer.note(&format!("cannot start a thread for a job: {error}"));
-                floor.running.remove(&ticket.job);
-                return floor.queue.put_back(ticket);
-            }
-        }
-    }
-
-    fn see_through(self: &Arc<Self>, ticket: &Ticket, control: &Control) {
-        let started = Instant::now();
-        let ending = catch_unwind(AssertUnwindSafe(|| self.run(ticket, control)));
-        let ending = ending
-            .unwrap_or_else(|_| Err(anyhow!("its thread panicked").into()))
-            .unwrap_or_else(|refusal| {
-                refusal
-                    .cause
-                    .inspect(|cause| self.observer.note(&format!("job {}: {cause}", ticket.job)));
-                Ending::Failed(ErrorKind::Input, refusal.error)
-            });
-        let record = || match ending {
-            // One that was cancelled has ended already, and stays so.
-            Ending::Stopped => self.database.requeue(&ticket.job, false),
-            _ => self.finish(&ticket.job, &ending),
-        };
-        // On a full disk, say, the job keeps its place until that is mended or the server stops.
-        while let Err(error) = record() {
-            self.complain(Err(error));
-            if control.stop.load(Relaxed) {
-                break;
-            }
-            std::thread::sleep(RETRY_PERIOD);
-        }
-        let state =
-            self.database.job(ticket.tenant, &ticket.job).map(|job| job.map(|job| job.state));
-        let folder = self.job_folder(&ticket.job);
-        match state {
-            Ok(None) => self.complain(remove_folder(&folder)),
-            Ok(Some(State::Done)) | Err(_) => {}
-            Ok(Some(_)) => drop(fs::remove_file(folder.join("result"))),
-        }
-        self.metrics.job_seconds.observe(started.elapsed().as_secs_f64());
-        let mut floor = self.dispatcher.floor();
-        floor.queue.release(ticket, started.elapsed().as_secs_f64());
-        floor.running.remove(&ticket.job);
-        drop(floor);
-        self.dispatcher.changes.send_replace(());
-        self.start_what_fits();
-    }
-
-    fn finish(&self, id: &str, ending: &Ending) -> Result<()> {
-        let (state, exit_status, error) = match ending {
-            Ending::Done => (State::Done, Some(0), None),
-            Ending::Failed(kind, error) => {
-                (State::Failed, Some(kind.exit_status()), Some(&**error))
-            }
-            Ending::Stopped => (State::Cancelled, None, None),
-        };
-        let kept =
-            if state == State::Done { &["log", "result", "stats.json"][..] } else { &["log"] };
-        let sizes = kept
-            .iter()
-            .filter_map(|name| Some(self.job_folder(id).join(name).metadata().ok()?.len()));
-        if self.database.finish(id, state, exit_status, error, sizes.sum())? {
-            self.metrics.count_ending(state);
-        }
-        self.dispatcher.changes.send_replace(());
-        Ok(())
-    }
-
-    fn run(&self, ticket: &Ticket, control: &Control) -> Answer<Ending> {
-        let tenant = self.database.tenant(ticket.tenant)?.context("its tenant is gone")?;
-        let job = self.database.job(tenant.id, &ticket.job)?.filter(|job| !job.state.has_ended());
-        let Some(Record { id, order, .. }) = job else { return Ok(Ending::Stopped) };
-        self.database.start(&id)?;
-        self.dispatcher.changes.send_replace(());
-
-        // Links give the files the names that the tenant knows, which messages then use.
-        let (work, folder) = (self.work_folder()?, self.job_folder(&id));
-        let plugin = self.find_plugin(&tenant, &Name::new(order.plugin.clone())?)?;
-        let store = self.find_graph(&tenant, &Name::new(order.graph.clone())?)?;
-        let algorithm = order.plugin.clone() + if plugin.is_some() { ".wasm" } else { "" };
-        plugin.iter().try_for_each(|plugin| symlink(plugin, work.path().join(&algorithm)))?;
-        symlink(&store, work.path().join(&order.graph))?;
-        let files =
-            write_files(&serde_json::from_str(&self.database.files_of(&id)?)?, work.path())?;
-
-        fs::create_dir_all(&folder)?;
-        let (log, result) = (
-            File::options().create(true).append(true).open(folder.join("log"))?,
-            File::create(folder.join("result"))?,
-        );
-        let (room, quota) = (self.storage_left(&tenant)?, self.config.quota(&tenant.name));
-        let (scratch, full) =
-            (quota.scratch, Ending::Failed(ErrorKind::Limit, STORAGE_IS_FULL.into()));
-        if room == 0 {
-            return Ok(full);
-        }
-        let mut arguments = vec!["run".into(), algorithm, order.graph.clone()];
-        arguments.extend(options(&order, files));
-        arguments.extend([format!("--max-result={room}"), format!("--max-scratch={scratch}")]);
-        let limits = Limits {
-            time: Some(quota.timeout + EXTRA_TIME),
-            cpu_time: Some(quota.cpu_time + EXTRA_TIME),
-            memory: order.memory + EXTRA_MEMORY,
-            threads: usize::MAX,
-            scratch,
-        };
-        let task = Task {
-            executable: &self.executable,
-            arguments,
-            threads: order.threads,
-            folder: work.path(),
-            cache: self.shelves(tenant.id).cache(),
-            inputs: plugin.into_iter().chain([store]).collect(),
-            limits,
-            control,
-            log: Some(&log),
-            output: Some((&result, room)),
-        };
-        let ending = task.run()?;
-        if let Ending::Done = ending {
-            // Other jobs may have ended meanwhile.
-            if result.metadata()?.len() > self.storage_left(&tenant)? {
-                return Ok(full);
-            }
-            fs::rename(work.path().join("stats.json"), folder.join("stats.json"))?;
-            [result, File::open(folder.join("stats.json"))?].iter().try_for_each(File::sync_all)?;
-            folder.ancestors().take(2).try_for_each(sync_folder)?;
-        }
-        Ok(ending)
+        wait_until_idle(service).await;
     }
 }
 
-fn options(order: &Order, files: Vec<(String, String)>) -> impl Iterator<Item = String> {
-    let word = |value: serde_json::Value| value.as_str().unwrap_or_default().to_owned();
-    let fixed = [
-        "--stats=stats.json".into(),
-        format!("--write-as={}", word(serde_json::json!(order.format))),
-        format!("--mode={}", word(serde_json::json!(order.mode))),
-        format!("--threads={}", order.threads),
-        format!("--memory={}", order.memory),
-        format!("--timeout={}", humantime::format_duration(order.timeout)),
-        format!("--cpu-time={}", humantime::format_duration(order.cpu_time)),
-    ];
-    let parameters = order.parameters.clone().into_iter().chain(files);
-    let parameters = parameters.map(|(name, text)| format!("--param={name}={text}"));
-    fixed.into_iter().chain(order.labels.then(|| "--labels".into())).chain(parameters)
+async fn wait_until_idle(service: &Service) {
+    let mut changes = service.tracker.subscribe();
+    let _ = changes.wait_for(|()| service.tracker.lock().running.is_empty()).await;
+}
+
+/// Starts every job that the queue lets run now.
+pub(crate) fn start_what_fits(service: &Arc<Service>) {
+    let mut jobs = service.tracker.lock();
+    while !jobs.draining
+        && let Some(ticket) = jobs.queue.next()
+    {
+        let control = Arc::<SubprocessControl>::default();
+        jobs.running.insert(ticket.job.clone(), control.clone());
+
+        let spawned = std::thread::Builder::new().spawn({
+            let service = service.clone();
+            let ticket = ticket.clone();
+            move || run_to_end(&service, &ticket, &control)
+        });
+        if let Err(error) = spawned {
+            // The job is tried again whenever another comes or goes, and at each sweep.
+            service.observer.note(&format!("cannot start a thread for a job: {error}"));
+            jobs.running.remove(&ticket.job);
+            jobs.queue.put_back(ticket);
+            return;
+        }
+    }
+}
+
+/// All that a job's thread does. However the job ends, its share goes back to the queue.
+fn run_to_end(service: &Arc<Service>, ticket: &Ticket, control: &SubprocessControl) {
+    let started = Instant::now();
+    let exit = run_catching_failures(service, ticket, control);
+    record_exit(service, &ticket.job, &exit, control);
+    discard_unwanted_files(service, ticket);
+    service.metrics.observe_job_seconds(started.elapsed().as_secs_f64());
+
+    let mut jobs = service.tracker.lock();
+    jobs.queue.release(ticket, started.elapsed().as_secs_f64());
+    jobs.running.remove(&ticket.job);
+    drop(jobs);
+
+    service.tracker.notify();
+    start_what_fits(service);
+}
+
+/// Runs a job. If the server itself fails or panics meanwhile, that becomes the job's failure.
+fn run_catching_failures(
+    service: &Service,
+    ticket: &Ticket,
+    control: &SubprocessControl,
+) -> SubprocessExit {
+    let refusal = match catch_unwind(AssertUnwindSafe(|| run_job(service, ticket, control))) {
+        Ok(Ok(exit)) => return exit,
+        Ok(Err(refusal)) => refusal,
+        Err(_) => anyhow!("its thread panicked").into(),
+    };
+    if let Some(cause) = &refusal.cause {
+        service.observer.note(&format!("job {}: {cause}", ticket.job));
+    }
+    SubprocessExit::Failed { kind: ErrorKind::Input, message: refusal.error }
+}
+
+/// Writes the end of a run to the database. If that fails, as on a full disk, the job keeps its
+/// share until the fault is mended or the job is told to stop.
+fn record_exit(service: &Service, id: &str, exit: &SubprocessExit, control: &SubprocessControl) {
+    loop {
+        let recorded = match exit {
+            // A job that a drain stopped will run again. One that was cancelled has ended already,
+            // and this leaves it so.
+            SubprocessExit::Stopped => service.database.requeue_job(id, false),
+            _ => finish(service, id, exit),
+        };
+        let Err(error) = recorded else { return };
+        service.log_failure(&error);
+        if control.stop_requested() {
+            return;
+        }
+        std::thread::sleep(RETRY_PERIOD);
+    }
+}
+
+/// Deletes the partial result of a job that is not done, and all files of one that was deleted
+/// while it ran.
+fn discard_unwanted_files(service: &Service, ticket: &Ticket) {
+    let Ok(job) = service.database.job(ticket.tenant, &ticket.job) else { return };
+    let folder = service.data.job(&ticket.job);
+    match job {
+        Some(job) if job.state == JobState::Done => {}
+        Some(_) => {
+            let _ = fs::remove_file(folder.result());
+        }
+        None => {
+            if let Err(error) = remove_folder(folder.path()) {
+                service.log_failure(&error);
+            }
+        }
+    }
+}
+
+/// Gives a job its final state, unless it has one, and charges its tenant for the files it keeps.
+fn finish(service: &Service, id: &str, exit: &SubprocessExit) -> Result<()> {
+    let (state, exit_status, error) = match exit {
+        SubprocessExit::Done => (JobState::Done, Some(0), None),
+        SubprocessExit::Failed { kind, message } => {
+            (JobState::Failed, Some(kind.exit_status()), Some(message.as_str()))
+        }
+        SubprocessExit::Stopped => (JobState::Cancelled, None, None),
+    };
+
+    let folder = service.data.job(id);
+    let mut kept = vec![folder.log()];
+    if state == JobState::Done {
+        kept.extend([folder.result(), folder.stats()]);
+    }
+    let bytes = kept.iter().map(|file| file.metadata().map_or(0, |metadata| metadata.len())).sum();
+
+    if service.database.finish_job(id, state, exit_status, error, bytes)? {
+        service.metrics.count_ended_job(state);
+    }
+    service.tracker.notify();
+    Ok(())
 }

@@ -1,43 +1,46 @@
-//! Who is asking. Every route that takes one of these first is closed to all others.
+//! Finds out who is asking, from the token in the `Authorization` header.
+//!
+//! axum extracts a handler's arguments in order, and stops at the first that fails. So a route
+//! whose first argument is a [`Caller`] reads nothing more of a request without a valid token.
 
 use std::sync::Arc;
 
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
-use axum::http::{StatusCode, header};
+use axum::http::{HeaderMap, StatusCode, header};
 use pramble_core::error::ErrorKind;
 
-use super::blocking;
+use super::handler::blocking;
 use crate::database::Tenant;
-use crate::error::{Answer, Refusal};
-use crate::{Service, digest};
+use crate::refusal::{ApiResult, Refusal};
+use crate::service::Service;
+use crate::token::digest;
 
-/// A tenant, or with `MONITOR` one that may read the metrics.
-pub struct Caller<const MONITOR: bool = false>(pub Tenant);
+/// The tenant that sent a request. It is a monitor if and only if `MONITOR` is true.
+pub(super) struct Caller<const MONITOR: bool = false>(pub Tenant);
 
 impl<const MONITOR: bool> FromRequestParts<Arc<Service>> for Caller<MONITOR> {
     type Rejection = Refusal;
 
-    async fn from_request_parts(parts: &mut Parts, service: &Arc<Service>) -> Answer<Self> {
-        let credentials = parts
-            .headers
-            .get(header::AUTHORIZATION)
-            .and_then(|value| value.to_str().ok()?.split_once(' '));
-        let token = credentials
-            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
-            .map_or("", |(_, token)| token);
-        let token = digest(token.trim());
-        let refuse = |status, problem: &str| Err(Refusal::new(status, ErrorKind::Usage, problem));
-        match blocking(service, move |service| Ok(service.database.bearer_of(&token)?)).await? {
-            Some(tenant) if tenant.monitor == MONITOR => Ok(Self(tenant)),
-            Some(_) => refuse(
-                StatusCode::FORBIDDEN,
-                "a monitor's token reads the metrics, and a tenant's does the rest",
-            ),
-            None => refuse(
-                StatusCode::UNAUTHORIZED,
-                "the token is missing or wrong; ask the operator for yours",
-            ),
+    async fn from_request_parts(parts: &mut Parts, service: &Arc<Service>) -> ApiResult<Self> {
+        let token_digest = digest(bearer_token(&parts.headers).unwrap_or(""));
+        let tenant = blocking(service, move |service| {
+            Ok(service.database.tenant_with_token(&token_digest)?)
+        });
+        let Some(tenant) = tenant.await? else {
+            let problem = "the token is missing or wrong; ask the operator for yours";
+            return Err(Refusal::new(StatusCode::UNAUTHORIZED, ErrorKind::Usage, problem));
+        };
+        if tenant.monitor != MONITOR {
+            let problem = "a monitor's token reads the metrics, and a tenant's does the rest";
+            return Err(Refusal::new(StatusCode::FORBIDDEN, ErrorKind::Usage, problem));
         }
+        Ok(Self(tenant))
     }
+}
+
+fn bearer_token(headers: &HeaderMap) -> Option<&str> {
+    let credentials = headers.get(header::AUTHORIZATION)?.to_str().ok()?;
+    let (scheme, token) = credentials.split_once(' ')?;
+    scheme.eq_ignore_ascii_case("bearer").then_some(token.trim())
 }

@@ -1,8 +1,12 @@
-//! The routes for jobs.
+//! The routes under `/v1/jobs`, by which a tenant submits jobs, follows them, and gets results.
+//!
+//! Submitting a job returns at once, with its id. A client then asks for the job's state again and
+//! again, and `?wait` holds each answer back until the job ends. Every route that takes an id goes
+//! through [`with_job`], which finds only the caller's own jobs.
 
 use std::io::SeekFrom;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use axum::Json;
 use axum::body::Body;
@@ -11,27 +15,33 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncReadExt, AsyncSeekExt};
+use tokio::time::Instant;
 use tokio_util::io::ReaderStream;
 use utoipa::{IntoParams, ToSchema};
 
 use super::access::Caller;
-use super::{Shared, blocking, uploads};
-use crate::Service;
-use crate::admission::{ResultFormat, Submission};
-use crate::database::{self, Record, Tenant};
-use crate::error::{Answer, Refusal};
-use crate::shelves::Name;
+use super::handler::{ServiceState, blocking};
+use super::uploads;
+use crate::admission::{self, Submission};
+use crate::database::{JobRecord, JobState, Tenant};
+use crate::name::Name;
+use crate::order::ResultFormat;
+use crate::refusal::{ApiResult, Refusal};
+use crate::service::Service;
+use crate::{cleanup, dispatch};
 
 const MAX_SUBMISSION_BYTES: u64 = 16 << 20;
 const MAX_WAIT_SECONDS: f64 = 60.0;
 const JOBS_PER_PAGE: u32 = 1000;
-const TEXT: &str = "text/plain; charset=utf-8";
+const DOWNLOAD_CHUNK_BYTES: usize = 1 << 18;
+const PLAIN_TEXT: &str = "text/plain; charset=utf-8";
 
 /// A job of yours.
 #[derive(Serialize, ToSchema)]
-pub struct Job {
+#[schema(as = Job)]
+pub(super) struct JobDetails {
     id: String,
-    state: database::State,
+    state: JobState,
     plugin: String,
     graph: String,
     threads: usize,
@@ -41,7 +51,7 @@ pub struct Job {
     submitted: Option<String>,
     started: Option<String>,
     finished: Option<String>,
-    progress: Option<Progress>,
+    progress: Option<JobProgress>,
     /// What `pramble run` exited with.
     exit_status: Option<u8>,
     error: Option<String>,
@@ -49,128 +59,120 @@ pub struct Job {
 
 /// How far a running job is.
 #[derive(Serialize, ToSchema)]
-pub struct Progress {
+#[schema(as = Progress)]
+pub(super) struct JobProgress {
     /// What it is doing; while the plugin runs, that plugin's name.
     stage: String,
     /// The units of that which are done; for a plugin, locksteps.
     done: u64,
 }
 
-fn show(service: &Service, record: Record) -> Job {
-    let Record { id, state, order, times, exit_status, error, .. } = record;
-    let control =
-        service.dispatcher.floor().running.get(&id).cloned().filter(|_| !state.has_ended());
-    let progress = control.and_then(|control| control.progress.lock().unwrap().clone());
-    let [submitted, started, finished] =
-        times.map(|time| Some(humantime::format_rfc3339_millis(time?).to_string()));
-    Job {
-        id,
-        state,
-        plugin: order.plugin,
-        graph: order.graph,
-        threads: order.threads,
-        memory: order.memory,
-        submitted,
-        started,
-        finished,
-        progress: progress.map(|(stage, done)| Progress { stage, done }),
-        exit_status,
-        error,
+impl JobDetails {
+    /// Joins what the database has on a job with the progress of its subprocess.
+    fn new(service: &Service, job: JobRecord) -> Self {
+        let control = service.tracker.lock().running.get(&job.id).cloned();
+        let progress = match control {
+            // A job that was cancelled has ended a moment before its subprocess does.
+            Some(control) if !job.state.has_ended() => control.progress(),
+            _ => None,
+        };
+        let timestamp = |time: SystemTime| humantime::format_rfc3339_millis(time).to_string();
+        Self {
+            id: job.id,
+            state: job.state,
+            plugin: job.order.plugin,
+            graph: job.order.graph,
+            threads: job.order.threads,
+            memory: job.order.memory,
+            submitted: Some(timestamp(job.submitted)),
+            started: job.started.map(timestamp),
+            finished: job.finished.map(timestamp),
+            progress: progress.map(|last| JobProgress { stage: last.stage, done: last.done }),
+            exit_status: job.exit_status,
+            error: job.error,
+        }
     }
-}
-
-/// Does `work` on a job of this tenant's.
-async fn with_job<T: Send + 'static>(
-    service: &Arc<Service>,
-    tenant: &Tenant,
-    id: &str,
-    work: impl FnOnce(&Arc<Service>, Record) -> Answer<T> + Send + 'static,
-) -> Answer<T> {
-    let (tenant, id) = (tenant.id, Name::new(id.into())?);
-    blocking(service, move |service| {
-        work(
-            service,
-            service.database.job(tenant, &id)?.ok_or_else(|| Refusal::not_found("job", &id))?,
-        )
-    })
-    .await
 }
 
 /// Submits a job. Once this answers, the job will end even if the server crashes.
 #[utoipa::path(post, path = "/v1/jobs", request_body = Submission, responses(
-    (status = ACCEPTED, description = "It is queued", body = Job),
+    (status = ACCEPTED, description = "It is queued", body = JobDetails),
     (status = "4XX", description = "Refused", body = Refusal),
 ))]
-pub async fn submit_job(
+pub(super) async fn submit_job(
     Caller(tenant): Caller,
-    State(service): Shared,
+    State(service): ServiceState,
     body: Body,
-) -> Answer<(StatusCode, Json<Job>)> {
-    let (turn, mut json) = (uploads::take_turn(&service, &tenant).await, Vec::new());
+) -> ApiResult<(StatusCode, Json<JobDetails>)> {
+    let guard = service.tenant_locks.lock(tenant.id).await;
+    let mut json = Vec::new();
     uploads::copy_body(body, MAX_SUBMISSION_BYTES, &mut json).await?;
+
     let owner = tenant.clone();
     let id = blocking(&service, move |service| {
-        let (_turn, job) = (turn, serde_json::from_slice(&json));
-        let job =
-            job.map_err(|error| Refusal::bad_request(format!("the body is no job: {error}")))?;
-        service.check_room(&owner, json.len())?;
-        let (order, files) = service.admit(&owner, job)?;
-        Ok(service.accept(&owner, &order, &files)?)
-    });
-    let job =
-        with_job(&service, &tenant, &id.await?, |service, job| Ok(show(service, job))).await?;
+        let _guard = guard;
+        let submission = serde_json::from_slice(&json)
+            .map_err(|error| Refusal::bad_request(format!("the body is no job: {error}")))?;
+        admission::check_capacity(service, &owner, json.len())?;
+        let job = admission::admit(service, &owner, submission)?;
+        Ok(dispatch::accept(service, &owner, &job.order, &job.files)?)
+    })
+    .await?;
+
+    let job = details(&service, &tenant, &id).await?;
     Ok((StatusCode::ACCEPTED, Json(job)))
 }
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-pub struct Page {
+pub(super) struct PageQuery {
     /// How many of the newest to leave out.
     skip: Option<u32>,
 }
 
 /// Lists up to 1,000 of your jobs, the newest first.
-#[utoipa::path(get, path = "/v1/jobs", params(Page), responses(
-    (status = OK, description = "The jobs", body = [Job]),
+#[utoipa::path(get, path = "/v1/jobs", params(PageQuery), responses(
+    (status = OK, description = "The jobs", body = [JobDetails]),
     (status = "4XX", description = "Refused", body = Refusal),
 ))]
-pub async fn list_jobs(
+pub(super) async fn list_jobs(
     Caller(tenant): Caller,
-    State(service): Shared,
-    Query(page): Query<Page>,
-) -> Answer<Json<Vec<Job>>> {
+    State(service): ServiceState,
+    Query(query): Query<PageQuery>,
+) -> ApiResult<Json<Vec<JobDetails>>> {
     blocking(&service, move |service| {
-        let jobs = service.database.jobs(tenant.id, page.skip.unwrap_or(0), JOBS_PER_PAGE)?;
-        Ok(Json(jobs.into_iter().map(|job| show(service, job)).collect()))
+        let jobs = service.database.jobs(tenant.id, query.skip.unwrap_or(0), JOBS_PER_PAGE)?;
+        Ok(Json(jobs.into_iter().map(|job| JobDetails::new(service, job)).collect()))
     })
     .await
 }
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-pub struct Wait {
+pub(super) struct WaitQuery {
     /// Answer only when the job has ended, or after this many seconds, which are at most 60.
     wait: Option<f64>,
 }
 
 /// Says how a job is doing.
-#[utoipa::path(get, path = "/v1/jobs/{id}", params(("id" = String, Path), Wait), responses(
-    (status = OK, description = "The job", body = Job),
+#[utoipa::path(get, path = "/v1/jobs/{id}", params(("id" = String, Path), WaitQuery), responses(
+    (status = OK, description = "The job", body = JobDetails),
     (status = "4XX", description = "Refused", body = Refusal),
 ))]
-pub async fn get_job(
+pub(super) async fn get_job(
     Caller(tenant): Caller,
-    State(service): Shared,
+    State(service): ServiceState,
     Path(id): Path<String>,
-    Query(Wait { wait }): Query<Wait>,
-) -> Answer<Json<Job>> {
-    let wait =
-        Duration::try_from_secs_f64(wait.unwrap_or(0.0).min(MAX_WAIT_SECONDS)).unwrap_or_default();
-    let (deadline, mut changes) =
-        (tokio::time::Instant::now() + wait, service.dispatcher.changes.subscribe());
+    Query(query): Query<WaitQuery>,
+) -> ApiResult<Json<JobDetails>> {
+    let seconds = query.wait.unwrap_or(0.0).min(MAX_WAIT_SECONDS);
+    let deadline = Instant::now() + Duration::try_from_secs_f64(seconds).unwrap_or_default();
+
+    // Subscribing before the first look means that no change can be missed.
+    let mut changes = service.tracker.subscribe();
     loop {
-        let job = with_job(&service, &tenant, &id, |service, job| Ok(show(service, job))).await?;
-        if job.state.has_ended() || tokio::time::Instant::now() >= deadline {
+        let job = details(&service, &tenant, &id).await?;
+        if job.state.has_ended() || Instant::now() >= deadline {
             return Ok(Json(job));
         }
         let _ = tokio::time::timeout_at(deadline, changes.changed()).await;
@@ -179,16 +181,16 @@ pub async fn get_job(
 
 /// Cancels a job, unless it has ended.
 #[utoipa::path(post, path = "/v1/jobs/{id}/cancel", params(("id" = String, Path)), responses(
-    (status = OK, description = "The job", body = Job),
+    (status = OK, description = "The job", body = JobDetails),
     (status = "4XX", description = "Refused", body = Refusal),
 ))]
-pub async fn cancel_job(
+pub(super) async fn cancel_job(
     Caller(tenant): Caller,
-    State(service): Shared,
+    State(service): ServiceState,
     Path(id): Path<String>,
-) -> Answer<Json<Job>> {
-    with_job(&service, &tenant, &id, |service, job| Ok(service.cancel(&job)?)).await?;
-    with_job(&service, &tenant, &id, |service, job| Ok(Json(show(service, job)))).await
+) -> ApiResult<Json<JobDetails>> {
+    with_job(&service, &tenant, &id, |service, job| Ok(dispatch::cancel(service, &job)?)).await?;
+    Ok(Json(details(&service, &tenant, &id).await?))
 }
 
 /// Deletes a job with its log and result, and cancels it first if need be.
@@ -196,44 +198,44 @@ pub async fn cancel_job(
     (status = NO_CONTENT, description = "It is gone"),
     (status = "4XX", description = "Refused", body = Refusal),
 ))]
-pub async fn delete_job(
+pub(super) async fn delete_job(
     Caller(tenant): Caller,
-    State(service): Shared,
+    State(service): ServiceState,
     Path(id): Path<String>,
-) -> Answer<StatusCode> {
+) -> ApiResult<StatusCode> {
     with_job(&service, &tenant, &id, |service, job| {
-        Ok(service.cancel(&job).and_then(|()| service.remove_job(&job))?)
+        dispatch::cancel(service, &job)?;
+        cleanup::remove_job(service, &job)?;
+        Ok(StatusCode::NO_CONTENT)
     })
-    .await?;
-    Ok(StatusCode::NO_CONTENT)
+    .await
 }
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-pub struct Offset {
+pub(super) struct LogQuery {
     /// The bytes to leave out, which you have already.
     from: Option<u64>,
 }
 
 /// Gives what a job has said so far: its plan, the plugin's log, and the summary.
-#[utoipa::path(get, path = "/v1/jobs/{id}/log", params(("id" = String, Path), Offset), responses(
+#[utoipa::path(get, path = "/v1/jobs/{id}/log", params(("id" = String, Path), LogQuery), responses(
     (status = OK, description = "Lines of text", body = String),
     (status = "4XX", description = "Refused", body = Refusal),
 ))]
-pub async fn get_log(
+pub(super) async fn get_log(
     Caller(tenant): Caller,
-    State(service): Shared,
+    State(service): ServiceState,
     Path(id): Path<String>,
-    Query(offset): Query<Offset>,
-) -> Answer<Response> {
-    let log = with_job(&service, &tenant, &id, |service, job| {
-        Ok(service.job_folder(&job.id).join("log"))
-    })
-    .await?;
-    match tokio::fs::try_exists(&log).await? {
-        true => send_file(&log, offset.from.unwrap_or(0), TEXT).await,
-        false => Ok("".into_response()),
+    Query(query): Query<LogQuery>,
+) -> ApiResult<Response> {
+    let job = with_job(&service, &tenant, &id, |_, job| Ok(job)).await?;
+    let log = service.data.job(&job.id).log();
+    if !tokio::fs::try_exists(&log).await? {
+        // The job has not started yet.
+        return Ok("".into_response());
     }
+    send_file(&log, query.from.unwrap_or(0), PLAIN_TEXT).await
 }
 
 /// Downloads the result of a job that is done, in the format that it was submitted with.
@@ -241,19 +243,20 @@ pub async fn get_log(
     (status = OK, description = "The result", content_type = "application/octet-stream"),
     (status = "4XX", description = "Refused", body = Refusal),
 ))]
-pub async fn get_result(
+pub(super) async fn get_result(
     Caller(tenant): Caller,
-    State(service): Shared,
+    State(service): ServiceState,
     Path(id): Path<String>,
-) -> Answer<Response> {
-    let kind = match with_job(&service, &tenant, &id, |_, job| done(job)).await?.order.format {
+) -> ApiResult<Response> {
+    let job = done_job(&service, &tenant, &id).await?;
+    let content_type = match job.order.format {
         ResultFormat::Tsv => "text/tab-separated-values; charset=utf-8",
         ResultFormat::Csv => "text/csv; charset=utf-8",
         ResultFormat::Jsonl => "application/jsonl",
         ResultFormat::Parquet => "application/vnd.apache.parquet",
-        ResultFormat::Top => TEXT,
+        ResultFormat::Top => PLAIN_TEXT,
     };
-    send_file(&service.job_folder(&id).join("result"), 0, kind).await
+    send_file(&service.data.job(&job.id).result(), 0, content_type).await
 }
 
 /// Gives the statistics and the summary of a job that is done.
@@ -261,32 +264,59 @@ pub async fn get_result(
     (status = OK, description = "What `pramble run --stats` writes", body = Object),
     (status = "4XX", description = "Refused", body = Refusal),
 ))]
-pub async fn get_stats(
+pub(super) async fn get_stats(
     Caller(tenant): Caller,
-    State(service): Shared,
+    State(service): ServiceState,
     Path(id): Path<String>,
-) -> Answer<Response> {
-    with_job(&service, &tenant, &id, |_, job| done(job)).await?;
-    send_file(&service.job_folder(&id).join("stats.json"), 0, "application/json").await
+) -> ApiResult<Response> {
+    let job = done_job(&service, &tenant, &id).await?;
+    send_file(&service.data.job(&job.id).stats(), 0, "application/json").await
 }
 
-fn done(job: Record) -> Answer<Record> {
-    match job.state {
-        database::State::Done => Ok(job),
-        state => {
-            Err(Refusal::conflict(format!("the job is {}, so it has no result", state.name())))
-        }
+/// Does blocking `work` on the job of this `id`. Refuses if the tenant has no such job.
+async fn with_job<T: Send + 'static>(
+    service: &Arc<Service>,
+    tenant: &Tenant,
+    id: &str,
+    work: impl FnOnce(&Arc<Service>, JobRecord) -> ApiResult<T> + Send + 'static,
+) -> ApiResult<T> {
+    let tenant = tenant.id;
+    let id = Name::new(id.into())?;
+    blocking(service, move |service| {
+        let Some(job) = service.database.job(tenant, id.as_str())? else {
+            return Err(Refusal::not_found("job", id.as_str()));
+        };
+        work(service, job)
+    })
+    .await
+}
+
+async fn details(service: &Arc<Service>, tenant: &Tenant, id: &str) -> ApiResult<JobDetails> {
+    with_job(service, tenant, id, |service, job| Ok(JobDetails::new(service, job))).await
+}
+
+/// The job of this `id`. Refuses unless it is done, and so has a result.
+async fn done_job(service: &Arc<Service>, tenant: &Tenant, id: &str) -> ApiResult<JobRecord> {
+    let job = with_job(service, tenant, id, |_, job| Ok(job)).await?;
+    if job.state != JobState::Done {
+        let problem = format!("the job is {}, so it has no result", job.state.name());
+        return Err(Refusal::conflict(problem));
     }
+    Ok(job)
 }
 
-async fn send_file(path: &std::path::Path, from: u64, kind: &'static str) -> Answer<Response> {
+/// Streams a file from the byte `offset` on. A log may grow meanwhile, so this sends only as much
+/// as the file had at the start.
+async fn send_file(path: &std::path::Path, offset: u64, content_type: &str) -> ApiResult<Response> {
     let mut file = tokio::fs::File::open(path).await?;
     let length = file.metadata().await?.len();
-    let rest = length - file.seek(SeekFrom::Start(from.min(length))).await?;
-    let body = Body::from_stream(ReaderStream::with_capacity(file.take(rest), 1 << 18));
-    Ok((
-        [(header::CONTENT_TYPE, kind.to_owned()), (header::CONTENT_LENGTH, rest.to_string())],
-        body,
-    )
-        .into_response())
+    let start = file.seek(SeekFrom::Start(offset.min(length))).await?;
+    let remaining = length - start;
+
+    let headers = [
+        (header::CONTENT_TYPE, content_type.to_owned()),
+        (header::CONTENT_LENGTH, remaining.to_string()),
+    ];
+    let chunks = ReaderStream::with_capacity(file.take(remaining), DOWNLOAD_CHUNK_BYTES);
+    Ok((headers, Body::from_stream(chunks)).into_response())
 }

@@ -1,25 +1,34 @@
-//! The routes for plugins.
+//! The routes under `/v1/plugins`, by which a tenant lists, describes, uploads and deletes plugins.
+//!
+//! An upload is kept only if it compiles and describes itself, which it does in a sandbox process.
+//! A tenant's plugin hides any built-in of the same name.
 
 use axum::Json;
 use axum::body::Body;
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use pramble_runtime::Plugin;
+use pramble_runtime::internal::file_parameters;
 use pramble_sandbox::MAX_COMPONENT_BYTES;
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::access::Caller;
-use super::{Shared, blocking, uploads};
-use crate::Service;
-use crate::admission::blame;
+use super::handler::{ServiceState, blocking};
+use super::uploads;
+use crate::assets;
 use crate::database::Tenant;
-use crate::error::{Answer, Refusal};
-use crate::shelves::{Kind, Name};
+use crate::name::Name;
+use crate::refusal::{ApiResult, Refusal};
+use crate::service::Service;
+use crate::storage::AssetKind;
+
+/// What an uploaded component is called until it is kept.
+const UPLOAD_FILE: &str = "plugin.wasm";
 
 /// An algorithm that you can run.
 #[derive(Serialize, ToSchema)]
-pub struct PluginEntry {
+pub(super) struct PluginEntry {
     name: String,
     /// The size of a plugin of yours. A built-in has none.
     bytes: Option<u64>,
@@ -27,7 +36,7 @@ pub struct PluginEntry {
 
 /// What a plugin says of itself.
 #[derive(Serialize, ToSchema)]
-pub struct PluginDetails {
+pub(super) struct PluginDetails {
     name: String,
     about: String,
     /// What `pramble plugin inspect` prints.
@@ -36,14 +45,13 @@ pub struct PluginDetails {
     files: Vec<String>,
 }
 
-fn details(service: &Service, tenant: &Tenant, name: &Name) -> Answer<Json<PluginDetails>> {
-    let plugin = service.describe(tenant, name)?;
-    let files = pramble_runtime::internal::file_parameters(&plugin).map(String::from).collect();
+fn details(service: &Service, tenant: &Tenant, name: &Name) -> ApiResult<Json<PluginDetails>> {
+    let plugin = assets::describe_plugin(service, tenant, name)?;
     Ok(Json(PluginDetails {
         name: name.to_string(),
         about: plugin.about().into(),
         manual: plugin.to_string(),
-        files,
+        files: file_parameters(&plugin).map(String::from).collect(),
     }))
 }
 
@@ -52,19 +60,19 @@ fn details(service: &Service, tenant: &Tenant, name: &Name) -> Answer<Json<Plugi
     (status = OK, description = "The plugins", body = [PluginEntry]),
     (status = "4XX", description = "Refused", body = Refusal),
 ))]
-pub async fn list_plugins(
+pub(super) async fn list_plugins(
     Caller(tenant): Caller,
-    State(service): Shared,
-) -> Answer<Json<Vec<PluginEntry>>> {
-    let own = blocking(&service, move |service| Ok(service.shelves(tenant.id).list(Kind::Plugin)))
-        .await?;
-    let built_in =
-        Vec::from_iter(Plugin::built_in().filter(|&name| own.iter().all(|own| own.0 != name)));
-    let own = own.into_iter().map(|(name, bytes)| PluginEntry { name, bytes: Some(bytes) });
-    Ok(Json(
-        own.chain(built_in.into_iter().map(|name| PluginEntry { name: name.into(), bytes: None }))
-            .collect(),
-    ))
+    State(service): ServiceState,
+) -> ApiResult<Json<Vec<PluginEntry>>> {
+    let storage = service.data.tenant(tenant.id);
+    let own = blocking(&service, move |_| Ok(storage.list(AssetKind::Plugin))).await?;
+    let built_in: Vec<_> = Plugin::built_in()
+        .filter(|&name| own.iter().all(|asset| asset.name != name))
+        .map(|name| PluginEntry { name: name.into(), bytes: None })
+        .collect();
+    let own =
+        own.into_iter().map(|asset| PluginEntry { name: asset.name, bytes: Some(asset.bytes) });
+    Ok(Json(own.chain(built_in).collect()))
 }
 
 /// Describes a plugin.
@@ -72,14 +80,15 @@ pub async fn list_plugins(
     (status = OK, description = "The plugin", body = PluginDetails),
     (status = "4XX", description = "Refused", body = Refusal),
 ))]
-pub async fn get_plugin(
+pub(super) async fn get_plugin(
     Caller(tenant): Caller,
-    State(service): Shared,
+    State(service): ServiceState,
     Path(name): Path<String>,
-) -> Answer<Json<PluginDetails>> {
-    let (name, turn) = (Name::new(name)?, uploads::take_turn(&service, &tenant).await);
+) -> ApiResult<Json<PluginDetails>> {
+    let name = Name::new(name)?;
+    let guard = service.tenant_locks.lock(tenant.id).await;
     blocking(&service, move |service| {
-        let _turn = turn;
+        let _guard = guard;
         details(service, &tenant, &name)
     })
     .await
@@ -91,22 +100,27 @@ pub async fn get_plugin(
     (status = OK, description = "The plugin", body = PluginDetails),
     (status = "4XX", description = "Refused", body = Refusal),
 ))]
-pub async fn put_plugin(
+pub(super) async fn put_plugin(
     Caller(tenant): Caller,
-    State(service): Shared,
+    State(service): ServiceState,
     Path(name): Path<String>,
     body: Body,
-) -> Answer<Json<PluginDetails>> {
+) -> ApiResult<Json<PluginDetails>> {
     let name = Name::new(name)?;
     let upload =
-        uploads::receive(&service, &tenant, body, "plugin.wasm", MAX_COMPONENT_BYTES).await?;
+        uploads::receive(&service, &tenant, body, UPLOAD_FILE, MAX_COMPONENT_BYTES).await?;
     blocking(&service, move |service| {
+        // The work takes all of the upload, and so holds the tenant's lock to its end.
         let upload = upload;
-        let file = upload.folder.path().join("plugin.wasm");
-        let place = service.compilers.take();
-        service.runtime(&tenant).load(&file).map_err(|error| blame(&error, &file, &name))?;
-        drop(place);
-        service.shelve(&tenant, Kind::Plugin, &name, &file)?;
+        let file = upload.folder.path().join(UPLOAD_FILE);
+
+        let permit = service.compilations.acquire();
+        if let Err(error) = service.runtime(&tenant).load(&file) {
+            return Err(Refusal::blame_tenant(&error, &file, name.as_str()));
+        }
+        drop(permit);
+
+        assets::keep(service, &tenant, AssetKind::Plugin, &name, &file)?;
         details(service, &tenant, &name)
     })
     .await
@@ -117,10 +131,10 @@ pub async fn put_plugin(
     (status = NO_CONTENT, description = "It is gone"),
     (status = "4XX", description = "Refused", body = Refusal),
 ))]
-pub async fn delete_plugin(
+pub(super) async fn delete_plugin(
     Caller(tenant): Caller,
-    State(service): Shared,
+    State(service): ServiceState,
     Path(name): Path<String>,
-) -> Answer<StatusCode> {
-    uploads::delete(&service, tenant, Kind::Plugin, name).await
+) -> ApiResult<StatusCode> {
+    uploads::delete(&service, tenant, AssetKind::Plugin, name).await
 }
