@@ -1,7 +1,12 @@
-//! The envelope of a store: magic, version, sections and the checksums that guard them.
+//! Reads the envelope of a store: its magic, its version, and the checksums that guard it.
+//!
+//! Opening a store checks only the two ends of the file. Each page in between is checked once,
+//! when a section that touches it is first asked for. So opening is quick whatever the size, and
+//! damage is always an error and never a wrong answer.
 
 use std::fmt::Display;
 use std::fs::File;
+use std::io;
 use std::marker::PhantomData;
 use std::ops::Deref;
 use std::os::unix::fs::FileExt;
@@ -10,21 +15,25 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use anyhow::{Context, Error, Result, bail, ensure};
-use bytemuck::{Pod, bytes_of, cast_slice, pod_collect_to_vec, pod_read_unaligned};
+use bytemuck::{Pod, cast_slice, pod_collect_to_vec, pod_read_unaligned, try_pod_read_unaligned};
 use memmap2::Mmap;
 use pramble_core::error::ErrorKind;
 use pramble_core::extent::Extent;
 use pramble_core::{os, shared_file};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::format::{Header, MAGIC, PAGE_BYTES, SECTION_ALIGNMENT, Section, Trailer, VERSION};
+use crate::format::{
+    MAGIC, PAGE_BYTES, SECTION_ALIGNMENT, Section, StoreHeader, StoreTrailer, VERSION,
+    trailer_checksum,
+};
 
 /// The pages that a thread checks at a time.
 const PAGES_PER_TASK: usize = 16;
 
 /// Whether a store's bytes need checking before use.
-#[derive(Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum Trust {
     /// They came from a disk.
     Verify,
@@ -32,7 +41,7 @@ pub enum Trust {
     Fresh,
 }
 
-/// Checked entries of a store, which keep it mapped.
+/// A checked section of a store, seen as a slice. It keeps the store mapped.
 #[derive(Clone)]
 pub struct Array<T> {
     map: Arc<Mmap>,
@@ -55,20 +64,25 @@ pub struct Container {
     file: Arc<File>,
     map: Arc<Mmap>,
     trust: Trust,
+    /// The last section, with which the checksummed body of the file ends.
     catalog: Section,
+    /// For each page, its CRC-32.
     checksums: Vec<u32>,
+    /// For each page, whether it is known to match its checksum.
     verified: Vec<AtomicBool>,
     bytes_read: AtomicU64,
-    frugal: AtomicBool,
+    low_memory: AtomicBool,
 }
 
 impl Container {
-    pub fn open(file: File, name: &str, trust: Trust) -> Result<Self> {
+    /// Maps `file`, and checks its header, its trailer and its table of checksums.
+    pub(crate) fn open(file: File, name: &str, trust: Trust) -> Result<Self> {
         // SAFETY: a store is never written once it has its name; a new import replaces it by
         // renaming, which leaves this mapping on the old file.
         let map = unsafe { Mmap::map(&file) }.with_context(|| format!("cannot map {name}"))?;
-        let header = map.get(..size_of::<Header>()).map(pod_read_unaligned::<Header>);
-        let Some(Header { magic: MAGIC, version }) = header else {
+
+        let header = map.get(..size_of::<StoreHeader>()).map(pod_read_unaligned::<StoreHeader>);
+        let Some(StoreHeader { magic: MAGIC, version }) = header else {
             return Err(damaged(name, "it does not start as a store does"));
         };
         if version != VERSION {
@@ -77,19 +91,22 @@ impl Container {
                  {VERSION}; upgrade pramble, or import the graph again"
             );
         }
-        let end = map.len().saturating_sub(size_of::<Trailer>());
-        let trailer = bytemuck::try_pod_read_unaligned::<Trailer>(&map[end..]).ok();
-        let Some(Trailer { catalog, checksum, magic: MAGIC }) = trailer else {
+
+        let trailer_start = map.len().saturating_sub(size_of::<StoreTrailer>());
+        let trailer = try_pod_read_unaligned::<StoreTrailer>(&map[trailer_start..]);
+        let Ok(StoreTrailer { catalog, checksum, magic: MAGIC }) = trailer else {
             return Err(damaged(name, "its end is missing"));
         };
-        let body = catalog.offset.saturating_add(catalog.length) as usize;
-        let table = map.get(body..end).filter(|table| {
-            table.len() == 4 * body.div_ceil(PAGE_BYTES)
+
+        let body_bytes = catalog.end() as usize;
+        let table = map.get(body_bytes..trailer_start).filter(|table| {
+            table.len() == 4 * body_bytes.div_ceil(PAGE_BYTES)
                 && trailer_checksum(table, catalog) == checksum
         });
         let table = table.ok_or_else(|| damaged(name, "its table of checksums is wrong"))?;
         let checksums: Vec<u32> = pod_collect_to_vec(table);
         let verified = checksums.iter().map(|_| AtomicBool::new(trust == Trust::Fresh)).collect();
+
         Ok(Self {
             name: name.into(),
             file: file.into(),
@@ -99,24 +116,23 @@ impl Container {
             checksums,
             verified,
             bytes_read: 0.into(),
-            frugal: false.into(),
+            low_memory: false.into(),
         })
     }
 
+    /// What messages call the store.
     pub fn name(&self) -> &str {
         &self.name
     }
 
+    /// The open file, which another process can be handed.
     pub fn file(&self) -> &File {
         &self.file
     }
 
+    /// The trust that the store was opened with.
     pub fn trust(&self) -> Trust {
         self.trust
-    }
-
-    pub fn catalog(&self) -> Result<&[u8]> {
-        self.bytes(self.catalog)
     }
 
     /// Tells this store from others, going by the checksums of all its pages.
@@ -124,16 +140,34 @@ impl Container {
         format!("{:x}", Sha256::digest(cast_slice(&self.checksums)))
     }
 
-    /// Makes [`Self::release_pages`] take effect, for a budget that the index or the ids would strain.
+    /// The bytes that have been read from disk so far. Those that were read twice count twice.
+    pub fn bytes_read(&self) -> u64 {
+        match self.trust {
+            Trust::Verify => self.bytes_read.load(Relaxed),
+            Trust::Fresh => 0,
+        }
+    }
+
+    /// The error for a store that is not as it was written.
+    pub fn damaged(&self, how: impl Display) -> Error {
+        damaged(&self.name, how)
+    }
+
+    /// Makes [`Self::release_pages`] take effect. This mode is for a budget so small that keeping
+    /// the index or the ids in memory would strain it.
     pub fn enter_low_memory_mode(&self) {
-        self.frugal.store(true, Relaxed);
+        self.low_memory.store(true, Relaxed);
     }
 
+    /// Whether [`Self::enter_low_memory_mode`] has been called.
+    #[inline]
     pub fn is_low_memory(&self) -> bool {
-        self.frugal.load(Relaxed)
+        self.low_memory.load(Relaxed)
     }
 
-    /// Called during long scans of the mapping, so that they need not leave it all in memory.
+    /// Calls [`Self::release`], but only in low-memory mode. A long scan of the mapping calls this
+    /// now and then, so that it need not leave all that it read in memory.
+    #[inline]
     pub fn release_pages(&self) {
         if self.is_low_memory() {
             self.release();
@@ -145,107 +179,104 @@ impl Container {
         shared_file::release(&self.map);
     }
 
-    /// Checks every byte against its checksum.
-    pub fn verify(&self) -> Result<()> {
-        self.bytes(Section { offset: 0, length: self.catalog.offset + self.catalog.length })
-            .map(drop)
+    /// The JSON of the catalog.
+    pub(crate) fn catalog(&self) -> Result<&[u8]> {
+        self.bytes(self.catalog)
     }
 
-    /// The bytes that have been read from disk so far, each time they were.
-    pub fn bytes_read(&self) -> u64 {
-        if self.trust == Trust::Verify { self.bytes_read.load(Relaxed) } else { 0 }
-    }
-
-    /// The error for a store that is not as it was written.
-    pub fn damaged(&self, how: impl Display) -> Error {
-        damaged(&self.name, how)
-    }
-
-    fn unreadable(&self, error: std::io::Error) -> Error {
-        ErrorKind::Input.error(format!("cannot read {}: {error}", self.name))
-    }
-
-    pub fn bytes(&self, section: Section) -> Result<&[u8]> {
-        self.bytes_read.fetch_add(self.verify_section(section)?, Relaxed);
+    /// The bytes of a section, in the mapping.
+    pub(crate) fn bytes(&self, section: Section) -> Result<&[u8]> {
+        let verified_bytes = self.verify_section(section)?;
+        self.bytes_read.fetch_add(verified_bytes, Relaxed);
         Ok(&self.map[section.offset as usize..][..section.length as usize])
     }
 
-    /// Copies the bytes at `offset` into `buffer`. Unlike [`Self::bytes`], it leaves none mapped.
-    pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
-        let verified = self.verify_section(Section { offset, length: buffer.len() as u64 })?;
-        self.bytes_read.fetch_add(verified.max(buffer.len() as u64), Relaxed);
-        self.file.read_exact_at(buffer, offset).map_err(|error| self.unreadable(error))
-    }
-
-    /// Asks the kernel to read a section in the background.
-    pub fn prefetch(&self, section: Section) {
-        os::prefetch(&self.file, section.offset, section.length);
-    }
-
-    /// Checks the pages of a section that have not been checked before, and returns their size.
-    fn verify_section(&self, section: Section) -> Result<u64> {
-        let body = (self.catalog.offset + self.catalog.length) as usize;
-        let (start, end) =
-            (section.offset as usize, section.offset.saturating_add(section.length) as usize);
-        ensure!(end <= body, self.damaged("a section is out of bounds"));
-        let pages = start / PAGE_BYTES..end.div_ceil(PAGE_BYTES);
-        let unverified: Vec<_> = pages.filter(|&page| !self.verified[page].load(Relaxed)).collect();
-        let verify = |pages: &[usize]| {
-            let mut buffer = Vec::new();
-            pages.iter().try_fold(0, |total, &page| {
-                let first = page * PAGE_BYTES;
-                buffer.resize(PAGE_BYTES.min(body - first), 0);
-                self.file
-                    .read_exact_at(&mut buffer, first as u64)
-                    .map_err(|error| self.unreadable(error))?;
-                ensure!(
-                    crc32fast::hash(&buffer) == self.checksums[page],
-                    self.damaged(format!("the checksum at byte {first} is wrong"))
-                );
-                self.verified[page].store(true, Relaxed);
-                Ok(total + buffer.len() as u64)
-            })
-        };
-        if unverified.len() <= PAGES_PER_TASK {
-            verify(&unverified)
-        } else {
-            unverified.par_chunks(PAGES_PER_TASK).map(verify).sum()
+    /// A section that must be an array of exactly `count` entries.
+    pub(crate) fn array<T: Pod>(&self, section: Section, count: u64) -> Result<&[T]> {
+        match bytemuck::try_cast_slice(self.bytes(section)?) {
+            Ok(entries) if entries.len() as u64 == count => Ok(entries),
+            _ => Err(self.damaged("a section has the wrong size")),
         }
     }
 
-    /// A section that must be an array of exactly `count` entries.
-    pub fn array<T: Pod>(&self, section: Section, count: u64) -> Result<&[T]> {
-        let entries = bytemuck::try_cast_slice(self.bytes(section)?).ok();
-        let entries = entries.filter(|entries| entries.len() as u64 == count);
-        entries.ok_or_else(|| self.damaged("a section has the wrong size"))
-    }
-
-    /// As [`Self::array`], but free of this borrow.
-    pub fn shared_array<T: Pod>(&self, section: Section, count: u64) -> Result<Array<T>> {
+    /// As [`Self::array`], but the result does not borrow the container.
+    pub(crate) fn shared_array<T: Pod>(&self, section: Section, count: u64) -> Result<Array<T>> {
         self.array::<T>(section, count)?;
         Ok(Array { map: self.map.clone(), section, entry: PhantomData })
     }
 
-    pub fn extent(&self, section: Section) -> Result<Extent> {
+    /// A section as a range of the file, for the sandbox to map.
+    pub(crate) fn extent(&self, section: Section) -> Result<Extent> {
         self.bytes(section)?;
-        ensure!(
-            section.offset.is_multiple_of(SECTION_ALIGNMENT),
-            self.damaged("a section is misaligned")
-        );
+        let is_aligned = section.offset.is_multiple_of(SECTION_ALIGNMENT);
+        ensure!(is_aligned, self.damaged("a section is misaligned"));
         Ok(Extent { file: self.file.clone(), offset: section.offset, length: section.length })
+    }
+
+    /// Copies the bytes at `offset` into `buffer`. Unlike [`Self::bytes`], it leaves none mapped.
+    pub(crate) fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        let length = buffer.len() as u64;
+        let verified_bytes = self.verify_section(Section { offset, length })?;
+        self.bytes_read.fetch_add(verified_bytes.max(length), Relaxed);
+        self.file.read_exact_at(buffer, offset).map_err(|error| self.unreadable(error))
+    }
+
+    /// Asks the kernel to read a section in the background.
+    pub(crate) fn prefetch(&self, section: Section) {
+        os::prefetch(&self.file, section.offset, section.length);
+    }
+
+    /// Checks every page against its checksum.
+    pub(crate) fn verify(&self) -> Result<()> {
+        self.bytes(Section { offset: 0, length: self.catalog.end() })?;
+        Ok(())
+    }
+
+    /// Checks the pages of a section that have not been checked before, and returns their size.
+    fn verify_section(&self, section: Section) -> Result<u64> {
+        ensure!(section.end() <= self.catalog.end(), self.damaged("a section is out of bounds"));
+
+        let first_page = section.offset as usize / PAGE_BYTES;
+        let end_page = (section.end() as usize).div_ceil(PAGE_BYTES);
+        let unverified: Vec<_> =
+            (first_page..end_page).filter(|&page| !self.verified[page].load(Relaxed)).collect();
+        if unverified.len() <= PAGES_PER_TASK {
+            self.verify_pages(&unverified)
+        } else {
+            unverified.par_chunks(PAGES_PER_TASK).map(|pages| self.verify_pages(pages)).sum()
+        }
+    }
+
+    /// Checks `pages`, and returns their size. It copies them, so that checking leaves none mapped.
+    fn verify_pages(&self, pages: &[usize]) -> Result<u64> {
+        let body_bytes = self.catalog.end() as usize;
+        let mut buffer = Vec::new();
+        let mut total = 0;
+        for &page in pages {
+            let start = page * PAGE_BYTES;
+            buffer.resize(PAGE_BYTES.min(body_bytes - start), 0);
+            self.file
+                .read_exact_at(&mut buffer, start as u64)
+                .map_err(|error| self.unreadable(error))?;
+            ensure!(
+                crc32fast::hash(&buffer) == self.checksums[page],
+                self.damaged(format!("the checksum at byte {start} is wrong"))
+            );
+            self.verified[page].store(true, Relaxed);
+            total += buffer.len() as u64;
+        }
+        Ok(total)
+    }
+
+    fn unreadable(&self, error: io::Error) -> Error {
+        ErrorKind::Input.error(format!("cannot read {}: {error}", self.name))
     }
 }
 
 fn damaged(name: &str, how: impl Display) -> Error {
-    // The kind is explicit so that it survives a plugin's call, in which streaming reads happen.
+    // Streaming reads the store during a plugin's call. Without an explicit kind, the error would
+    // be blamed on the plugin.
     ErrorKind::Input.error(format!(
         "{name} is a damaged store: {how}; import the graph again, or restore a copy"
     ))
-}
-
-pub(super) fn trailer_checksum(table: &[u8], catalog: Section) -> u32 {
-    let mut hasher = crc32fast::Hasher::new();
-    hasher.update(table);
-    hasher.update(bytes_of(&catalog));
-    hasher.finalize()
 }

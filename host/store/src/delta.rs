@@ -1,67 +1,71 @@
 //! The delta encoding of an edge list. Each list stands alone, so any one can be read by itself.
 //!
-//! The first target is a zigzag varint relative to the list's own vertex. The gaps after it, less
-//! one, are bit-packed in frames that each start with their width in a byte: as many frames of 128
-//! as fit, in the SIMD layout of the `bitpacking` crate, and then plain frames of up to 32.
+//! ```text
+//! | first target | width | 128 gaps | ... | width | up to 32 gaps | ...
+//!     varint     |<-- wide frame -->|     |<--- narrow frame --->|
+//! ```
+//!
+//! The first target is a zigzag varint, relative to the list's own vertex. Each later target is
+//! its gap from the one before, less one, since a list has no repeats. The gaps are bit-packed in
+//! *frames*, each of which starts with a byte that gives the bits of its widest gap. There are as
+//! many wide frames as fit, in the SIMD layout of the `bitpacking` crate. Narrow frames hold the
+//! rest, packed from the lowest bit.
+//!
+//! The length of a list is not encoded: the index has it.
 
 use bitpacking::{BitPacker, BitPacker4x};
 
+/// The gaps in a wide frame.
 const WIDE: usize = BitPacker4x::BLOCK_LEN;
+
+/// The most gaps in a narrow frame.
 const NARROW: usize = 32;
 
-/// The decoder loads a narrow frame as this many bytes, so that it needs no bounds check a gap.
-/// Encoded lists must be followed by as much padding.
+/// The bytes that must follow the last encoded list.
+///
+/// The decoder views every narrow frame as this many bytes, which spares it a bounds check for
+/// each gap.
 pub const PADDING: usize = 4 * NARROW + 8;
 
+/// Encodes edge lists as bit-packed gaps, and decodes them.
 pub struct Codec(BitPacker4x);
 
+impl Default for Codec {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
 impl Codec {
+    /// A codec that uses the SIMD instructions that this processor has.
     pub fn new() -> Self {
         Self(BitPacker4x::new())
     }
 
-    /// Appends the strictly ascending `targets` of `vertex`.
+    /// Appends the strictly ascending `targets` of `vertex` to `out`.
     pub fn encode(&self, vertex: u32, targets: &[u32], out: &mut Vec<u8>) {
         let Some((&first, rest)) = targets.split_first() else { return };
-        let offset = first.wrapping_sub(vertex) as i32;
-        let mut zigzag = (offset << 1 ^ offset >> 31) as u32;
-        while zigzag >= 0x80 {
-            out.push(zigzag as u8 | 0x80);
-            zigzag >>= 7;
-        }
-        out.push(zigzag as u8);
+        encode_first_target(vertex, first, out);
 
         let mut previous = first;
         let (wide, narrow) = rest.as_chunks::<WIDE>();
         for frame in wide {
-            let (width, mut packed) =
-                (self.0.num_bits_strictly_sorted(Some(previous), frame), [0; 4 * WIDE]);
+            let width = self.0.num_bits_strictly_sorted(Some(previous), frame);
+            let mut packed = [0; 4 * WIDE];
             let length = self.0.compress_strictly_sorted(Some(previous), frame, &mut packed, width);
             out.push(width);
             out.extend_from_slice(&packed[..length]);
             previous = frame[WIDE - 1];
         }
         for frame in narrow.chunks(NARROW) {
-            let gaps = frame.iter().scan(previous, |previous, &target| {
-                Some(target - std::mem::replace(previous, target) - 1)
-            });
-            let width = u32::BITS - gaps.clone().fold(0, |all, gap| all | gap).leading_zeros();
-            out.push(width as u8);
-            let (mut pending, mut bits) = (0u64, 0);
-            for gap in gaps {
-                (pending, bits) = (pending | u64::from(gap) << bits, bits + width);
-                if bits >= 32 {
-                    out.extend_from_slice(&(pending as u32).to_le_bytes());
-                    (pending, bits) = (pending >> 32, bits - 32);
-                }
-            }
-            out.extend_from_slice(&pending.to_le_bytes()[..bits.div_ceil(8) as usize]);
+            encode_narrow_frame(previous, frame, out);
             previous = frame[frame.len() - 1];
         }
     }
 
     /// Fills `targets` with the lists of the vertices from `first` on, whose arcs `index` numbers.
-    /// Those must be all of `bytes` but for the padding.
+    ///
+    /// Returns `None` unless `bytes` are exactly those lists, well formed, and then [`PADDING`].
     pub fn decode_lists(
         &self,
         first: u32,
@@ -76,8 +80,8 @@ impl Codec {
         (bytes.len() == PADDING).then_some(())
     }
 
-    /// Fills `targets` from the list that `bytes` start with, and returns the bytes after it; or
-    /// nothing if they are malformed.
+    /// Fills `targets` from the list that `bytes` start with, and returns the bytes after it.
+    /// Returns `None` if the list is malformed.
     #[inline]
     fn decode<'a>(
         &self,
@@ -86,37 +90,92 @@ impl Codec {
         targets: &mut [u32],
     ) -> Option<&'a [u8]> {
         let Some((first, rest)) = targets.split_first_mut() else { return Some(bytes) };
-        let mut zigzag = 0;
-        for shift in (0..32).step_by(7) {
-            let byte = *bytes.split_off_first()?;
-            zigzag |= u32::from(byte & 0x7f) << shift;
-            if byte < 0x80 {
-                break;
-            }
-        }
-        *first = vertex.wrapping_add(zigzag >> 1 ^ (zigzag & 1).wrapping_neg());
+        *first = decode_first_target(vertex, &mut bytes)?;
 
         let mut previous = *first;
         let (wide, narrow) = rest.as_chunks_mut::<WIDE>();
         for frame in wide {
-            let width = *bytes.split_off_first().filter(|&&width| width <= 32)?;
+            let width = decode_width(&mut bytes)?;
             let packed = bytes.split_off(..BitPacker4x::compressed_block_size(width))?;
             self.0.decompress_strictly_sorted(Some(previous), packed, frame, width);
             previous = frame[WIDE - 1];
         }
+
         for frame in narrow.chunks_mut(NARROW) {
-            let width = usize::from(*bytes.split_off_first().filter(|&&width| width <= 32)?);
-            let (packed, mask) = (bytes.first_chunk::<PADDING>()?, ((1u64 << width) - 1) as u32);
+            let width = usize::from(decode_width(&mut bytes)?);
+            let packed = bytes.first_chunk::<PADDING>()?;
+            let mask = ((1u64 << width) - 1) as u32;
             let mut bit = 0;
             for target in frame {
+                // The remainder changes nothing, but shows the compiler that the load is in bounds.
                 let word = u64::from_le_bytes(*packed[bit / 8 % (4 * NARROW)..].first_chunk()?);
-                previous = previous.wrapping_add((word >> (bit % 8)) as u32 & mask).wrapping_add(1);
-                (*target, bit) = (previous, bit + width);
+                let gap = (word >> (bit % 8)) as u32 & mask;
+                previous = previous.wrapping_add(gap).wrapping_add(1);
+                *target = previous;
+                bit += width;
             }
             bytes = &bytes[bit.div_ceil(8)..];
         }
         Some(bytes)
     }
+}
+
+/// Appends `target - vertex` in LEB128. The zigzag order 0, -1, 1, -2, ... keeps it unsigned.
+#[inline]
+fn encode_first_target(vertex: u32, target: u32, out: &mut Vec<u8>) {
+    let offset = target.wrapping_sub(vertex) as i32;
+    let mut zigzag = ((offset << 1) ^ (offset >> 31)) as u32;
+    while zigzag >= 0x80 {
+        out.push(zigzag as u8 | 0x80);
+        zigzag >>= 7;
+    }
+    out.push(zigzag as u8);
+}
+
+/// Takes what [`encode_first_target`] wrote off the start of `bytes`.
+#[inline(always)]
+fn decode_first_target(vertex: u32, bytes: &mut &[u8]) -> Option<u32> {
+    let mut zigzag = 0;
+    for shift in (0..32).step_by(7) {
+        let byte = *bytes.split_off_first()?;
+        zigzag |= u32::from(byte & 0x7f) << shift;
+        if byte < 0x80 {
+            break;
+        }
+    }
+    let offset = (zigzag >> 1) ^ (zigzag & 1).wrapping_neg();
+    Some(vertex.wrapping_add(offset))
+}
+
+/// Appends a narrow frame of the `targets` that follow the target `previous`.
+#[inline]
+fn encode_narrow_frame(previous: u32, targets: &[u32], out: &mut Vec<u8>) {
+    let gaps = targets.iter().scan(previous, |previous, &target| {
+        let gap = target - *previous - 1;
+        *previous = target;
+        Some(gap)
+    });
+    let width = u32::BITS - gaps.clone().fold(0, |all, gap| all | gap).leading_zeros();
+    out.push(width as u8);
+
+    let mut pending = 0u64;
+    let mut pending_bits = 0;
+    for gap in gaps {
+        pending |= u64::from(gap) << pending_bits;
+        pending_bits += width;
+        if pending_bits >= 32 {
+            out.extend_from_slice(&(pending as u32).to_le_bytes());
+            pending >>= 32;
+            pending_bits -= 32;
+        }
+    }
+    out.extend_from_slice(&pending.to_le_bytes()[..pending_bits.div_ceil(8) as usize]);
+}
+
+/// Takes the width of a frame off the start of `bytes`, if a gap can be that wide.
+#[inline(always)]
+fn decode_width(bytes: &mut &[u8]) -> Option<u8> {
+    bytes.split_off_first().copied().filter(|&width| width <= 32)
 }
 
 #[cfg(test)]
@@ -128,14 +187,17 @@ mod tests {
 
     #[test]
     fn lists_of_every_length_and_spread_come_back() {
-        let (codec, mut random) = (Codec::new(), Xoshiro256PlusPlus::seed_from_u64(1));
+        let codec = Codec::new();
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
         for length in 0..400 {
             let spread = u32::MAX >> (length % 28);
             let mut targets: Vec<u32> =
                 (0..length).map(|_| u32::MAX - random.random_range(0..=spread)).collect();
             targets.sort_unstable();
             targets.dedup();
-            let (vertex, mut bytes) = (random.random(), Vec::new());
+
+            let vertex = random.random();
+            let mut bytes = Vec::new();
             codec.encode(vertex, &targets, &mut bytes);
             bytes.extend([0; PADDING]);
             let mut decoded = vec![0; targets.len()];

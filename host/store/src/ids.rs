@@ -1,22 +1,30 @@
 //! The dictionary of the user's ids.
+//!
+//! An id must come back exactly as it was written, so `007` and `7` are two vertices. The ids of a
+//! graph are kept as i64s only if each of them survives that. Otherwise they are kept as text,
+//! which is still sorted by value if all of it is integers.
 
 use std::cmp::Ordering;
 
 use anyhow::{Result, ensure};
+use pramble_core::vertex::Rank;
 
-use super::Container;
-use super::format::{IdsEntry, TextEntry};
+use crate::catalog::{IdsEntry, TextEntry};
+use crate::container::Container;
 
-/// The user's ids in ascending order. The position of an id is its rank.
+/// The user's ids in ascending order. The position of an id is its [`Rank`].
 #[derive(Clone, Copy)]
 pub enum Ids<'a> {
+    /// Every id is an i64 in its usual spelling.
     Integers(&'a [i64]),
+    /// Every id is an integer, but some are too large or spelled otherwise. They ascend by value.
     Numerals(TextColumn<'a>),
+    /// Some id is not an integer. They ascend by their bytes.
     Text(TextColumn<'a>),
 }
 
 impl<'a> Ids<'a> {
-    pub(super) fn open(container: &'a Container, entry: &IdsEntry, count: u32) -> Result<Self> {
+    pub(crate) fn open(container: &'a Container, entry: &IdsEntry, count: u32) -> Result<Self> {
         Ok(match entry {
             IdsEntry::Integers(section) => Self::Integers(container.array(*section, count.into())?),
             IdsEntry::Numerals(text) => Self::Numerals(TextColumn::open(container, text, count)?),
@@ -24,40 +32,56 @@ impl<'a> Ids<'a> {
         })
     }
 
-    pub fn rank_of(&self, id: &str) -> Option<pramble_core::vertex::Rank> {
-        let rank = match self {
+    /// The rank of the id that is spelled exactly so, if the graph has it.
+    pub fn rank_of(&self, id: &str) -> Option<Rank> {
+        let position = match self {
             Self::Integers(ids) => ids.binary_search(&parse_integer(id.as_bytes())?).ok(),
             Self::Numerals(ids) => {
-                ids.search(|other| compare_integers(other.as_bytes(), id.as_bytes()))
+                ids.binary_search_by(|other| compare_integers(other.as_bytes(), id.as_bytes()))
             }
-            Self::Text(ids) => ids.search(|other| other.cmp(id)),
+            Self::Text(ids) => ids.binary_search_by(|other| other.cmp(id)),
         };
-        rank.map(|rank| pramble_core::vertex::Rank(rank as u32))
+        position.map(|position| Rank(position as u32))
     }
 }
 
-/// A sequence of strings.
+/// A sequence of strings in a store, such as its ids or its labels.
 #[derive(Clone, Copy)]
 pub struct TextColumn<'a> {
+    /// Where each string ends in `text`.
     ends: &'a [u64],
     text: &'a str,
 }
 
 impl<'a> TextColumn<'a> {
-    pub(super) fn open(container: &'a Container, entry: &TextEntry, count: u32) -> Result<Self> {
+    pub(crate) fn open(container: &'a Container, entry: &TextEntry, count: u32) -> Result<Self> {
         let ends: &[u64] = container.array(entry.ends, count.into())?;
+        // Bytes that are not UTF-8 count as no text, which puts the ends out of bounds.
         let text = str::from_utf8(container.bytes(entry.bytes)?).unwrap_or_default();
-        let whole = ends.is_sorted() && ends.iter().all(|&end| text.is_char_boundary(end as usize));
-        ensure!(whole, container.damaged("its text is malformed"));
+        let is_well_formed =
+            ends.is_sorted() && ends.iter().all(|&end| text.is_char_boundary(end as usize));
+        ensure!(is_well_formed, container.damaged("its text is malformed"));
         Ok(Self { ends, text })
     }
 
-    /// The position of the string that `order` finds equal to what it seeks, if they are sorted so.
-    fn search(&self, order: impl Fn(&str) -> Ordering) -> Option<usize> {
-        let (mut low, mut high) = (0, self.ends.len());
+    /// The string at `position`.
+    ///
+    /// # Panics
+    ///
+    /// Panics if there are not so many strings.
+    #[inline]
+    pub fn get(&self, position: usize) -> &'a str {
+        let start = position.checked_sub(1).map_or(0, |previous| self.ends[previous]);
+        &self.text[start as usize..self.ends[position] as usize]
+    }
+
+    /// The position of the string for which `compare` gives `Equal`, as in a sorted slice.
+    fn binary_search_by(&self, compare: impl Fn(&str) -> Ordering) -> Option<usize> {
+        let mut low = 0;
+        let mut high = self.ends.len();
         while low < high {
             let middle = low.midpoint(high);
-            match order(self.get(middle)) {
+            match compare(self.get(middle)) {
                 Ordering::Less => low = middle + 1,
                 Ordering::Greater => high = middle,
                 Ordering::Equal => return Some(middle),
@@ -65,14 +89,10 @@ impl<'a> TextColumn<'a> {
         }
         None
     }
-
-    pub fn get(&self, position: usize) -> &'a str {
-        let start = position.checked_sub(1).map_or(0, |previous| self.ends[previous]);
-        &self.text[start as usize..self.ends[position] as usize]
-    }
 }
 
 /// The i64 that prints as exactly `text`. `007` and `+7` are other ids than `7`.
+#[inline]
 pub fn parse_integer(text: &[u8]) -> Option<i64> {
     match text {
         [b'0'] => Some(0),
@@ -82,30 +102,47 @@ pub fn parse_integer(text: &[u8]) -> Option<i64> {
 }
 
 /// Whether `text` is an integer of any size and spelling.
+#[inline]
 pub fn is_integer(text: &[u8]) -> bool {
-    let digits = split_sign(text).1;
+    let digits = without_sign(text);
     !digits.is_empty() && digits.iter().all(u8::is_ascii_digit)
 }
 
-/// Orders integers of any size by value, and two spellings of one value by their text.
-pub fn compare_integers(left: &[u8], right: &[u8]) -> Ordering {
-    fn value(text: &[u8]) -> (bool, (usize, &[u8])) {
-        let (negative, digits) = split_sign(text);
-        let digits = &digits[digits.iter().take_while(|&&digit| digit == b'0').count()..];
-        (negative && !digits.is_empty(), (digits.len(), digits))
+#[inline]
+fn without_sign(text: &[u8]) -> &[u8] {
+    match text {
+        [b'-' | b'+', digits @ ..] | digits => digits,
     }
-    let by_value = match (value(left), value(right)) {
-        ((false, left), (false, right)) => left.cmp(&right),
-        ((true, left), (true, right)) => right.cmp(&left),
-        ((left_is_negative, _), (right_is_negative, _)) => right_is_negative.cmp(&left_is_negative),
-    };
+}
+
+/// Orders integers of any size by value, and two spellings of one value by their text.
+pub(crate) fn compare_integers(left: &[u8], right: &[u8]) -> Ordering {
+    let by_value = SignedDigits::of(left).compare(&SignedDigits::of(right));
     by_value.then_with(|| left.cmp(right))
 }
 
-fn split_sign(text: &[u8]) -> (bool, &[u8]) {
-    match text {
-        [b'-', digits @ ..] => (true, digits),
-        [b'+', digits @ ..] | digits => (false, digits),
+/// The value of an integer of any size, apart from its spelling.
+struct SignedDigits<'a> {
+    is_negative: bool,
+    /// The digits without leading zeros, so zero has none.
+    digits: &'a [u8],
+}
+
+impl<'a> SignedDigits<'a> {
+    fn of(text: &'a [u8]) -> Self {
+        let digits = without_sign(text);
+        let zeros = digits.iter().take_while(|&&digit| digit == b'0').count();
+        let digits = &digits[zeros..];
+        Self { is_negative: text.first() == Some(&b'-') && !digits.is_empty(), digits }
+    }
+
+    fn compare(&self, other: &Self) -> Ordering {
+        if self.is_negative != other.is_negative {
+            return if self.is_negative { Ordering::Less } else { Ordering::Greater };
+        }
+        let by_length = self.digits.len().cmp(&other.digits.len());
+        let by_magnitude = by_length.then_with(|| self.digits.cmp(other.digits));
+        if self.is_negative { by_magnitude.reverse() } else { by_magnitude }
     }
 }
 

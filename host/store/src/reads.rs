@@ -4,22 +4,30 @@
 //! Here that comparison is made for each gap between active lists: it is read through if that is
 //! cheaper than another request. So a dense frontier becomes a scan, a sparse one a few small
 //! reads, and a frontier that is dense in places gets the best of both.
+//!
+//! A read is taken to cost `latency + arcs * per_arc` seconds. A gap is then worth reading through
+//! if it has at most `latency / per_arc` arcs, which is the *break-even point*.
 
 use std::ops::Range;
 use std::time::Duration;
 
-use crate::arcs_in;
+use crate::index::arcs_in;
 
-/// Assumed until reads have been measured: a request costs as much as this many arcs.
+/// The break-even point that is assumed until reads have been measured.
 const FIRST_GUESS: u64 = 4096;
 
-/// The measured break-even point stays between these, whatever the noise.
-const BREAK_EVEN: (f64, f64) = (256.0, 1_048_576.0);
+/// The least that a measured break-even point can be, whatever the noise.
+const MIN_BREAK_EVEN: f64 = 256.0;
 
-/// Earlier reads fade by this factor, because the page cache warms and cools.
+/// The most that a measured break-even point can be.
+const MAX_BREAK_EVEN: f64 = 1_048_576.0;
+
+/// Each read fades the earlier ones by this factor, because the page cache warms and cools.
 const FADING: f64 = 0.999;
 
-/// Fits `seconds = latency + arcs / bandwidth` to reads, by least squares.
+/// Learns what reads cost, by fitting `seconds = latency + arcs * per_arc` with least squares.
+///
+/// The fields are the weighted sums over all reads that such a fit needs.
 #[derive(Default)]
 pub struct ReadCost {
     reads: f64,
@@ -30,19 +38,19 @@ pub struct ReadCost {
 }
 
 impl ReadCost {
+    /// Adds a read of so many `arcs` to the fit.
     pub fn record(&mut self, arcs: u64, took: Duration) {
-        // Weighing small reads up keeps the noise in large ones from swamping the latency.
-        let (weight, arcs, seconds) =
-            (1.0 / (arcs + FIRST_GUESS) as f64, arcs as f64, took.as_secs_f64());
-        for (total, term) in [
-            (&mut self.reads, 1.0),
-            (&mut self.arcs, arcs),
-            (&mut self.seconds, seconds),
-            (&mut self.arcs_squared, arcs * arcs),
-            (&mut self.arcs_by_seconds, arcs * seconds),
-        ] {
-            *total = *total * FADING + weight * term;
-        }
+        // Small reads weigh more, so that the noise in large ones does not swamp the latency.
+        let weight = 1.0 / (arcs + FIRST_GUESS) as f64;
+        let add = |sum: &mut f64, term: f64| *sum = *sum * FADING + weight * term;
+
+        let arcs = arcs as f64;
+        let seconds = took.as_secs_f64();
+        add(&mut self.reads, 1.0);
+        add(&mut self.arcs, arcs);
+        add(&mut self.seconds, seconds);
+        add(&mut self.arcs_squared, arcs * arcs);
+        add(&mut self.arcs_by_seconds, arcs * seconds);
     }
 
     /// The arcs that take as long to read as a request takes to start.
@@ -50,25 +58,29 @@ impl ReadCost {
         let spread = self.reads * self.arcs_squared - self.arcs * self.arcs;
         let per_arc = (self.reads * self.arcs_by_seconds - self.arcs * self.seconds) / spread;
         let latency = (self.seconds - per_arc * self.arcs) / self.reads;
+
         // Reads of about one size cannot tell the two costs apart.
-        let varied = spread > 0.1 * self.arcs * self.arcs;
-        if varied && per_arc > 0.0 {
-            (latency / per_arc).clamp(BREAK_EVEN.0, BREAK_EVEN.1) as u64
+        let sizes_vary = spread > 0.1 * self.arcs * self.arcs;
+        if sizes_vary && per_arc > 0.0 {
+            (latency / per_arc).clamp(MIN_BREAK_EVEN, MAX_BREAK_EVEN) as u64
         } else {
             FIRST_GUESS
         }
     }
 
-    /// The ranges of vertices to read for the lists of the `active` ones, which ascend within
-    /// fewer than 2^32 arcs of `index`.
+    /// The ranges of vertices to read for the lists of the `active` ones.
+    ///
+    /// The active vertices must ascend, and span fewer than 2^32 arcs of `index`.
     pub fn ranges(&self, active: impl Iterator<Item = u32>, index: &[u32]) -> Vec<Range<u32>> {
         let break_even = self.break_even();
         let arcs = |first, end| u64::from(arcs_in(index, first..end));
+
         let mut ranges: Vec<Range<u32>> = Vec::new();
+        // `active` is often the flattened words of a bitmap, which `for_each` walks faster.
         active.filter(|&vertex| arcs(vertex, vertex + 1) > 0).for_each(|vertex| {
             match ranges.last_mut() {
                 Some(last) if vertex < last.end || arcs(last.end, vertex) <= break_even => {
-                    last.end = vertex + 1
+                    last.end = vertex + 1;
                 }
                 _ => ranges.push(vertex..vertex + 1),
             }
@@ -103,8 +115,9 @@ mod tests {
     fn reads_of_one_size_teach_nothing() {
         let mut cost = ReadCost::default();
         assert_eq!(cost.break_even(), FIRST_GUESS);
-        (0..100)
-            .for_each(|read| cost.record(250_000 + read, Duration::from_micros(300 + read % 7)));
+        for read in 0..100 {
+            cost.record(250_000 + read, Duration::from_micros(300 + read % 7));
+        }
         assert_eq!(cost.break_even(), FIRST_GUESS);
     }
 }

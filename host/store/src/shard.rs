@@ -1,38 +1,53 @@
 //! Reads the edge lists of one direction.
+//!
+//! A shard is in compressed sparse row form: the lists lie one after another, and an index says
+//! where each starts. The weights are a parallel array.
+//!
+//! ```text
+//! vertex     0      1   2
+//! index    | 0    | 2 | 2       | 5 |
+//! targets  | 1  2 |   | 0  1  2 |
+//! ```
+//!
+//! There are two ways to get at the lists. A graph that fits in memory is mapped whole, as
+//! *extents*. Otherwise ranges of lists are copied into buffers, which leaves nothing mapped.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
+use bytemuck::cast_slice_mut;
 use pramble_core::extent::Extent;
 use pramble_core::{os, shared_file};
 use rayon::prelude::*;
 
-use super::delta::{Codec, PADDING};
-use super::format::{BlockStart, Section, ShardEntry, WeightsEntry};
-use super::{Array, Container, Lists};
+use crate::catalog::{ShardEntry, WeightsEntry};
+use crate::container::{Array, Container};
+use crate::delta::{Codec, PADDING};
+use crate::format::Section;
+use crate::index::{BlockStart, arcs_in};
+use crate::lists::Lists;
 
-/// A frame of 128 consecutive targets takes one byte.
+/// The delta encoding at its best: a frame of 128 consecutive targets takes one byte.
 const MOST_ARCS_PER_BYTE: u64 = 128;
 
-/// A list of one target takes a varint, and a list of two a frame as well.
+/// The delta encoding at its worst: a varint, or a frame of one gap, takes five bytes.
 const MOST_BYTES_PER_ARC: u64 = 5;
 
-/// The arcs of consecutive `vertices`, which must number less than 2^32: `index` wraps there.
+/// The number of arcs that consecutive `vertices` have in all of `shards`.
 #[inline]
-pub fn arcs_in(index: &[u32], vertices: Range<u32>) -> u32 {
-    index[vertices.end as usize].wrapping_sub(index[vertices.start as usize])
-}
-
-/// The arcs that consecutive `vertices` have in all of `shards`.
 pub fn size_of_lists(shards: &[Shard], vertices: Range<u32>) -> u64 {
     shards.iter().map(|shard| shard.first_arc(vertices.end) - shard.first_arc(vertices.start)).sum()
 }
 
-/// The out-edges or the in-edges of a store.
+/// The out-edges or the in-edges of a store. A clone shares the mapping.
+///
+/// The index was checked when the shard was opened, but the lists are checked as they are read. So
+/// every method that returns a `Result` fails if the store is damaged or cannot be read.
 #[derive(Clone)]
 pub struct Shard {
     container: Arc<Container>,
+    /// The shard's counts, and where its sections are.
     pub entry: ShardEntry,
     /// Where each block starts, and then where the last ends.
     pub blocks: Array<BlockStart>,
@@ -41,196 +56,230 @@ pub struct Shard {
 }
 
 impl Shard {
-    pub(super) fn open(
+    pub(crate) fn open(
         container: Arc<Container>,
         entry: ShardEntry,
         vertices: u32,
     ) -> Result<Self> {
-        let blocks = container
-            .shared_array(entry.blocks, entry.blocks.length / size_of::<BlockStart>() as u64)?;
+        let block_starts = entry.blocks.length / size_of::<BlockStart>() as u64;
+        let blocks = container.shared_array(entry.blocks, block_starts)?;
         let index = container.shared_array(entry.index, u64::from(vertices) + 1)?;
         let shard = Self { container, entry, blocks, index };
         ensure!(shard.is_consistent(vertices), shard.container.damaged("its index is malformed"));
         Ok(shard)
     }
 
+    /// Whether the blocks, the index and the sizes of the sections agree.
+    ///
     /// Checksums catch accidents; this keeps a crafted file from sending the host out of bounds.
     fn is_consistent(&self, vertices: u32) -> bool {
-        let padding = if self.entry.positions.is_some() { PADDING as u64 } else { 0 };
-        let first_byte = self.entry.targets.length.saturating_sub(padding);
+        let ShardEntry { arcs, targets, weights, .. } = self.entry;
+        let padding = if self.entry.is_delta_encoded() { PADDING as u64 } else { 0 };
+        let list_bytes = targets.length.saturating_sub(padding);
+
         let end =
-            BlockStart { first_vertex: vertices.into(), first_arc: self.entry.arcs, first_byte };
-        let fits =
-            |section: Section, width| self.entry.arcs.checked_mul(width) == Some(section.length);
-        let block_agrees = |[block, next]: &[BlockStart; 2]| {
-            self.container.release_pages();
-            let index = self.index.get(block.first_vertex as usize..=next.first_vertex as usize);
-            index.is_some_and(|index| {
-                let degrees =
-                    index.array_windows().map(|[first, end]| u64::from(end.wrapping_sub(*first)));
-                index.first() == Some(&(block.first_arc as u32))
-                    && block.first_byte <= next.first_byte
-                    && next.first_arc.wrapping_sub(block.first_arc) <= u32::MAX.into()
-                    && next.first_arc.checked_sub(block.first_arc) == Some(degrees.sum())
-            })
-        };
-        self.blocks.len() > 1
+            BlockStart { first_vertex: vertices.into(), first_arc: arcs, first_byte: list_bytes };
+        let blocks_cover_all = self.blocks.len() > 1
             && self.blocks.first() == Some(&BlockStart::default())
-            && self.blocks.last() == Some(&end)
-            && if padding > 0 {
-                self.entry.arcs / MOST_ARCS_PER_BYTE <= first_byte
-            } else {
-                fits(self.entry.targets, 4)
-            }
-            && self
-                .entry
-                .weights
-                .is_none_or(|weights| fits(weights.values, weights.weight_type.width()))
-            && self.blocks.array_windows().all(block_agrees)
+            && self.blocks.last() == Some(&end);
+
+        let has_all_arcs =
+            |section: Section, width| arcs.checked_mul(width) == Some(section.length);
+        let targets_fit = if self.entry.is_delta_encoded() {
+            arcs / MOST_ARCS_PER_BYTE <= list_bytes
+        } else {
+            has_all_arcs(targets, 4)
+        };
+        let weights_fit =
+            weights.is_none_or(|weights| has_all_arcs(weights.values, weights.weight_type.width()));
+
+        blocks_cover_all
+            && targets_fit
+            && weights_fit
+            && self.blocks.array_windows().all(|[block, next]| self.agrees_with_index(block, next))
     }
 
+    /// Whether the index gives `block` just the arcs that lie before the `next` block.
+    fn agrees_with_index(&self, block: &BlockStart, next: &BlockStart) -> bool {
+        self.container.release_pages();
+        let entries = block.first_vertex as usize..=next.first_vertex as usize;
+        let Some(index) = self.index.get(entries) else { return false };
+
+        let degrees = index.array_windows().map(|[first, end]| u64::from(end.wrapping_sub(*first)));
+        index.first() == Some(&(block.first_arc as u32))
+            && block.first_byte <= next.first_byte
+            && next.first_arc.wrapping_sub(block.first_arc) <= u32::MAX.into()
+            && next.first_arc.checked_sub(block.first_arc) == Some(degrees.sum())
+    }
+
+    /// The number of vertices.
+    pub(crate) fn vertices(&self) -> u32 {
+        (self.index.len() - 1) as u32
+    }
+
+    /// The length of the list of `vertex`.
+    #[inline]
     pub fn degree(&self, vertex: u32) -> u32 {
         arcs_in(&self.index, vertex..vertex + 1)
+    }
+
+    /// The full number of the first arc of `vertex`, which may be one past the last vertex.
+    #[inline]
+    pub fn first_arc(&self, vertex: u32) -> u64 {
+        let block = self.blocks[self.block_of(vertex)];
+        let arcs_before = self.index[vertex as usize].wrapping_sub(block.first_arc as u32);
+        block.first_arc + u64::from(arcs_before)
+    }
+
+    /// The position in `blocks` of the block that holds `vertex`.
+    #[inline]
+    fn block_of(&self, vertex: u32) -> usize {
+        self.blocks.partition_point(|block| block.first_vertex <= vertex.into()) - 1
     }
 
     /// Splits `vertices` where blocks end, so that threads can share a large read.
     pub fn pieces(&self, vertices: Range<u32>) -> impl Iterator<Item = Range<u32>> {
         let Range { start, end } = vertices;
-        let first = self.blocks.partition_point(|block| block.first_vertex <= start.into()) - 1;
-        let bounds = self.blocks[first..].array_windows();
-        bounds
-            .map(|[block, next]| (block.first_vertex as u32, next.first_vertex as u32))
-            .take_while(move |&(first, _)| first < end)
-            .map(move |(first, next)| first.max(start)..next.min(end))
+        self.blocks[self.block_of(start)..]
+            .array_windows()
+            .map(|[block, next]| block.first_vertex as u32..next.first_vertex as u32)
+            .take_while(move |block| block.start < end)
+            .map(move |block| block.start.max(start)..block.end.min(end))
     }
 
+    /// The index as a range of the file, for the sandbox to map.
     pub fn index_extent(&self) -> Result<Extent> {
         self.container.extent(self.entry.index)
     }
 
-    /// The target of every arc, as u32s: in the store itself, or else decoded into memory.
+    /// The target of every arc as a u32, for the sandbox to map.
+    ///
+    /// Plain lists are a range of the store itself. Delta-encoded lists are decoded into a new file
+    /// in memory, and the call also fails if that cannot be made.
     pub fn targets_extent(&self) -> Result<Extent> {
-        if self.entry.positions.is_none() {
+        if !self.entry.is_delta_encoded() {
             return self.container.extent(self.entry.targets);
         }
         let length = 4 * self.entry.arcs;
         let (file, mut map) = shared_file::create("pramble-edges", length)?;
         os::use_huge_pages(map.as_mut_ptr(), 0..map.len());
-        let mut rest: &mut [u32] = bytemuck::cast_slice_mut(&mut map);
-        let blocks = self.blocks.array_windows().map(|[block, next]| {
-            let targets = rest
-                .split_off_mut(..(next.first_arc - block.first_arc) as usize)
-                .unwrap_or_default();
-            (block.first_vertex as u32, next.first_vertex as u32, targets)
-        });
-        Vec::from_iter(blocks)
-            .into_par_iter()
-            .try_for_each(|(first, end, targets)| self.read_targets(first, end, targets))?;
+
+        // Each block gets its own slice of the file, so that threads can decode them at once.
+        let mut rest: &mut [u32] = cast_slice_mut(&mut map);
+        let mut blocks = Vec::with_capacity(self.blocks.len() - 1);
+        for [block, next] in self.blocks.array_windows() {
+            let arcs = (next.first_arc - block.first_arc) as usize;
+            let targets = rest.split_off_mut(..arcs).unwrap_or_default();
+            blocks.push((block.first_vertex as u32..next.first_vertex as u32, targets));
+        }
+        blocks.into_par_iter().try_for_each(|(vertices, targets)| {
+            self.read_targets(vertices.start, vertices.end, targets)
+        })?;
         Ok(Extent { file, offset: 0, length })
     }
 
-    /// Fills `targets` with those of the vertices from `first` up to `end`.
-    pub fn read_targets(&self, first: u32, end: u32, targets: &mut [u32]) -> Result<()> {
-        let section = self.targets_of(first..end)?;
-        if self.entry.positions.is_none() {
-            return self.container.read(section.offset, bytemuck::cast_slice_mut(targets));
-        }
-        let malformed = || self.container.damaged("its edge lists are malformed");
-        ensure!(section.length <= MOST_BYTES_PER_ARC * targets.len() as u64, malformed());
-        let mut encoded = vec![0; section.length as usize + PADDING];
-        self.container.read(section.offset, &mut encoded[..section.length as usize])?;
-        let index = &self.index[first as usize..=end as usize];
-        Codec::new().decode_lists(first, index, &encoded, targets).ok_or_else(malformed)
-    }
-
-    /// Fills `weights`, in their stored type, from the first arc of `vertex` on.
-    pub fn read_weights(&self, vertex: u32, weights: &mut [u8]) -> Result<()> {
-        let section = self.weights_of(vertex..vertex).filter(|_| !weights.is_empty());
-        section.map_or(Ok(()), |section| self.container.read(section.offset, weights))
-    }
-
-    /// Has the kernel start to read the lists of `vertices`.
-    pub fn prefetch(&self, vertices: Range<u32>, with_weights: bool) {
-        // A fault will be reported when the lists are read in earnest.
-        let sections = [
-            self.targets_of(vertices.clone()).ok(),
-            self.weights_of(vertices).filter(|_| with_weights),
-        ];
-        sections.into_iter().flatten().for_each(|section| self.container.prefetch(section));
-    }
-
-    fn targets_of(&self, vertices: Range<u32>) -> Result<Section> {
-        let position = |vertex: u32| {
-            let block = self.block_of(vertex);
-            let Some(positions) = self.entry.positions else {
-                return Ok(4 * self.first_arc(vertex));
-            };
-            let mut low = (block.first_byte as u32).to_le_bytes();
-            if block.first_vertex != u64::from(vertex) {
-                self.container.read(positions.part(4 * u64::from(vertex), 4).offset, &mut low)?;
-            }
-            anyhow::Ok(block.first_byte.saturating_add(
-                u32::from_le_bytes(low).wrapping_sub(block.first_byte as u32).into(),
-            ))
-        };
-        let start = position(vertices.start)?;
-        Ok(self.entry.targets.part(start, position(vertices.end)?.wrapping_sub(start)))
-    }
-
-    fn weights_of(&self, vertices: Range<u32>) -> Option<Section> {
-        let WeightsEntry { weight_type, values, .. } = self.entry.weights?;
-        let [first, end] = [vertices.start, vertices.end]
-            .map(|vertex| self.first_arc(vertex) * weight_type.width());
-        Some(values.part(first, end - first))
-    }
-
+    /// The shard's `weights` as a range of the file, for the sandbox to map.
     pub fn weights_extent(&self, weights: &WeightsEntry) -> Result<Extent> {
         self.container.extent(weights.values)
     }
 
-    /// The targets of `vertices`, which unlike a plugin's are sure to be vertices.
+    /// Fills `targets` with those of the vertices from `first` up to `end`.
+    ///
+    /// A crafted store can hold targets that are not vertices. Those do no harm in a plugin's
+    /// sandbox, but the host itself must use [`Self::checked_targets`].
+    pub fn read_targets(&self, first: u32, end: u32, targets: &mut [u32]) -> Result<()> {
+        let section = self.targets_section(first..end)?;
+        if !self.entry.is_delta_encoded() {
+            return self.container.read(section.offset, cast_slice_mut(targets));
+        }
+
+        let malformed = || self.container.damaged("its edge lists are malformed");
+        ensure!(section.length <= MOST_BYTES_PER_ARC * targets.len() as u64, malformed());
+        let mut encoded = vec![0; section.length as usize + PADDING];
+        self.container.read(section.offset, &mut encoded[..section.length as usize])?;
+
+        let index = &self.index[first as usize..=end as usize];
+        Codec::new().decode_lists(first, index, &encoded, targets).ok_or_else(malformed)
+    }
+
+    /// Fills `weights`, in their stored type, from the first arc of `vertex` on. It does nothing
+    /// if the shard has no weights.
+    pub fn read_weights(&self, vertex: u32, weights: &mut [u8]) -> Result<()> {
+        match self.weights_section(vertex..vertex) {
+            Some(section) if !weights.is_empty() => self.container.read(section.offset, weights),
+            _ => Ok(()),
+        }
+    }
+
+    /// A copy of the targets of `vertices`, each of which is checked to be a vertex.
     pub fn checked_targets(&self, vertices: Range<u32>) -> Result<Vec<u32>> {
         let arcs = self.first_arc(vertices.end) - self.first_arc(vertices.start);
         let mut targets = vec![0; arcs as usize];
         let mut rest = &mut targets[..];
-        for piece in self.pieces(vertices) {
-            let arcs = arcs_in(&self.index, piece.clone()) as usize;
+        for sources in self.pieces(vertices) {
+            let arcs = arcs_in(&self.index, sources.clone()) as usize;
             let part = rest.split_off_mut(..arcs).unwrap_or_default();
-            self.read_targets(piece.start, piece.end, part)?;
-            let most = part.iter().copied().fold(0, u32::max) as usize;
-            let in_range = part.is_empty() || most < self.index.len() - 1;
+            self.read_targets(sources.start, sources.end, part)?;
+
+            let largest = part.iter().copied().fold(0, u32::max);
+            let in_range = part.is_empty() || largest < self.vertices();
             ensure!(in_range, self.container.damaged("an edge leads to no vertex"));
         }
         Ok(targets)
     }
 
-    /// A copy of the lists of the vertices from `first` up to `end`.
+    /// A checked copy of the lists of the vertices from `first` up to `end`, with their weights.
     pub fn read(&self, first: u32, end: u32) -> Result<Lists> {
         let targets = self.checked_targets(first..end)?;
-        let weights = self
-            .entry
-            .weights
-            .map(|WeightsEntry { weight_type, .. }| {
-                let mut bytes = vec![0; targets.len() * weight_type.width() as usize];
-                self.read_weights(first, &mut bytes).map(|()| weight_type.decode(&bytes))
-            })
-            .transpose()?;
-        Ok(Lists {
-            first_vertex: first,
-            degrees: (first..end).map(|vertex| self.degree(vertex)).collect(),
-            targets,
-            weights,
-        })
+        let mut weights = None;
+        if let Some(weight_type) = self.entry.weight_type() {
+            let mut bytes = vec![0; targets.len() * weight_type.width() as usize];
+            self.read_weights(first, &mut bytes)?;
+            weights = Some(weight_type.decode(&bytes));
+        }
+        let degrees = (first..end).map(|vertex| self.degree(vertex)).collect();
+        Ok(Lists { first_vertex: first, degrees, targets, weights })
     }
 
-    fn block_of(&self, vertex: u32) -> BlockStart {
-        self.blocks[self.blocks.partition_point(|block| block.first_vertex <= vertex.into()) - 1]
+    /// Has the kernel start to read the lists of `vertices`.
+    pub fn prefetch(&self, vertices: Range<u32>, with_weights: bool) {
+        // An error is ignored here, because it will recur when the lists are read.
+        if let Ok(section) = self.targets_section(vertices.clone()) {
+            self.container.prefetch(section);
+        }
+        if with_weights && let Some(section) = self.weights_section(vertices) {
+            self.container.prefetch(section);
+        }
     }
 
-    /// The full number of the first arc of `vertex`, which may be one past the last vertex.
-    pub fn first_arc(&self, vertex: u32) -> u64 {
-        let block = self.block_of(vertex);
-        block.first_arc
-            + u64::from(self.index[vertex as usize].wrapping_sub(block.first_arc as u32))
+    /// Where the targets of `vertices` are in the file.
+    fn targets_section(&self, vertices: Range<u32>) -> Result<Section> {
+        let start = self.first_byte(vertices.start)?;
+        let end = self.first_byte(vertices.end)?;
+        Ok(self.entry.targets.part(start, end.wrapping_sub(start)))
+    }
+
+    /// Where the list of `vertex` starts within the section of targets.
+    fn first_byte(&self, vertex: u32) -> Result<u64> {
+        let Some(positions) = self.entry.positions else {
+            return Ok(4 * self.first_arc(vertex));
+        };
+        let block = self.blocks[self.block_of(vertex)];
+        if block.first_vertex == u64::from(vertex) {
+            return Ok(block.first_byte);
+        }
+
+        let mut low_bits = [0; 4];
+        self.container.read(positions.part(4 * u64::from(vertex), 4).offset, &mut low_bits)?;
+        let bytes_before = u32::from_le_bytes(low_bits).wrapping_sub(block.first_byte as u32);
+        Ok(block.first_byte.saturating_add(bytes_before.into()))
+    }
+
+    /// Where the weights of `vertices` are in the file, if the shard has weights.
+    fn weights_section(&self, vertices: Range<u32>) -> Option<Section> {
+        let WeightsEntry { weight_type, values, .. } = self.entry.weights?;
+        let start = self.first_arc(vertices.start) * weight_type.width();
+        let end = self.first_arc(vertices.end) * weight_type.width();
+        Some(values.part(start, end - start))
     }
 }

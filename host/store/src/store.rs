@@ -1,4 +1,15 @@
 //! An open store, and the translation between its vertices and their ids.
+//!
+//! A store numbers its vertices for locality, and keeps the ids apart in ascending order. One
+//! array, the *ranks*, joins the two:
+//!
+//! ```text
+//! StoreVertex ---- ranks[vertex] ----> Rank ---- ids[rank] ----> id
+//! StoreVertex <--- scan of ranks ----- Rank <--- binary search - id
+//! ```
+//!
+//! The inverse of the ranks is not stored, because only the few vertices that parameters name are
+//! looked up by id.
 
 use std::fs::File;
 use std::ops::Range;
@@ -8,41 +19,59 @@ use anyhow::{Result, ensure};
 use pramble_core::extent::Extent;
 use pramble_core::vertex::{Rank, StoreVertex};
 
+use crate::catalog::{Catalog, ShardEntry};
 use crate::container::{Container, Trust};
-use crate::format::{Catalog, ShardEntry};
 use crate::ids::{Ids, TextColumn};
 use crate::shard::Shard;
 
 /// The ranks that a scan of them reads at a time.
 const RANKS_PER_READ: u32 = 1 << 16;
 
-/// An open store.
+/// An immutable graph in a mapped file: its ids, its labels and its edge lists.
+///
+/// Each part is checked when it is first used. So every method that returns a `Result` fails if
+/// the part that it needs is damaged or cannot be read.
 pub struct Store {
     container: Arc<Container>,
     catalog: Catalog,
-    /// The out-edges and the in-edges, once their indexes have been checked.
-    shards: [OnceLock<Shard>; 2],
+    /// The out-edges, once their index has been checked.
+    out_shard: OnceLock<Shard>,
+    /// The in-edges of a directed graph, once their index has been checked.
+    in_shard: OnceLock<Shard>,
 }
 
 impl Store {
-    /// Opens the store in `file`, which messages call `name`. Only the catalog is read now; the
-    /// rest is checked against its checksums when it is first used.
+    /// Opens the store in `file`, which messages call `name`. Only the catalog is read now.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the file is not a whole store, or has another version of the format.
     pub fn open(file: File, name: &str, trust: Trust) -> Result<Self> {
         let container = Container::open(file, name, trust)?;
-        let catalog = serde_json::from_slice(container.catalog()?);
-        let catalog =
-            catalog.map_err(|error| container.damaged(format!("its catalog: {error}")))?;
-        Ok(Self { container: container.into(), catalog, shards: Default::default() })
+        let catalog = serde_json::from_slice(container.catalog()?)
+            .map_err(|error| container.damaged(format!("its catalog: {error}")))?;
+        Ok(Self {
+            container: container.into(),
+            catalog,
+            out_shard: OnceLock::new(),
+            in_shard: OnceLock::new(),
+        })
     }
 
+    /// What the graph is, and where its sections are.
+    #[inline]
     pub fn catalog(&self) -> &Catalog {
         &self.catalog
     }
 
+    /// The file that holds the store.
+    #[inline]
     pub fn container(&self) -> &Container {
         &self.container
     }
 
+    /// The number of vertices.
+    #[inline]
     pub fn vertices(&self) -> u32 {
         self.catalog.vertices
     }
@@ -52,12 +81,10 @@ impl Store {
         Ids::open(&self.container, &self.catalog.ids, self.vertices())
     }
 
-    /// The labels of the vertices, in the order of their ids.
+    /// The labels of the vertices in the order of their ids, if any vertex has one.
     pub fn labels(&self) -> Result<Option<TextColumn<'_>>> {
-        self.catalog
-            .labels
-            .map(|entry| TextColumn::open(&self.container, &entry, self.vertices()))
-            .transpose()
+        let Some(entry) = &self.catalog.labels else { return Ok(None) };
+        TextColumn::open(&self.container, entry, self.vertices()).map(Some)
     }
 
     /// For each vertex, the position of its id among [`Self::ids`].
@@ -65,6 +92,7 @@ impl Store {
         self.container.array(self.catalog.ranks, self.vertices().into())
     }
 
+    /// The [`Self::ranks`] as a range of the file, for the sandbox to map.
     pub fn ranks_extent(&self) -> Result<Extent> {
         ensure!(
             self.catalog.ranks.length == 4 * u64::from(self.vertices()),
@@ -77,78 +105,85 @@ impl Store {
     pub fn read_ranks(&self, vertices: Range<u32>) -> Result<Vec<Rank>> {
         let mut ranks = vec![Rank::NONE; vertices.len()];
         let offset = self.catalog.ranks.part(4 * u64::from(vertices.start), 0).offset;
-        self.container.read(offset, bytemuck::cast_slice_mut(&mut ranks)).map(|()| ranks)
+        self.container.read(offset, bytemuck::cast_slice_mut(&mut ranks))?;
+        Ok(ranks)
     }
 
-    /// The vertices in the order of their ids: the inverse of [`Self::ranks`].
-    fn vertices_by_id(&self) -> Result<Vec<u32>> {
-        let ranks = self.ranks()?;
-        let mut vertices = vec![u32::MAX; ranks.len()];
-        for (vertex, &rank) in (0..).zip(ranks) {
-            let place = vertices.get_mut(rank.index()).filter(|place| **place == u32::MAX);
-            *place.ok_or_else(|| self.container.damaged("two vertices share an id"))? = vertex;
-        }
-        Ok(vertices)
-    }
-
-    /// The vertex whose id has this rank.
+    /// The vertex whose id has this rank. Finding it takes a scan of the ranks.
     pub fn vertex_at(&self, rank: Rank) -> Result<StoreVertex> {
         for first in (0..self.vertices()).step_by(RANKS_PER_READ as usize) {
             let end = first.saturating_add(RANKS_PER_READ).min(self.vertices());
-            if let Some(at) = self.read_ranks(first..end)?.iter().position(|&other| other == rank) {
+            let ranks = self.read_ranks(first..end)?;
+            if let Some(at) = ranks.iter().position(|&other| other == rank) {
                 return Ok(StoreVertex(first + at as u32));
             }
         }
         Err(self.container.damaged("an id has no vertex"))
     }
 
-    /// Reads everything, and fails at the first fault.
-    pub fn check(&self) -> Result<()> {
-        self.container.verify()?;
-        self.ids().and(self.labels()).and(self.vertices_by_id())?;
-        for shard in self.shards(true)? {
-            for [block, next] in shard.blocks.array_windows() {
-                let lists = shard.read(block.first_vertex as u32, next.first_vertex as u32)?;
-                let ascending = lists
-                    .ranges()
-                    .all(|(_, arcs)| lists.targets[arcs].is_sorted_by(|left, right| left < right));
-                ensure!(ascending, self.container.damaged("an edge list is out of order"));
+    /// The vertices in the order of their ids. It fails unless the ranks are a permutation.
+    fn vertices_by_rank(&self) -> Result<Vec<StoreVertex>> {
+        let ranks = self.ranks()?;
+        let mut vertices = vec![StoreVertex::NONE; ranks.len()];
+        for (vertex, &rank) in (0..).map(StoreVertex).zip(ranks) {
+            match vertices.get_mut(rank.index()) {
+                Some(place) if *place == StoreVertex::NONE => *place = vertex,
+                _ => return Err(self.container.damaged("two vertices share an id")),
             }
         }
-        Ok(())
+        Ok(vertices)
     }
 
+    /// The out-edges, or all edges of an undirected graph.
     pub fn out_shard(&self) -> Result<Shard> {
-        self.shard(0, self.catalog.out_shard)
-    }
-
-    /// The in-edges, if they are `wanted` and differ from the out-edges.
-    fn in_shard_if(&self, wanted: bool) -> Result<Option<Shard>> {
-        (wanted && self.catalog.is_directed()).then(|| self.in_shard()).transpose()
+        self.open_shard(&self.out_shard, self.catalog.out_shard)
     }
 
     /// The in-edges, which an undirected graph shares with its out-edges.
     pub fn in_shard(&self) -> Result<Shard> {
-        let Some(entry) = &self.catalog.in_shard else { return self.out_shard() };
-        let out = &self.catalog.out_shard;
-        let types = [entry, out].map(|shard| shard.weights.map(|weights| weights.weight_type));
+        let Some(incoming) = &self.catalog.in_shard else { return self.out_shard() };
+        let outgoing = &self.catalog.out_shard;
         ensure!(
-            entry.arcs == out.arcs && types[0] == types[1],
+            incoming.arcs == outgoing.arcs && incoming.weight_type() == outgoing.weight_type(),
             self.container.damaged("its in-edges and out-edges disagree")
         );
-        self.shard(1, *entry)
+        self.open_shard(&self.in_shard, *incoming)
     }
 
-    /// The out-edges, and then the in-edges if they are wanted and differ.
+    /// The out-edges, and then the in-edges if they are wanted and the graph is directed.
     pub fn shards(&self, in_edges: bool) -> Result<Vec<Shard>> {
-        Ok([self.out_shard()?].into_iter().chain(self.in_shard_if(in_edges)?).collect())
+        let mut shards = vec![self.out_shard()?];
+        if in_edges && self.catalog.is_directed() {
+            shards.push(self.in_shard()?);
+        }
+        Ok(shards)
     }
 
-    fn shard(&self, side: usize, entry: ShardEntry) -> Result<Shard> {
-        if let Some(shard) = self.shards[side].get() {
+    /// Opening a shard checks its whole index, so the result is kept in `cache`.
+    fn open_shard(&self, cache: &OnceLock<Shard>, entry: ShardEntry) -> Result<Shard> {
+        if let Some(shard) = cache.get() {
             return Ok(shard.clone());
         }
         let shard = Shard::open(self.container.clone(), entry, self.vertices())?;
-        Ok(self.shards[side].get_or_init(|| shard).clone())
+        Ok(cache.get_or_init(|| shard).clone())
+    }
+
+    /// Reads everything, and fails at the first fault.
+    pub fn check(&self) -> Result<()> {
+        self.container.verify()?;
+        self.ids()?;
+        self.labels()?;
+        self.vertices_by_rank()?;
+
+        for shard in self.shards(true)? {
+            for [block, next] in shard.blocks.array_windows() {
+                let lists = shard.read(block.first_vertex as u32, next.first_vertex as u32)?;
+                for (_, arcs) in lists.ranges() {
+                    let ascends = lists.targets[arcs].is_sorted_by(|left, right| left < right);
+                    ensure!(ascends, self.container.damaged("an edge list is out of order"));
+                }
+            }
+        }
+        Ok(())
     }
 }

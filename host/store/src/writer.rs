@@ -1,16 +1,24 @@
 //! Writes a store from front to back.
+//!
+//! Each method of [`StoreWriter`] appends sections and returns the entry that locates them. The
+//! caller gathers those entries in a catalog, which is written last. A shard's targets go straight
+//! to the file as they are produced. Its weights wait in a spool until the narrowest type for all
+//! of them is known, and only its index stays in memory.
 
 use std::fs::File;
 
 use anyhow::{Result, ensure};
 use pramble_core::pipeline;
 use pramble_core::spool::{Spool, Spooled};
+use pramble_core::vertex::Rank;
 
-use super::delta::{Codec, PADDING};
-use super::format::{BlockStart, Catalog, IdsEntry, Section, ShardEntry, TextEntry, WeightsEntry};
-use super::sections::SectionWriter;
-use super::weights::narrowest;
-use super::{WeightType, Weights};
+use crate::catalog::{Catalog, IdsEntry, ShardEntry, TextEntry, WeightsEntry};
+use crate::delta::{Codec, PADDING};
+use crate::format::Section;
+use crate::index::IndexBuilder;
+use crate::lists::Lists;
+use crate::sections::SectionWriter;
+use crate::weights::{ExactTypes, NarrowWeights, WeightType};
 
 /// How a store keeps its edges.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +35,7 @@ pub enum Compression {
 /// The choices that the format leaves to the writer.
 #[derive(Clone, Copy)]
 pub struct Layout {
+    /// How the targets are encoded.
     pub compression: Compression,
     /// A block ends before the list that would take it past this many arcs.
     pub block_arcs: u32,
@@ -38,177 +47,137 @@ impl Default for Layout {
     }
 }
 
-/// The edge lists of consecutive vertices, each ascending and without repeats.
-#[derive(Default)]
-pub struct Lists {
-    pub first_vertex: u32,
-    pub degrees: Vec<u32>,
-    pub targets: Vec<u32>,
-    pub weights: Option<Vec<f64>>,
-}
-
-impl Lists {
-    /// Each vertex with the positions of its arcs.
-    pub fn ranges(&self) -> impl Iterator<Item = (u32, std::ops::Range<usize>)> {
-        self.degrees.iter().zip(self.first_vertex..).scan(0, |end, (&degree, vertex)| {
-            *end += degree as usize;
-            Some((vertex, *end - degree as usize..*end))
-        })
-    }
-
-    pub fn weight(&self, arc: usize) -> f64 {
-        self.weights.as_ref().map_or(1.0, |weights| weights[arc])
-    }
-
-    /// The length of each list in the delta encoding, and their bytes.
-    fn encode(&self) -> (Vec<u64>, Vec<u8>) {
-        let (codec, mut bytes) = (Codec::new(), Vec::with_capacity(2 * self.targets.len()));
-        let lengths = self.ranges().map(|(vertex, arcs)| {
-            let start = bytes.len();
-            codec.encode(vertex, &self.targets[arcs], &mut bytes);
-            (bytes.len() - start) as u64
-        });
-        (lengths.collect(), bytes)
-    }
-
-    fn self_loops(&self) -> u64 {
-        let loops = self
-            .ranges()
-            .filter(|(vertex, arcs)| self.targets[arcs.clone()].binary_search(vertex).is_ok());
-        loops.count() as u64
-    }
-}
-
-/// Writes the parts of a store, and returns the entries that its catalog needs.
+/// Writes the sections of a store, and returns the entries that its catalog needs.
 pub struct StoreWriter<'a> {
-    container: SectionWriter<'a>,
+    sections: SectionWriter<'a>,
     layout: Layout,
     spool: &'a Spool,
 }
 
 impl<'a> StoreWriter<'a> {
-    pub fn new(file: &'a File, layout: Layout, spool: &'a Spool) -> Result<Self> {
-        Ok(Self { container: SectionWriter::new(file)?, layout, spool })
+    pub(crate) fn new(file: &'a File, layout: Layout, spool: &'a Spool) -> Result<Self> {
+        Ok(Self { sections: SectionWriter::new(file)?, layout, spool })
     }
 
-    pub fn integer_ids(&mut self, mut ids: impl Iterator<Item = i64>) -> Result<IdsEntry> {
-        let section = self.container.section(|writer| ids.try_for_each(|id| writer.write(&[id])));
-        section.map(IdsEntry::Integers)
+    /// Writes ascending ids that are all i64s.
+    pub(crate) fn integer_ids(&mut self, ids: impl Iterator<Item = i64>) -> Result<IdsEntry> {
+        self.sections.sequence(ids).map(IdsEntry::Integers)
     }
 
-    pub fn text_ids<'t>(
+    /// Writes a sequence of strings. It takes one pass for their ends, and one for their bytes.
+    pub(crate) fn text<'t>(
         &mut self,
-        ids: impl Iterator<Item = &'t [u8]> + Clone,
-        numeric: bool,
-    ) -> Result<IdsEntry> {
-        self.text(ids).map(if numeric { IdsEntry::Numerals } else { IdsEntry::Text })
-    }
-
-    pub fn text<'t>(
-        &mut self,
-        mut strings: impl Iterator<Item = &'t [u8]> + Clone,
+        strings: impl Iterator<Item = &'t [u8]> + Clone,
     ) -> Result<TextEntry> {
-        let mut end = 0u64;
-        let ends = self.container.section(|writer| {
-            strings.clone().try_for_each(|string| {
+        let ends = self.sections.section(|writer| {
+            let mut end = 0u64;
+            for string in strings.clone() {
                 end += string.len() as u64;
-                writer.write(&[end])
-            })
+                writer.write(&[end])?;
+            }
+            Ok(())
         })?;
-        let bytes =
-            self.container.section(|writer| strings.try_for_each(|string| writer.write(string)))?;
+        let bytes = self.sections.section(|writer| {
+            for string in strings {
+                writer.write(string)?;
+            }
+            Ok(())
+        })?;
         Ok(TextEntry { ends, bytes })
     }
 
-    pub fn ranks(
-        &mut self,
-        ranks: impl IntoIterator<Item = pramble_core::vertex::Rank>,
-    ) -> Result<Section> {
-        self.container
-            .section(|writer| ranks.into_iter().try_for_each(|rank| writer.write(&[rank])))
+    /// Writes the rank of each vertex.
+    pub(crate) fn ranks(&mut self, ranks: impl Iterator<Item = Rank>) -> Result<Section> {
+        self.sections.sequence(ranks)
     }
 
     /// Writes a shard whose lists `produce` makes in parallel, a part at a time. The parts must
     /// cover the vertices in order.
+    ///
+    /// # Errors
+    ///
+    /// Fails if `produce` does, if a weight is infinite, or if the file or the spool cannot be
+    /// written.
     pub fn shard<Part>(
         &mut self,
         parts: impl Iterator<Item = Part> + Send,
         produce: impl Fn(Part) -> Result<Lists> + Sync,
     ) -> Result<ShardEntry> {
+        let spool = self.spool;
+        let compressed = self.layout.compression == Compression::Delta;
         let mut index = IndexBuilder::new(self.layout.block_arcs);
-        let mut weights = Vec::new();
+        let mut spooled_weights = Vec::new();
         let mut self_loops = 0;
-        let (spool, compressed) = (self.spool, self.layout.compression == Compression::Delta);
-        let prepare = |part| {
-            let mut lists = produce(part)?;
-            let part_weights =
-                lists.weights.take().map(|weights| SpooledWeights::new(&weights, spool));
-            Ok((
-                lists.self_loops(),
-                part_weights.transpose()?,
-                compressed.then(|| lists.encode()),
-                lists,
-            ))
-        };
-        let targets = self.container.section(|writer| {
-            pipeline::ordered(parts.map(Ok), prepare, |(loops, part_weights, encoded, lists)| {
-                self_loops += loops;
-                weights.extend(part_weights);
-                for (at, &degree) in lists.degrees.iter().enumerate() {
-                    index.push(degree, encoded.as_ref().map(|(lengths, _)| lengths[at]));
+
+        let targets = self.sections.section(|writer| {
+            let prepare = |part| PreparedLists::new(produce(part)?, compressed, spool);
+            let append = |mut prepared: PreparedLists| {
+                self_loops += prepared.self_loops;
+                if let Some(weights) = prepared.weights.take() {
+                    spooled_weights.push(weights);
                 }
-                match encoded {
-                    Some((_, bytes)) => writer.write(&bytes),
-                    None => writer.write(&lists.targets),
-                }
-            })?;
-            writer.write(&[0u8; PADDING][..if compressed { PADDING } else { 0 }])
+                prepared.append_targets(writer, &mut index)
+            };
+            pipeline::ordered(parts.map(Ok), prepare, append)?;
+
+            if compressed {
+                writer.write(&[0u8; PADDING])?;
+            }
+            Ok(())
         })?;
         index.close();
+
+        let weights = self.weights(spooled_weights)?;
+        let blocks = self.sections.array(&index.blocks)?;
+        let first_arcs = self.sections.array(&index.first_arcs)?;
+        let positions =
+            if compressed { Some(self.sections.array(&index.first_bytes)?) } else { None };
         Ok(ShardEntry {
             arcs: index.end.first_arc,
             self_loops,
             max_degree: index.max_degree,
+            blocks,
+            index: first_arcs,
             targets,
-            weights: self.weights(weights)?,
-            blocks: self.container.array(&index.blocks)?,
-            index: self.container.array(&index.first_arcs)?,
-            positions: compressed.then(|| self.container.array(&index.first_bytes)).transpose()?,
+            positions,
+            weights,
         })
     }
 
-    /// The type that fits all weights is known only now, so they waited in the spool.
+    /// Writes the weights of a shard's parts, in the narrowest type that holds them all.
     fn weights(&mut self, parts: Vec<SpooledWeights>) -> Result<Option<WeightsEntry>> {
         if parts.is_empty() {
             return Ok(None);
         }
-        let weight_type =
-            narrowest(std::array::from_fn(|at| parts.iter().all(|part| part.held_by[at])));
-        let count = parts
-            .iter()
-            .map(|part| part.bytes.len() as u64 / part.weight_type.width())
-            .sum::<u64>();
-        let (mut min, mut max, mut mean) = (f64::INFINITY, f64::NEG_INFINITY, 0.0);
-        // Dividing each weight first keeps the sum finite.
+        let exact_types = parts.iter().map(|part| part.exact_types);
+        let weight_type = exact_types.fold(ExactTypes::ALL, ExactTypes::intersection).narrowest();
+        let count: u64 = parts.iter().map(SpooledWeights::count).sum();
+
+        let mut min = f64::INFINITY;
+        let mut max = f64::NEG_INFINITY;
+        let mut mean = 0.0;
+        // Dividing each weight before it is added keeps the sum finite.
         let share = 1.0 / count as f64;
-        let values = self.container.section(|writer| {
-            parts.into_iter().try_for_each(|part| {
-                let bytes = self.spool.take(part.bytes)?;
+        let values = self.sections.section(|writer| {
+            for part in parts {
+                let mut bytes = self.spool.take(part.bytes)?;
                 let weights = part.weight_type.decode(&bytes);
                 for &weight in &weights {
                     min = if weight < min { weight } else { min };
                     max = if weight > max { weight } else { max };
                     mean += weight * share;
                 }
-                writer.write(&if part.weight_type == weight_type {
-                    bytes
-                } else {
-                    weight_type.encode(&weights)
-                })
-            })
+                if part.weight_type != weight_type {
+                    bytes = weight_type.encode(&weights);
+                }
+                writer.write(&bytes)?;
+            }
+            Ok(())
         })?;
+
         if count == 0 {
-            (min, max) = (1.0, 1.0);
+            min = 1.0;
+            max = 1.0;
         }
         ensure!(
             min.is_finite() && max.is_finite(),
@@ -217,62 +186,80 @@ impl<'a> StoreWriter<'a> {
         Ok(Some(WeightsEntry { weight_type, min, max, mean: mean.clamp(min, max), values }))
     }
 
-    pub fn finish(self, catalog: &Catalog) -> Result<()> {
-        self.container.finish(&serde_json::to_vec(catalog)?)
+    /// Ends the store with its catalog.
+    pub(crate) fn finish(self, catalog: &Catalog) -> Result<()> {
+        self.sections.finish(&serde_json::to_vec(catalog)?)
     }
 }
 
+/// A part of a shard, after all the work on it that threads can do at the same time.
+struct PreparedLists {
+    /// The lists, without their weights.
+    lists: Lists,
+    weights: Option<SpooledWeights>,
+    /// Present if the shard is delta-encoded.
+    encoded: Option<EncodedLists>,
+    self_loops: u64,
+}
+
+impl PreparedLists {
+    fn new(mut lists: Lists, compressed: bool, spool: &Spool) -> Result<Self> {
+        let weights = match lists.weights.take() {
+            Some(weights) => Some(SpooledWeights::new(&weights, spool)?),
+            None => None,
+        };
+        let self_loops = lists.self_loops();
+        let encoded = compressed.then(|| EncodedLists::new(&lists));
+        Ok(Self { lists, weights, encoded, self_loops })
+    }
+
+    /// Appends the lists to the section of targets, and to its index.
+    fn append_targets(self, writer: &mut SectionWriter, index: &mut IndexBuilder) -> Result<()> {
+        for (at, &degree) in self.lists.degrees.iter().enumerate() {
+            index.push(degree, self.encoded.as_ref().map(|encoded| encoded.lengths[at]));
+        }
+        match &self.encoded {
+            Some(encoded) => writer.write(&encoded.bytes),
+            None => writer.write(&self.lists.targets),
+        }
+    }
+}
+
+/// Lists in the delta encoding.
+struct EncodedLists {
+    /// The bytes that each list takes.
+    lengths: Vec<u64>,
+    bytes: Vec<u8>,
+}
+
+impl EncodedLists {
+    fn new(lists: &Lists) -> Self {
+        let codec = Codec::new();
+        let mut bytes = Vec::with_capacity(2 * lists.targets.len());
+        let mut lengths = Vec::with_capacity(lists.degrees.len());
+        for (vertex, arcs) in lists.ranges() {
+            let start = bytes.len();
+            codec.encode(vertex, &lists.targets[arcs], &mut bytes);
+            lengths.push((bytes.len() - start) as u64);
+        }
+        Self { lengths, bytes }
+    }
+}
+
+/// [`NarrowWeights`] that wait in the spool.
 struct SpooledWeights {
     weight_type: WeightType,
-    held_by: [bool; 5],
+    exact_types: ExactTypes,
     bytes: Spooled<u8>,
 }
 
 impl SpooledWeights {
     fn new(weights: &[f64], spool: &Spool) -> Result<Self> {
-        let Weights { weight_type, bytes, held_by } = Weights::narrow(weights);
-        Ok(Self { weight_type, held_by, bytes: spool.put(bytes)? })
-    }
-}
-
-/// Cuts lists into blocks by their degrees alone, so that a store does not depend on the number
-/// of threads or the memory that built it.
-struct IndexBuilder {
-    block_arcs: u64,
-    blocks: Vec<BlockStart>,
-    first_arcs: Vec<u32>,
-    first_bytes: Vec<u32>,
-    end: BlockStart,
-    max_degree: u32,
-}
-
-impl IndexBuilder {
-    fn new(block_arcs: u32) -> Self {
-        let end = BlockStart::default();
-        Self {
-            block_arcs: block_arcs.into(),
-            blocks: vec![end],
-            first_arcs: vec![0],
-            first_bytes: vec![0],
-            end,
-            max_degree: 0,
-        }
+        let NarrowWeights { weight_type, bytes, exact_types } = NarrowWeights::new(weights);
+        Ok(Self { weight_type, exact_types, bytes: spool.put(bytes)? })
     }
 
-    fn push(&mut self, degree: u32, encoded_bytes: Option<u64>) {
-        let filled = self.end.first_arc - self.blocks[self.blocks.len() - 1].first_arc;
-        if filled > 0 && filled + u64::from(degree) > self.block_arcs {
-            self.blocks.push(self.end);
-        }
-        self.end.first_vertex += 1;
-        self.end.first_arc += u64::from(degree);
-        self.first_arcs.push(self.end.first_arc as u32);
-        self.end.first_byte += encoded_bytes.unwrap_or(4 * u64::from(degree));
-        self.first_bytes.extend(encoded_bytes.map(|_| self.end.first_byte as u32));
-        self.max_degree = self.max_degree.max(degree);
-    }
-
-    fn close(&mut self) {
-        self.blocks.push(self.end);
+    fn count(&self) -> u64 {
+        self.bytes.len() as u64 / self.weight_type.width()
     }
 }

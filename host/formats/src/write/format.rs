@@ -1,4 +1,4 @@
-//! The formats that a result can be written in.
+//! The formats that a result can be written in, and the choice of the writer for each.
 
 use std::io::Write;
 use std::path::Path;
@@ -25,6 +25,10 @@ pub enum OutputFormat {
 
 impl OutputFormat {
     /// The format that the extension of `path` names.
+    ///
+    /// # Errors
+    ///
+    /// Fails unless the extension is `tsv`, `csv`, `jsonl` or `parquet`, in either case.
     pub fn of(path: &Path) -> Result<Self> {
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
         Ok(match extension.to_str() {
@@ -42,6 +46,10 @@ impl OutputFormat {
 }
 
 /// Writes `table`, with a header row where the format has one.
+///
+/// # Errors
+///
+/// Fails if `out` cannot be written.
 pub fn write_table(table: &Table, format: OutputFormat, out: impl Write + Send) -> Result<()> {
     match format {
         OutputFormat::Tsv => text::write_delimited(table, b'\t', out),

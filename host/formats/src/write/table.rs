@@ -1,9 +1,20 @@
-//! A plugin's columns, checked and seen in the order of the user's ids.
+//! A plugin's result, checked and seen as a table with the user's ids.
+//!
+//! The raw cells come in one of two layouts, for columns `a` and `b`:
+//!
+//! ```text
+//! a row for each vertex, in the order of the ids:   a0 a1 a2 ... b0 b1 b2 ...
+//! rows that the plugin emitted:                     a0 b0 a1 b1 a2 b2 ...
+//! ```
+//!
+//! Either way, a column is a start and a stride, so a table reads the cells where they are. A cell
+//! that names a vertex holds its [`Rank`]. A per-vertex table has up to two columns that are not
+//! among the cells: `id` comes first, and `label` comes last if the user asks for it.
 
 use std::ops::Range;
 
 use anyhow::{Context, Result};
-use bytemuck::pod_read_unaligned as read;
+use bytemuck::pod_read_unaligned;
 use memmap2::Mmap;
 use pramble_core::error::fail;
 use pramble_core::manifest::{Column, Description, Element, Meaning, Rows};
@@ -11,76 +22,143 @@ use pramble_core::shared_file;
 use pramble_core::vertex::Rank;
 use pramble_store::{Ids, Store, TextColumn};
 
-use super::{Cells, Value};
+use super::cells::Cells;
+use super::value::Value;
 
+/// The rows that a scan reads before it lets go of their pages.
 const ROWS_PER_CHUNK: usize = 1 << 14;
 
+/// A result whose size and vertices have been checked, so that any cell can be read.
+///
+/// The methods that take a row, a column or a rank may panic if it is out of range.
 pub struct Table<'a> {
-    /// With the `id` column of a per-vertex result.
+    /// All columns, including `id` and `label` where the table has them.
     pub columns: Vec<Column>,
-    pub ids: Ids<'a>,
-    graph: &'a Store,
-    /// Column after column, or row after row if they were emitted. A vertex is the rank of its id.
-    cells: Mmap,
-    /// Where each column starts in those, and the bytes from one of its cells to the next.
-    places: Vec<(usize, usize)>,
-    rows: usize,
+    /// Whether there is a row for each vertex. The number of a row is then the vertex's rank.
     pub per_vertex: bool,
+    pub(super) ids: Ids<'a>,
+    graph: &'a Store,
+    cells: Mmap,
+    /// Where each column that the plugin declared is in `cells`.
+    places: Vec<ColumnPlace>,
+    rows: usize,
     /// Whether the cells and ids can all be in memory at once.
-    fits: bool,
+    fits_in_memory: bool,
     /// The last column, if the user asked for it.
     labels: Option<TextColumn<'a>>,
 }
 
+/// Where the cells of a column are, in bytes.
+#[derive(Clone, Copy)]
+struct ColumnPlace {
+    start: usize,
+    /// The distance from one cell to the next.
+    stride: usize,
+}
+
 impl<'a> Table<'a> {
+    /// Sees `cells` as the columns that a plugin's `description` declares, for a run on `graph`.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the cells have the wrong size or name a vertex that the graph does not have, which
+    /// are the plugin's faults. Also fails if they cannot be mapped, or if the store is damaged.
     pub fn new(description: &Description, cells: &Cells, graph: &'a Store) -> Result<Self> {
-        let (fits, cells) = (cells.are_in_memory(), shared_file::map(&cells.file)?);
+        let fits_in_memory = cells.are_in_memory();
+        let cells = shared_file::map(&cells.file)?;
+
         let mut columns = description.columns.clone();
         let per_vertex = description.rows != Rows::Emitted;
-        let widths = columns.iter().map(|column| column.element.width());
-        let row_bytes: usize = widths.clone().sum();
+        let row_bytes: usize = columns.iter().map(|column| column.element.width()).sum();
         let rows = if per_vertex { graph.vertices() as usize } else { cells.len() / row_bytes };
         if rows * row_bytes != cells.len() {
             fail!(Plugin, "its result does not have the columns that it declared");
         }
-        let places = widths.scan(0, |before, width| {
-            let before = std::mem::replace(before, *before + width);
-            Some(if per_vertex { (before * rows, width) } else { (before, row_bytes) })
-        });
-        let places = places.collect();
-        if per_vertex {
-            columns.insert(
-                0,
-                Column { name: "id".into(), element: Element::Id, meaning: Meaning::Label },
-            );
+
+        let mut places = Vec::new();
+        let mut width_before = 0;
+        for column in &columns {
+            let width = column.element.width();
+            places.push(if per_vertex {
+                ColumnPlace { start: width_before * rows, stride: width }
+            } else {
+                ColumnPlace { start: width_before, stride: row_bytes }
+            });
+            width_before += width;
         }
-        let ids = graph.ids()?;
-        let table =
-            Self { columns, ids, graph, cells, places, rows, per_vertex, fits, labels: None };
-        table.check_ids()?;
+        if per_vertex {
+            columns.insert(0, added_column("id"));
+        }
+
+        let table = Self {
+            columns,
+            per_vertex,
+            ids: graph.ids()?,
+            graph,
+            cells,
+            places,
+            rows,
+            fits_in_memory,
+            labels: None,
+        };
+        table.check_ranks()?;
         Ok(table)
     }
 
-    fn check_ids(&self) -> Result<()> {
-        let columns = self.columns.iter().enumerate().skip(self.per_vertex.into());
-        for (at, column) in columns.filter(|(_, column)| names_vertices(column)) {
+    /// Fails if the plugin wrote a rank that no id has.
+    fn check_ranks(&self) -> Result<()> {
+        let declared = self.columns.iter().enumerate().skip(self.per_vertex.into());
+        for (at, column) in declared.filter(|(_, column)| names_vertices(column)) {
             let mut ranks = self.chunks().flatten().filter_map(|row| self.rank(row, at));
-            if let Some(Rank(stranger)) = ranks.find(|&rank| rank.0 >= self.graph.vertices()) {
+            if let Some(Rank(unknown)) = ranks.find(|&rank| rank.0 >= self.graph.vertices()) {
                 let name = &column.name;
                 fail!(
                     Plugin,
-                    "its column `{name}` names id number {stranger}, which the graph does not have"
+                    "its column `{name}` names id number {unknown}, which the graph does not have"
                 );
             }
         }
         Ok(())
     }
 
+    /// Adds a last column, `label`, with the label of each row's vertex.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the rows are not the vertices, if a column has that name already, or if the graph's
+    /// labels are missing or damaged.
+    pub fn add_labels(&mut self) -> Result<()> {
+        if !self.per_vertex || self.columns.iter().any(|column| column.name == "label") {
+            fail!(
+                Usage,
+                "labels go only with a result that has a row for each vertex and no column `label`"
+            );
+        }
+        let name = self.graph.container().name();
+        let labels = self
+            .graph
+            .labels()?
+            .with_context(|| format!("{name} has no labels; give them with --vertices"))?;
+
+        self.labels = Some(labels);
+        self.columns.push(added_column("label"));
+        Ok(())
+    }
+
+    /// The number of rows.
+    #[inline]
     pub fn len(&self) -> usize {
         self.rows
     }
 
-    /// The rows in pieces. Scanning them in this way keeps a large result out of memory.
+    /// Whether there are no rows.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.rows == 0
+    }
+
+    /// All rows, in chunks. A scan that goes by these keeps a large result out of memory, because
+    /// taking a chunk releases the pages of those before it.
     pub fn chunks(&self) -> impl Iterator<Item = Range<usize>> {
         (0..self.rows).step_by(ROWS_PER_CHUNK).map(|first| {
             self.release_pages();
@@ -88,46 +166,28 @@ impl<'a> Table<'a> {
         })
     }
 
-    /// Lets go of the rows that have been read, if they do not all fit.
-    pub fn release_pages(&self) {
-        if !self.fits {
+    /// Lets go of the rows and ids that have been read, if they do not all fit in memory.
+    pub(super) fn release_pages(&self) {
+        if !self.fits_in_memory {
             shared_file::release(&self.cells);
             self.graph.container().release();
         }
     }
 
-    pub fn add_labels(&mut self) -> Result<()> {
-        let graph = self.graph;
-        if !self.per_vertex || self.columns.iter().any(|column| column.name == "label") {
-            fail!(
-                Usage,
-                "labels go only with a result that has a row for each vertex and no column `label`"
-            );
-        }
-        let name = graph.container().name();
-        self.labels = Some(
-            graph
-                .labels()?
-                .with_context(|| format!("{name} has no labels; give them with --vertices"))?,
-        );
-        self.columns.push(Column {
-            name: "label".into(),
-            element: Element::Id,
-            meaning: Meaning::Label,
-        });
-        Ok(())
-    }
-
+    /// Whether `column` is the one that [`Self::add_labels`] added.
+    #[inline]
     pub fn is_labels(&self, column: usize) -> bool {
         self.labels.is_some() && column + 1 == self.columns.len()
     }
 
+    /// A cell as the user sees it.
     #[inline(always)]
     pub fn value(&self, row: usize, column: usize) -> Value<'a> {
-        if let Some(labels) = self.labels.filter(|_| self.is_labels(column)) {
-            return Some(labels.get(row))
-                .filter(|label| !label.is_empty())
-                .map_or(Value::Missing, Value::Text);
+        if let Some(labels) = self.labels
+            && self.is_labels(column)
+        {
+            let label = labels.get(row);
+            return if label.is_empty() { Value::Missing } else { Value::Text(label) };
         }
         if names_vertices(&self.columns[column]) {
             return self.rank(row, column).map_or(Value::Missing, |rank| self.id(rank));
@@ -135,15 +195,17 @@ impl<'a> Table<'a> {
         self.number(row, column)
     }
 
-    /// The rank of the id in a column of vertices.
+    /// The rank in a cell of a column of vertices, or `None` if the cell names no vertex.
     #[inline(always)]
     pub fn rank(&self, row: usize, column: usize) -> Option<Rank> {
         if self.per_vertex && column == 0 {
             return Some(Rank(row as u32));
         }
-        Some(read(self.cell(row, column))).filter(|&rank| rank != Rank::NONE)
+        let rank: Rank = pod_read_unaligned(self.cell(row, column));
+        (rank != Rank::NONE).then_some(rank)
     }
 
+    /// The user's id that has this rank.
     #[inline(always)]
     pub fn id(&self, rank: Rank) -> Value<'a> {
         match self.ids {
@@ -152,38 +214,54 @@ impl<'a> Table<'a> {
         }
     }
 
+    /// The bytes of a cell in a column that the plugin declared.
     #[inline(always)]
     fn cell(&self, row: usize, column: usize) -> &[u8] {
-        let (start, stride) = self.places[column - usize::from(self.per_vertex)];
+        let ColumnPlace { start, stride } = self.places[column - usize::from(self.per_vertex)];
         &self.cells[start + row * stride..][..self.columns[column].element.width()]
     }
 
+    /// A cell of a column of numbers.
     #[inline(always)]
     fn number(&self, row: usize, column: usize) -> Value<'a> {
         let cell = self.cell(row, column);
-        let (value, largest) = match self.columns[column].element {
+        let Column { element, meaning, .. } = self.columns[column];
+        let value = match element {
             Element::Uint32 | Element::Vertex | Element::Id => {
-                (Value::Integer(read::<u32>(cell).into()), Value::Integer(u32::MAX.into()))
+                Value::Integer(pod_read_unaligned::<u32>(cell).into())
             }
-            Element::Uint64 => {
-                (Value::Integer(read::<u64>(cell).into()), Value::Integer(u64::MAX.into()))
-            }
-            Element::Int64 => {
-                (Value::Integer(read::<i64>(cell).into()), Value::Integer(i64::MAX.into()))
-            }
-            Element::Float32 => (Value::Real(widen(read(cell))), Value::Real(f64::INFINITY)),
-            Element::Float64 => (Value::Real(read(cell)), Value::Real(f64::INFINITY)),
+            Element::Uint64 => Value::Integer(pod_read_unaligned::<u64>(cell).into()),
+            Element::Int64 => Value::Integer(pod_read_unaligned::<i64>(cell).into()),
+            Element::Float32 => Value::Real(widen(pod_read_unaligned(cell))),
+            Element::Float64 => Value::Real(pod_read_unaligned(cell)),
         };
-        if self.columns[column].meaning == Meaning::Distance && value == largest {
-            Value::Unreachable
-        } else {
-            value
+        if meaning == Meaning::Distance && value == largest_value(element) {
+            return Value::Unreachable;
         }
+        value
     }
 }
 
+/// Whether the cells of `column` are vertices, which the user sees as ids.
+#[inline]
 pub fn names_vertices(column: &Column) -> bool {
     matches!(column.element, Element::Vertex | Element::Id)
+}
+
+/// A column that the table adds to those of the plugin.
+fn added_column(name: &str) -> Column {
+    Column { name: name.into(), element: Element::Id, meaning: Meaning::Label }
+}
+
+/// The largest value of a type, which in a column of distances stands for unreachable.
+#[inline(always)]
+fn largest_value(element: Element) -> Value<'static> {
+    match element {
+        Element::Uint32 | Element::Vertex | Element::Id => Value::Integer(u32::MAX.into()),
+        Element::Uint64 => Value::Integer(u64::MAX.into()),
+        Element::Int64 => Value::Integer(i64::MAX.into()),
+        Element::Float32 | Element::Float64 => Value::Real(f64::INFINITY),
+    }
 }
 
 /// The f64 that prints as `narrow` does: 0.1 and not 0.10000000149011612.

@@ -1,4 +1,4 @@
-//! A cell of a result.
+//! A cell of a result as the user sees it, with its forms as a number, as text and as JSON.
 
 use std::fmt;
 
@@ -24,12 +24,13 @@ pub enum Value<'a> {
 
 impl Value<'_> {
     /// The value as a number, in which unreachable is infinite.
+    #[inline]
     pub fn as_f64(self) -> Option<f64> {
         match self {
-            // Converting 128 bits takes a call, and they are seldom needed.
-            Self::Integer(integer) => {
-                Some(i64::try_from(integer).map_or_else(|_| wide(integer), |it| it as f64))
-            }
+            Self::Integer(integer) => match i64::try_from(integer) {
+                Ok(small) => Some(small as f64),
+                Err(_) => Some(wide_to_f64(integer)),
+            },
             Self::Real(real) => Some(real),
             Self::Unreachable => Some(f64::INFINITY),
             Self::Text(_) | Self::Boolean(_) | Self::Missing => None,
@@ -53,9 +54,11 @@ impl Value<'_> {
     }
 }
 
+/// Converting 128 bits takes a slow call, and few integers need it. A cold function keeps the
+/// compiler from making that call for all of them.
 #[cold]
 #[inline(never)]
-fn wide(integer: i128) -> f64 {
+fn wide_to_f64(integer: i128) -> f64 {
     integer as f64
 }
 

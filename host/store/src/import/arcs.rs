@@ -1,10 +1,15 @@
 //! The records that an import sorts, and the counting sort that moves them.
+//!
+//! Sorting mostly moves bytes, so the sort is generic over its record. An arc takes 8 bytes without
+//! a weight, 12 with an f32, and 16 with an f64.
 
 use bytemuck::{Pod, Zeroable};
 
-/// One direction of an edge.
-pub trait Arc: Pod + Send + Sync {
+/// One direction of an edge, as a record of a fixed size.
+pub(super) trait ArcRecord: Pod + Send + Sync {
+    /// Whether the record keeps a weight. If not, every arc weighs 1.
     const WEIGHTED: bool;
+
     fn new(source: u32, target: u32, weight: f64) -> Self;
     fn source(self) -> u32;
     fn target(self) -> u32;
@@ -15,45 +20,27 @@ pub trait Arc: Pod + Send + Sync {
     }
 }
 
+/// An arc without a weight.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub struct PlainArc(u32, u32);
-
-/// Packed, so that an f32 weight makes it 12 bytes and any weight leaves no padding.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, packed)]
-pub struct WeightedArc<W>(PlainArc, W);
-
-/// A type that weights are sorted in.
-pub trait Weight: Pod + Send + Sync + Into<f64> {
-    fn of(weight: f64) -> Self;
+pub(super) struct PlainArc {
+    source: u32,
+    target: u32,
 }
 
-impl Weight for f32 {
-    fn of(weight: f64) -> Self {
-        weight as f32
-    }
-}
-
-impl Weight for f64 {
-    fn of(weight: f64) -> Self {
-        weight
-    }
-}
-
-impl Arc for PlainArc {
+impl ArcRecord for PlainArc {
     const WEIGHTED: bool = false;
 
-    fn new(source: u32, target: u32, _: f64) -> Self {
-        Self(source, target)
+    fn new(source: u32, target: u32, _weight: f64) -> Self {
+        Self { source, target }
     }
 
     fn source(self) -> u32 {
-        self.0
+        self.source
     }
 
     fn target(self) -> u32 {
-        self.1
+        self.target
     }
 
     fn weight(self) -> f64 {
@@ -61,29 +48,56 @@ impl Arc for PlainArc {
     }
 }
 
-impl<W: Weight> Arc for WeightedArc<W> {
+/// An arc with a weight. It is packed, so that no type of weight leaves padding.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, packed)]
+pub(super) struct WeightedArc<W> {
+    source: u32,
+    target: u32,
+    weight: W,
+}
+
+impl<W: ArcWeight> ArcRecord for WeightedArc<W> {
     const WEIGHTED: bool = true;
 
     fn new(source: u32, target: u32, weight: f64) -> Self {
-        Self(PlainArc(source, target), W::of(weight))
+        Self { source, target, weight: W::from_f64(weight) }
     }
 
     fn source(self) -> u32 {
-        self.0.source()
+        self.source
     }
 
     fn target(self) -> u32 {
-        self.0.target()
+        self.target
     }
 
     fn weight(self) -> f64 {
-        self.1.into()
+        self.weight.into()
     }
 }
 
-/// Copies `arcs` into `sorted` in the order of `digit`, which is below `digits`, keeping the order
-/// of equals. Returns where each digit's arcs end.
-pub fn counting_sort<A: Arc>(
+/// A type that weights are sorted in.
+pub(super) trait ArcWeight: Pod + Send + Sync + Into<f64> {
+    /// Converts a weight that this type holds exactly.
+    fn from_f64(weight: f64) -> Self;
+}
+
+impl ArcWeight for f32 {
+    fn from_f64(weight: f64) -> Self {
+        weight as f32
+    }
+}
+
+impl ArcWeight for f64 {
+    fn from_f64(weight: f64) -> Self {
+        weight
+    }
+}
+
+/// Copies `arcs` into `sorted` in the order of their `digit`, which is below `digits`. Arcs with
+/// equal digits keep their order. Returns where each digit's arcs end.
+pub(super) fn counting_sort<A: ArcRecord>(
     arcs: &[A],
     sorted: &mut [A],
     digits: usize,
@@ -93,7 +107,15 @@ pub fn counting_sort<A: Arc>(
     for &arc in arcs {
         places[digit(arc)] += 1;
     }
-    places.iter_mut().fold(0, |start, place| start + std::mem::replace(place, start));
+
+    // A prefix sum turns each digit's count into the place of its first arc.
+    let mut start = 0;
+    for place in &mut places {
+        let count = *place;
+        *place = start;
+        start += count;
+    }
+
     for &arc in arcs {
         let place = &mut places[digit(arc)];
         sorted[*place as usize] = arc;

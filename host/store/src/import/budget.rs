@@ -1,4 +1,12 @@
 //! Shares an import's memory among its parts.
+//!
+//! ```text
+//! | overhead | ids and arrays over the vertices | spool | thread | thread | ... |
+//!            |<------ half of the usable ------>|<------- the other half ------>|
+//! ```
+//!
+//! A thread's share holds a chunk of text while the input is read, and later a run or a bucket of
+//! arcs. An import that cannot keep within its shares stops, and says how much memory it needs.
 
 use anyhow::Result;
 use pramble_core::error::fail;
@@ -16,20 +24,24 @@ const BYTES_PER_VERTEX: u64 = 20;
 /// Buckets are numbered by a u16.
 const MAX_BUCKETS: u64 = 1 << 15;
 
-/// Half of the memory is for the ids and the arrays over the vertices, and the rest for sorting.
+/// The memory that an import may use, and the threads that share it.
 #[derive(Clone, Copy)]
-pub struct Budget {
+pub(super) struct ImportBudget {
+    /// The bytes that are left after the overhead.
     usable: u64,
     threads: u64,
 }
 
 /// How much of the edges a thread handles at once.
-pub struct SortSizes {
+pub(super) struct SortSizes {
+    /// The edges that a thread scatters at a time.
     pub run_edges: u64,
+    /// The arcs that a thread sorts at a time.
     pub bucket_arcs: u64,
 }
 
-impl Budget {
+impl ImportBudget {
+    /// Fails if `memory` is too little for so many `threads`.
     pub fn new(memory: u64, threads: usize) -> Result<Self> {
         let threads = threads as u64;
         let least = OVERHEAD_BYTES + 2 * threads * THREAD_BYTES;
@@ -44,12 +56,13 @@ impl Budget {
         Ok(Self { usable: memory - OVERHEAD_BYTES, threads })
     }
 
-    /// Edges stay in memory only when there is plenty; the page cache serves nearly as well.
+    /// What the spool may keep in memory. Edges stay there only when there is plenty, since the
+    /// page cache serves nearly as well.
     pub fn spool_bytes(self) -> u64 {
         if self.usable >= 1 << 30 { self.usable / 4 } else { self.usable / 64 }
     }
 
-    /// Parsed, a chunk can take eight times the room of its text.
+    /// The text that a thread parses at a time. Its edges can take eight times as much memory.
     pub fn chunk_bytes(self) -> usize {
         (self.thread_bytes() / 16).clamp(1 << 18, 1 << 21) as usize
     }
@@ -59,7 +72,7 @@ impl Budget {
         self.usable / 32
     }
 
-    /// How many threads can each have a count for every one of `keys`.
+    /// How many threads can each have an array with a count for so many `keys`.
     pub fn count_arrays(self, keys: usize) -> usize {
         (self.usable / 4 / (4 * keys as u64).max(1)).clamp(1, self.threads) as usize
     }
@@ -85,21 +98,27 @@ impl Budget {
         most_ends: u32,
         arc_bytes: usize,
     ) -> Result<SortSizes> {
-        // An arc is in memory twice while it is sorted, and the allocator keeps about as much again.
+        // An arc is in memory twice while it is sorted, and the allocator keeps as much again.
         let bytes_per_arc = 4 * arc_bytes as u64;
         let capacity = self.thread_bytes() / bytes_per_arc;
-        // Small runs and buckets stay in the cache, but each pair of them costs a read and an offset.
+
+        // Small runs and buckets stay in the cache, but each slice of a run for a bucket costs a
+        // read and an offset.
         let run_edges = (edges / 256).max(1 << 18).min(capacity / 2);
         let bucket_arcs = (edges / 512).max(1 << 17).min(capacity);
+
+        // Any two buckets in a row hold more than one can, which bounds their number.
         let buckets = 2 * (2 * edges + u64::from(vertices)).div_ceil(bucket_arcs);
         let offset_bytes = edges.div_ceil(run_edges) * buckets * 4;
         if buckets > MAX_BUCKETS || offset_bytes > self.usable / 8 {
             fail!(
                 Limit,
-                "{edges} edges are too many to sort in this memory; raise --memory or lower --threads"
+                "{edges} edges are too many to sort in this memory; raise --memory or lower \
+                 --threads"
             );
         }
-        // Hubs come first, so each thread may hold one.
+
+        // A list is never split among buckets. Hubs come first, so every thread may hold one.
         if u64::from(most_ends) > 2 * capacity {
             let needed = u64::from(most_ends) * bytes_per_arc * self.threads + OVERHEAD_BYTES;
             fail!(
@@ -111,6 +130,7 @@ impl Budget {
         Ok(SortSizes { run_edges, bucket_arcs })
     }
 
+    /// The share of each thread.
     fn thread_bytes(self) -> u64 {
         (self.usable / 2 - self.spool_bytes()) / self.threads
     }

@@ -1,4 +1,13 @@
-//! Gives each id a provisional number while the input is still being read.
+//! Gives each id a provisional number, its *key*, while the input is still being read.
+//!
+//! ```text
+//! 0                  direct_limit                    u32::MAX
+//! | direct: the id itself | hashed: in order of arrival |
+//! ```
+//!
+//! A small non-negative integer is its own key, which spares most large graphs a hash table. Any
+//! other id is looked up by its text, and gets the next free key when it is first seen. Those keys
+//! depend on how the threads interleave, but the final numbering goes by the ids alone.
 
 use std::hash::BuildHasher;
 use std::ops::Range;
@@ -10,99 +19,119 @@ use anyhow::Result;
 use hashbrown::{DefaultHashBuilder, HashTable};
 use pramble_core::error::fail;
 
-use super::Budget;
-use crate::parse_integer;
+use super::budget::ImportBudget;
+use crate::ids::parse_integer;
 
-/// A provisional number for an id.
+/// A provisional number for an id, which holds only during one import.
 pub type Key = u32;
 
-/// Leaves half of the keys for other ids.
+/// The most direct keys, which leaves half of all keys for other ids.
 const MAX_DIRECT: u32 = 1 << 31;
 
-/// Threads rarely meet in this many tables.
+/// The hashed ids are spread over this many tables, so that threads rarely want the same lock.
 const TABLES: usize = 256;
 
 /// What an id costs beyond its text: its slot in a half-empty table, and its place in the sort.
-const BYTES_PER_ENTRY: u64 = 56;
+const BYTES_PER_HASHED_ID: u64 = 56;
 
+/// A hash table from ids to keys, which keeps the text of all its ids in one buffer.
+#[derive(Default)]
+struct KeyTable {
+    entries: HashTable<HashedId>,
+    text: Vec<u8>,
+}
+
+impl KeyTable {
+    fn find(&self, hash: u64, id: &[u8]) -> Option<Key> {
+        let entry = self.entries.find(hash, |entry| entry.id(&self.text) == id)?;
+        Some(entry.key)
+    }
+}
+
+/// Where an id is in the text of its [`KeyTable`], and its key.
 #[derive(Clone, Copy)]
-struct Entry {
+struct HashedId {
     start: u64,
     length: u32,
     key: Key,
 }
 
-#[derive(Default)]
-struct Table {
-    entries: HashTable<Entry>,
-    text: Vec<u8>,
-}
-
-impl Entry {
+impl HashedId {
     fn id(self, text: &[u8]) -> &[u8] {
         &text[self.start as usize..][..self.length as usize]
     }
 }
 
-/// A small non-negative integer is its own key, which spares most large graphs a hash table.
-/// Other ids get the keys above those.
+/// Turns ids into keys, for any number of threads at once.
+///
+/// The methods that return a key fail if the id is new, and either the keys have run out or the
+/// ids have outgrown the import's budget.
 pub struct Keys {
+    /// The integers from 0 up to this are their own keys.
     direct_limit: u32,
+    /// One more than the largest direct key in any batch so far.
     direct_end: AtomicU32,
+    /// The number of hashed ids.
     hashed: AtomicU64,
-    hashed_bytes: AtomicU64,
-    tables: Vec<Mutex<Table>>,
+    /// The memory that the hashed ids and the labels take.
+    charged_bytes: AtomicU64,
+    tables: Vec<Mutex<KeyTable>>,
     hasher: DefaultHashBuilder,
-    budget: Budget,
+    budget: ImportBudget,
 }
 
 impl Keys {
-    pub(super) fn new(budget: Budget, input_bytes: Option<u64>) -> Self {
+    pub(super) fn new(budget: ImportBudget, input_bytes: Option<u64>) -> Self {
         // Arrays over the keys should not dwarf the input just because its ids are sparse.
         let worthwhile = input_bytes.map_or(1 << 24, |bytes| (bytes / 2).max(1 << 12));
         Self {
             direct_limit: worthwhile.min(budget.direct_keys()).min(MAX_DIRECT.into()) as u32,
             direct_end: 0.into(),
             hashed: 0.into(),
-            hashed_bytes: 0.into(),
+            charged_bytes: 0.into(),
             tables: (0..TABLES).map(|_| Mutex::default()).collect(),
             hasher: DefaultHashBuilder::default(),
             budget,
         }
     }
 
-    /// Prepares for `count` vertices that a header declares, or refuses them at once. `dense` ones
-    /// are numbered from 0 or 1.
+    /// Prepares for `count` vertices that a header declares. They are `dense` if their ids count
+    /// up from 0 or 1.
+    ///
+    /// # Errors
+    ///
+    /// Fails if so many vertices are over the limit, or would not fit in the budget.
     pub fn expect(&mut self, count: u64, dense: bool) -> Result<()> {
         if count >= u64::from(MAX_DIRECT) {
             fail!(Limit, "{count} vertices are more than the limit of {MAX_DIRECT}");
         }
+        // Hashed keys start at the limit, so it can rise only while there are none.
         let direct = dense && (count < self.direct_limit.into() || *self.hashed.get_mut() == 0);
-        self.budget.check_vertices(count, if direct { 0 } else { count * BYTES_PER_ENTRY })?;
+        let id_bytes = if direct { 0 } else { count * BYTES_PER_HASHED_ID };
+        self.budget.check_vertices(count, id_bytes)?;
         if direct {
             self.direct_limit = self.direct_limit.max(count as u32 + 1);
         }
         Ok(())
     }
 
-    /// Whether `id` has been seen, as far as that is known: any small integer may have been.
+    /// Whether `id` may have been seen. Direct keys leave no record, so any i64 may have been.
     pub fn contains(&self, id: &[u8]) -> bool {
-        let (hash, table) = self.table_of(id);
-        parse_integer(id).is_some()
-            || table.entries.find(hash, |entry| entry.id(&table.text) == id).is_some()
+        let hash = self.hasher.hash_one(id);
+        let table = self.lock_table(hash);
+        parse_integer(id).is_some() || table.find(hash, id).is_some()
     }
 
-    /// Counts memory that goes with the ids against the budget.
-    pub(super) fn charge(&self, bytes: u64) -> Result<()> {
-        self.budget
-            .check_vertices(self.hashed.load(Relaxed), self.hashed_bytes.fetch_add(bytes, Relaxed))
-    }
-
+    /// The key of an id that is an unsigned integer.
+    #[inline]
     pub fn of_unsigned(&self, id: u64) -> Result<Key> {
-        i64::try_from(id)
-            .map_or_else(|_| self.look_up(id.to_string().as_bytes()), |id| self.of_integer(id))
+        match i64::try_from(id) {
+            Ok(id) => self.of_integer(id),
+            Err(_) => self.look_up(id.to_string().as_bytes()),
+        }
     }
 
+    /// The key of an id that is an integer.
     #[inline]
     pub fn of_integer(&self, id: i64) -> Result<Key> {
         if (0..self.direct_limit.into()).contains(&id) {
@@ -111,6 +140,8 @@ impl Keys {
         self.look_up(itoa::Buffer::new().format(id).as_bytes())
     }
 
+    /// The key of any id. An integer in its usual spelling gets the key that it has as a number.
+    #[inline]
     pub fn of_text(&self, id: &str) -> Result<Key> {
         match parse_integer(id.as_bytes()) {
             Some(integer) => self.of_integer(integer),
@@ -118,42 +149,52 @@ impl Keys {
         }
     }
 
-    fn table_of(&self, id: &[u8]) -> (u64, MutexGuard<'_, Table>) {
-        let hash = self.hasher.hash_one(id);
-        // The table itself uses the lowest and the highest bits of the hash.
-        (hash, self.tables[(hash >> 40) as usize % TABLES].lock().unwrap())
-    }
-
+    /// The hashed key of `id`. It is not inlined, so that the readers' loops stay small.
     #[inline(never)]
     fn look_up(&self, id: &[u8]) -> Result<Key> {
-        let (hash, mut table) = self.table_of(id);
-        let Table { entries, text } = &mut *table;
-        if let Some(entry) = entries.find(hash, |entry| entry.id(text) == id) {
-            return Ok(entry.key);
+        let hash = self.hasher.hash_one(id);
+        let mut table = self.lock_table(hash);
+        if let Some(key) = table.find(hash, id) {
+            return Ok(key);
         }
+
         let number = self.hashed.fetch_add(1, Relaxed);
-        let Some(key) =
-            Key::try_from(number + u64::from(self.direct_limit)).ok().filter(|&key| key < Key::MAX)
-        else {
-            fail!(
+        let key = match Key::try_from(number + u64::from(self.direct_limit)) {
+            Ok(key) if key < Key::MAX => key,
+            _ => fail!(
                 Limit,
                 "the graph has more than {number} vertices, the most that pramble can number"
-            );
+            ),
         };
-        self.charge(BYTES_PER_ENTRY + 2 * id.len() as u64)?;
-        let entry = Entry { start: text.len() as u64, length: id.len() as u32, key };
+        self.charge(BYTES_PER_HASHED_ID + 2 * id.len() as u64)?;
+
+        let KeyTable { entries, text } = &mut *table;
+        let entry = HashedId { start: text.len() as u64, length: id.len() as u32, key };
         text.extend_from_slice(id);
         entries.insert_unique(hash, entry, |entry| self.hasher.hash_one(entry.id(text)));
         Ok(key)
     }
 
-    /// Notes the largest direct key, once a batch instead of once an id.
+    fn lock_table(&self, hash: u64) -> MutexGuard<'_, KeyTable> {
+        // The middle bits choose the table, because the table itself uses the lowest and highest.
+        self.tables[(hash >> 40) as usize % TABLES].lock().unwrap()
+    }
+
+    /// Counts memory that goes with the ids against the budget.
+    pub(super) fn charge(&self, bytes: u64) -> Result<()> {
+        let vertices = self.hashed.load(Relaxed);
+        let charged_before = self.charged_bytes.fetch_add(bytes, Relaxed);
+        self.budget.check_vertices(vertices, charged_before)
+    }
+
+    /// Notes the largest direct key among `keys`. That takes one atomic operation for a batch,
+    /// instead of one for each id.
     pub(super) fn note_used(&self, keys: &[Key]) {
         let ends = keys.iter().map(|&key| if key < self.direct_limit { key + 1 } else { 0 });
         self.direct_end.fetch_max(ends.max().unwrap_or(0), Relaxed);
     }
 
-    /// One more than the largest key.
+    /// One more than the largest key, which is the length of an array over the keys.
     pub(super) fn end(&self) -> usize {
         match self.hashed.load(Relaxed) {
             0 => self.direct_end.load(Relaxed) as usize,
@@ -164,26 +205,34 @@ impl Keys {
     pub(super) fn into_dictionary(self) -> Dictionary {
         Dictionary {
             direct: 0..self.direct_end.into_inner(),
-            bytes: self.hashed_bytes.into_inner(),
+            bytes: self.charged_bytes.into_inner(),
             tables: self.tables.into_iter().map(|table| table.into_inner().unwrap()).collect(),
         }
     }
 }
 
 /// The ids behind the keys, once reading has ended.
-pub struct Dictionary {
+pub(super) struct Dictionary {
     /// The keys that may be in use as their own ids.
     pub direct: Range<Key>,
-    /// The memory that the other ids take.
+    /// The memory that the hashed ids and the labels take.
     pub bytes: u64,
-    tables: Vec<Table>,
+    tables: Vec<KeyTable>,
 }
 
 impl Dictionary {
-    /// The ids that are not their own keys, in no order.
-    pub fn hashed(&self) -> impl Iterator<Item = (&[u8], Key)> {
-        self.tables
-            .iter()
-            .flat_map(|table| table.entries.iter().map(|entry| (entry.id(&table.text), entry.key)))
+    /// The ids that are not their own keys, each with its key, in no order.
+    pub fn hashed(&self) -> impl Iterator<Item = KeyedId<&[u8]>> {
+        self.tables.iter().flat_map(|table| {
+            let entries = table.entries.iter();
+            entries.map(|entry| KeyedId { id: entry.id(&table.text), key: entry.key })
+        })
     }
+}
+
+/// An id, as an integer or as text, with its key. These are ordered by id.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct KeyedId<Id> {
+    pub id: Id,
+    pub key: Key,
 }

@@ -1,4 +1,7 @@
 //! The labels that the input gives to vertices.
+//!
+//! Labels arrive by key and in any order, but a store keeps them in the order of the ids. They
+//! stay in memory until that order is known.
 
 use std::ops::Range;
 
@@ -6,44 +9,56 @@ use anyhow::{Result, bail};
 use pramble_core::text::quoted;
 use rayon::prelude::*;
 
-use super::Key;
+use super::keys::Key;
 
-/// What a label costs beyond its text.
-pub const BYTES_PER_LABEL: u64 = 2 * size_of::<(Key, Range<usize>)>() as u64;
+/// What a label costs beyond its text: its entry in a vector that may be half empty.
+pub(super) const BYTES_PER_LABEL: u64 = 2 * size_of::<LabelEntry>() as u64;
 
+/// The labels so far, with the text of all of them in one buffer.
 #[derive(Default)]
-pub struct Labels {
+pub(super) struct Labels {
     text: String,
-    entries: Vec<(Key, Range<usize>)>,
+    entries: Vec<LabelEntry>,
+}
+
+/// A vertex, and where its label is in the text.
+struct LabelEntry {
+    key: Key,
+    place: Range<usize>,
 }
 
 impl Labels {
     pub fn push(&mut self, key: Key, label: &str) {
+        let start = self.text.len();
         self.text.push_str(label);
-        self.entries.push((key, self.text.len() - label.len()..self.text.len()));
+        self.entries.push(LabelEntry { key, place: start..self.text.len() });
     }
 
-    /// The label of each of `keys`, empty where it has none; or nothing if no vertex has one.
-    pub fn of<'a>(
-        &'a mut self,
-        keys: &'a [Key],
-    ) -> Result<Option<impl Iterator<Item = &'a [u8]> + Clone>> {
-        self.entries.par_sort_unstable_by_key(|(key, range)| (*key, range.start));
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    /// The label of each of `keys`, which is empty where it has none. Fails if a vertex was given
+    /// two labels that differ.
+    pub fn of<'a>(&'a mut self, keys: &'a [Key]) -> Result<impl Iterator<Item = &'a [u8]> + Clone> {
+        self.entries.par_sort_unstable_by_key(|entry| (entry.key, entry.place.start));
         let Self { text, entries } = &*self;
-        for [(key, one), (next_key, other)] in entries.array_windows() {
-            let (one, other) = (&text[one.clone()], &text[other.clone()]);
-            if key == next_key && one != other {
+
+        for [entry, next] in entries.array_windows() {
+            let label = &text[entry.place.clone()];
+            let next_label = &text[next.place.clone()];
+            if entry.key == next.key && label != next_label {
                 bail!(
                     "one vertex is labelled both {} and {}; list each vertex once",
-                    quoted(one),
-                    quoted(other)
+                    quoted(label),
+                    quoted(next_label)
                 );
             }
         }
-        let label = |wanted: &Key| {
-            let found = entries.binary_search_by_key(wanted, |&(key, _)| key);
-            found.map_or(&[][..], |at| text[entries[at].1.clone()].as_bytes())
-        };
-        Ok((!entries.is_empty()).then(|| keys.iter().map(label)))
+
+        Ok(keys.iter().map(|key| match entries.binary_search_by_key(key, |entry| entry.key) {
+            Ok(at) => text[entries[at].place.clone()].as_bytes(),
+            Err(_) => &[],
+        }))
     }
 }

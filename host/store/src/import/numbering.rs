@@ -1,25 +1,37 @@
 //! Sorts the ids, and numbers the vertices for locality.
 //!
+//! ```text
+//! Key --- sort by id ---> Rank --- sort by falling degree ---> StoreVertex
+//! ```
+//!
 //! Vertices with more edges come first, so the status that is read most shares cache lines. Among
 //! equal degrees the order of the ids stays, which keeps the locality of meshes and crawls.
+//!
+//! The ids, the labels and the ranks go to the store here, so that their memory is free for the
+//! sorting of the edges.
 
 use anyhow::Result;
 use pramble_core::progress::Observer;
 use pramble_core::text::quoted;
+use pramble_core::vertex::{Rank, StoreVertex};
 use rayon::prelude::*;
 
-use super::{Budget, Key, Keys, Labels};
-use crate::{
-    IdsEntry, Section, StoreWriter, TextEntry, compare_integers, is_integer, parse_integer,
-};
+use super::budget::ImportBudget;
+use super::keys::{Key, KeyedId, Keys};
+use super::labels::Labels;
+use crate::catalog::{IdsEntry, TextEntry};
+use crate::format::Section;
+use crate::ids::{compare_integers, is_integer, parse_integer};
+use crate::writer::StoreWriter;
 
+/// The most words among integer ids that are taken for a mistake in the input.
 const MAX_STRAYS: usize = 4;
 
-/// The final numbers of the vertices, whose ids are now in the store.
-pub struct Numbering {
-    /// The vertex of each key.
-    pub vertex_of: Vec<u32>,
-    /// The edge ends at each vertex, repeats included.
+/// The final numbers of the vertices, and where their ids are in the store.
+pub(super) struct Numbering {
+    /// The vertex of each key. The entry of a key that is not in use means nothing.
+    pub vertex_of_key: Vec<StoreVertex>,
+    /// The number of edge ends at each vertex, repeats included. These fall from first to last.
     pub ends: Vec<u32>,
     pub ids: IdsEntry,
     pub labels: Option<TextEntry>,
@@ -27,49 +39,73 @@ pub struct Numbering {
 }
 
 impl Numbering {
+    /// Numbers the vertices, and writes their ids, labels and ranks.
+    ///
     /// `counts` has zero for a key that is no vertex, and otherwise one more than its edge ends.
     pub fn new(
         keys: Keys,
-        mut labels: Labels,
-        mut counts: Vec<u32>,
-        budget: Budget,
+        labels: Labels,
+        counts: Vec<u32>,
+        budget: ImportBudget,
         observer: &dyn Observer,
         writer: &mut StoreWriter,
     ) -> Result<Self> {
         let dictionary = keys.into_dictionary();
-        let direct = dictionary.direct.clone().filter(|&key| counts[key as usize] > 0);
-        let hashed = || dictionary.hashed().filter(|&(_, key)| counts[key as usize] > 0);
+        let is_vertex = |key: Key| counts[key as usize] > 0;
+        let direct = dictionary.direct.clone().filter(|&key| is_vertex(key));
+        let hashed = || dictionary.hashed().filter(|keyed| is_vertex(keyed.key));
         let vertices = direct.clone().count() + hashed().count();
         budget.check_vertices(vertices as u64, dictionary.bytes)?;
 
-        let integers: Option<Vec<_>> =
-            hashed().map(|(id, key)| Some((parse_integer(id)?, key))).collect();
-        let (ids, keys_by_id) = match integers {
-            Some(integers) => write_integers(direct, integers, writer)?,
+        let as_integer = |KeyedId { id, key }| Some(KeyedId { id: parse_integer(id)?, key });
+        let integers: Option<Vec<_>> = hashed().map(as_integer).collect();
+        let SortedIds { entry: ids, key_of_rank } = match integers {
+            Some(integers) => write_integer_ids(direct, integers, writer)?,
             None => {
-                note_strays(hashed().map(|(id, _)| id), vertices, observer);
-                write_text(direct, hashed().collect(), writer)?
+                note_strays(hashed().map(|keyed| keyed.id), vertices, observer);
+                write_text_ids(direct, hashed().collect(), writer)?
             }
         };
-        let labels_entry = labels.of(&keys_by_id)?.map(|labels| writer.text(labels)).transpose()?;
-        drop((dictionary, labels));
+        let labels = write_labels(labels, &key_of_rank, writer)?;
+        drop(dictionary);
 
-        let ranked = (0..).zip(&keys_by_id);
-        let mut order: Vec<(u32, u32)> =
-            ranked.map(|(rank, &key)| (!counts[key as usize], rank)).collect();
-        order.par_sort_unstable_by_key(|&(fewest, rank)| u64::from(fewest) << 32 | u64::from(rank));
-        let ranks =
-            writer.ranks(order.iter().map(|&(_, rank)| pramble_core::vertex::Rank(rank)))?;
-        for (vertex, &(_, rank)) in (0..).zip(&order) {
-            counts[keys_by_id[rank as usize] as usize] = vertex;
+        let order = order_by_degree(&key_of_rank, &counts);
+        let ranks = writer.ranks(order.iter().map(|entry| entry.rank))?;
+
+        // `order` now has the counts, so their array is reused to save memory.
+        let mut vertex_of_key: Vec<StoreVertex> = bytemuck::cast_vec(counts);
+        for (vertex, entry) in (0..).map(StoreVertex).zip(&order) {
+            vertex_of_key[key_of_rank[entry.rank.index()] as usize] = vertex;
         }
-        drop(keys_by_id);
-        let ends = order.iter().map(|&(fewest, _)| !fewest - 1).collect();
-        Ok(Self { vertex_of: counts, ends, ids, labels: labels_entry, ranks })
+        drop(key_of_rank);
+
+        let ends = order.iter().map(|entry| entry.count - 1).collect();
+        Ok(Self { vertex_of_key, ends, ids, labels, ranks })
     }
 }
 
-/// A few words among integers are more often a footer or a missing value than vertices.
+/// A vertex that waits for its number.
+struct CountedRank {
+    /// One more than the edge ends at the vertex.
+    count: u32,
+    rank: Rank,
+}
+
+/// The vertices in the order of the store: by falling degree, and then by rank.
+fn order_by_degree(key_of_rank: &[Key], counts: &[u32]) -> Vec<CountedRank> {
+    let mut order: Vec<_> = (0..)
+        .zip(key_of_rank)
+        .map(|(rank, &key)| CountedRank { count: counts[key as usize], rank: Rank(rank) })
+        .collect();
+    // Inverting the count makes it fall, and one integer compares faster than a pair.
+    order.par_sort_unstable_by_key(|entry| {
+        (u64::from(!entry.count) << 32) | u64::from(entry.rank.0)
+    });
+    order
+}
+
+/// Warns of a few words among integers, which are more often a footer or a missing value than
+/// vertices.
 fn note_strays<'a>(ids: impl Iterator<Item = &'a [u8]>, vertices: usize, observer: &dyn Observer) {
     let strays: Vec<_> = ids.filter(|id| !is_integer(id)).take(MAX_STRAYS + 1).collect();
     if (1..=MAX_STRAYS).contains(&strays.len()) && 2 * strays.len() < vertices {
@@ -82,37 +118,64 @@ fn note_strays<'a>(ids: impl Iterator<Item = &'a [u8]>, vertices: usize, observe
     }
 }
 
-fn write_integers(
-    direct: impl Iterator<Item = Key> + Clone,
-    mut others: Vec<(i64, Key)>,
-    writer: &mut StoreWriter,
-) -> Result<(IdsEntry, Vec<Key>)> {
-    others.par_sort_unstable();
-    let (negative, large) = others.split_at(others.partition_point(|&(id, _)| id < 0));
-    let direct = direct.map(|key| (i64::from(key), key));
-    let sorted = negative.iter().copied().chain(direct).chain(large.iter().copied());
-    let entry = writer.integer_ids(sorted.clone().map(|(id, _)| id))?;
-    Ok((entry, sorted.map(|(_, key)| key).collect()))
+/// Ids that have been written to the store in ascending order.
+struct SortedIds {
+    entry: IdsEntry,
+    key_of_rank: Vec<Key>,
 }
 
-fn write_text(
+/// Sorts and writes ids that are all i64s.
+fn write_integer_ids(
     direct: impl Iterator<Item = Key> + Clone,
-    others: Vec<(&[u8], Key)>,
+    mut hashed: Vec<KeyedId<i64>>,
     writer: &mut StoreWriter,
-) -> Result<(IdsEntry, Vec<Key>)> {
-    let numeric = others.iter().all(|(id, _)| is_integer(id));
+) -> Result<SortedIds> {
+    // The direct ids are sorted already, and every hashed one is below or above them all.
+    hashed.par_sort_unstable();
+    let (negative, large) = hashed.split_at(hashed.partition_point(|keyed| keyed.id < 0));
+    let direct = direct.map(|key| KeyedId { id: i64::from(key), key });
+    let sorted = negative.iter().copied().chain(direct).chain(large.iter().copied());
+
+    let entry = writer.integer_ids(sorted.clone().map(|keyed| keyed.id))?;
+    Ok(SortedIds { entry, key_of_rank: sorted.map(|keyed| keyed.key).collect() })
+}
+
+/// Sorts and writes ids as text, because some hashed one is not an i64.
+fn write_text_ids(
+    direct: impl Iterator<Item = Key> + Clone,
+    hashed: Vec<KeyedId<&[u8]>>,
+    writer: &mut StoreWriter,
+) -> Result<SortedIds> {
+    let all_integers = hashed.iter().all(|keyed| is_integer(keyed.id));
+
+    // The direct ids have no text yet, so they are printed into one buffer.
     let mut numerals = Vec::new();
     for key in direct.clone() {
         numerals.extend_from_slice(itoa::Buffer::new().format(key).as_bytes());
         numerals.push(b' ');
     }
-    let mut sorted = others;
-    sorted.extend(numerals.split(|&byte| byte == b' ').zip(direct));
-    if numeric {
-        sorted.par_sort_unstable_by(|left, right| compare_integers(left.0, right.0));
+    let direct_ids = numerals.split(|&byte| byte == b' ');
+    let mut sorted = hashed;
+    sorted.extend(direct_ids.zip(direct).map(|(id, key)| KeyedId { id, key }));
+    if all_integers {
+        sorted.par_sort_unstable_by(|left, right| compare_integers(left.id, right.id));
     } else {
         sorted.par_sort_unstable();
     }
-    let entry = writer.text_ids(sorted.iter().map(|&(id, _)| id), numeric)?;
-    Ok((entry, sorted.iter().map(|&(_, key)| key).collect()))
+
+    let text = writer.text(sorted.iter().map(|keyed| keyed.id))?;
+    let entry = if all_integers { IdsEntry::Numerals(text) } else { IdsEntry::Text(text) };
+    Ok(SortedIds { entry, key_of_rank: sorted.iter().map(|keyed| keyed.key).collect() })
+}
+
+/// Writes the labels in the order of the ids, if any vertex has one.
+fn write_labels(
+    mut labels: Labels,
+    key_of_rank: &[Key],
+    writer: &mut StoreWriter,
+) -> Result<Option<TextEntry>> {
+    if labels.is_empty() {
+        return Ok(None);
+    }
+    writer.text(labels.of(key_of_rank)?).map(Some)
 }

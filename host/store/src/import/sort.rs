@@ -1,9 +1,13 @@
 //! The second pass of the external sort: turns a bucket of arcs into edge lists.
+//!
+//! A radix sort orders the arcs by target, from the lowest digit up, and one last pass orders them
+//! by source. Parallel edges are then next to each other, and merge. Every pass is stable, so they
+//! merge in the order of the input, and both directions of an edge get the same weight.
 
 use std::ops::Range;
 
-use super::arcs::{Arc, counting_sort};
-use crate::Lists;
+use super::arcs::{ArcRecord, counting_sort};
+use crate::lists::Lists;
 
 /// The counters of a radix pass of this width stay in the first-level cache.
 const DIGIT_BITS: u32 = 11;
@@ -38,46 +42,60 @@ impl Duplicates {
     }
 }
 
-/// The lists of `sources`, in a graph of `vertices`. The sort is stable, so parallel edges merge
-/// in the order of the input and both directions of an edge get the same weight.
-pub fn into_lists<A: Arc>(
+/// Sorts the `arcs` of consecutive `sources` into their lists, in a graph of so many `vertices`.
+pub(super) fn into_lists<A: ArcRecord>(
     mut arcs: Vec<A>,
     sources: Range<u32>,
     vertices: u32,
     duplicates: Duplicates,
 ) -> Lists {
-    let mut spare = bytemuck::zeroed_vec(arcs.len());
-    for shift in (0..u32::BITS - vertices.leading_zeros()).step_by(DIGIT_BITS as usize) {
+    let mut sorted = bytemuck::zeroed_vec(arcs.len());
+    let target_bits = u32::BITS - vertices.leading_zeros();
+    for shift in (0..target_bits).step_by(DIGIT_BITS as usize) {
         let digit = |arc: A| (arc.target() >> shift) as usize % (1 << DIGIT_BITS);
-        counting_sort(&arcs, &mut spare, 1 << DIGIT_BITS, digit);
-        std::mem::swap(&mut arcs, &mut spare);
+        counting_sort(&arcs, &mut sorted, 1 << DIGIT_BITS, digit);
+        std::mem::swap(&mut arcs, &mut sorted);
     }
-    let ends = counting_sort(&arcs, &mut spare, sources.len(), |arc| {
-        (arc.source() - sources.start) as usize
-    });
+
+    let source = |arc: A| (arc.source() - sources.start) as usize;
+    let list_ends = counting_sort(&arcs, &mut sorted, sources.len(), source);
     drop(arcs);
 
-    let mut targets = vec![0; spare.len()];
-    let mut weights = vec![0.0; if A::WEIGHTED { spare.len() } else { 0 }];
-    let (mut start, mut kept) = (0, 0);
-    let degrees = ends.iter().map(|&end| {
-        let (first, mut previous) = (kept, None);
-        for &arc in &spare[start..end as usize] {
-            kept += usize::from(previous != Some(arc.target()));
+    merge_parallel_arcs(&sorted, &list_ends, sources.start, duplicates)
+}
+
+/// Makes lists of `sorted` arcs, in which the sources from `first_vertex` on end at `list_ends`.
+fn merge_parallel_arcs<A: ArcRecord>(
+    sorted: &[A],
+    list_ends: &[u32],
+    first_vertex: u32,
+    duplicates: Duplicates,
+) -> Lists {
+    let mut targets = vec![0; sorted.len()];
+    let mut weights = vec![0.0; if A::WEIGHTED { sorted.len() } else { 0 }];
+    let mut degrees = vec![0; list_ends.len()];
+    let mut start = 0;
+    let mut kept = 0;
+    for (degree, &end) in degrees.iter_mut().zip(list_ends) {
+        let kept_before = kept;
+        let mut previous = None;
+        for &arc in &sorted[start..end as usize] {
+            // A repeat overwrites the arc before it, which spares the loop a branch.
+            let repeats = previous == Some(arc.target());
+            kept += usize::from(!repeats);
             targets[kept - 1] = arc.target();
             if A::WEIGHTED {
-                let repeats = previous == Some(arc.target());
                 let weight = &mut weights[kept - 1];
                 *weight =
                     if repeats { duplicates.merge(*weight, arc.weight()) } else { arc.weight() };
             }
             previous = Some(arc.target());
         }
+        *degree = (kept - kept_before) as u32;
         start = end as usize;
-        (kept - first) as u32
-    });
-    let degrees = degrees.collect();
+    }
+
     targets.truncate(kept);
     weights.truncate(kept);
-    Lists { first_vertex: sources.start, degrees, targets, weights: A::WEIGHTED.then_some(weights) }
+    Lists { first_vertex, degrees, targets, weights: A::WEIGHTED.then_some(weights) }
 }

@@ -1,59 +1,85 @@
 //! Planar's branch decomposition: blocks are made of whole branches of a breadth-first tree.
 //!
-//! The tree grows from the vertex with most edges. A branch that is too large is decomposed in
-//! turn, into those below its top vertex. Such vertices form the trunk, and go into the first
-//! blocks. Every other block touches those, which keeps the dependency graph's diameter small.
+//! The tree grows from the vertex with most edges. A branch that is too heavy is decomposed in
+//! turn, into the branches below its top vertex. The top vertices that this leaves over form the
+//! *trunk*. The trunk and then the branches are laid out on a line, on which a vertex is as long as
+//! its weight, and the line is cut into even shares:
+//!
+//! ```text
+//!       r              | r  s | A | B | C | D |
+//!     / | \             trunk   branches, depth first
+//!    A  s  D
+//!      / \
+//!     B   C
+//! ```
+//!
+//! The trunk thus goes into the first blocks, and every other block of its tree touches those.
+//! That keeps the diameter of the graph of blocks small, so an update crosses it in few rounds.
 
 use anyhow::Result;
 use pramble_core::bits::Bitmap;
+use pramble_core::vertex::NO_VERTEX;
 
-use super::reader::Reader;
+use super::reader::ListReader;
 
-/// A vertex weighs as much as this many arcs.
+/// A vertex weighs as much as this many arcs, besides its own.
 const VERTEX_WEIGHT: u64 = 4;
 
-/// A branch stays whole if this many of its size fit in a block.
+/// A branch stays whole if this many of its weight fit in a block.
 const BRANCHES_PER_BLOCK: u64 = 4;
 
-const UNSEEN: u32 = u32::MAX;
-
-/// The block of each vertex.
-pub struct Assignment {
+/// Which block each vertex is in.
+pub(super) struct Assignment {
+    /// The block of each vertex.
     pub blocks: Vec<u32>,
     /// The weight of each block.
     pub loads: Vec<u64>,
-    /// What an even share weighs.
+    /// What each block would weigh if they were all even.
     pub share: u64,
+    /// The vertices of the trunk.
     pub trunk: Bitmap,
 }
 
-pub fn weight(readers: &[Reader], vertex: u32) -> u64 {
-    VERTEX_WEIGHT + readers.iter().map(|reader| u64::from(reader.shard.degree(vertex))).sum::<u64>()
+/// What `vertex` adds to the load of its block, counted in arcs.
+pub(super) fn weight(readers: &[ListReader], vertex: u32) -> u64 {
+    let arcs: u64 = readers.iter().map(|reader| u64::from(reader.shard.degree(vertex))).sum();
+    VERTEX_WEIGHT + arcs
 }
 
-pub fn decompose(readers: &[Reader], vertices: u32, blocks: u32) -> Result<Assignment> {
-    let (parents, order) = grow_forest(readers, vertices)?;
-    Ok(cut_forest(parents, &order, blocks.min(vertices).max(1), |vertex| weight(readers, vertex)))
+/// Assigns the vertices to so many `blocks`, of which some may stay empty.
+pub(super) fn decompose(readers: &[ListReader], vertices: u32, blocks: u32) -> Result<Assignment> {
+    let forest = grow_forest(readers, vertices)?;
+    let blocks = blocks.min(vertices).max(1);
+    Ok(cut_forest(forest, blocks, |vertex| weight(readers, vertex)))
 }
 
-/// The parent of each vertex, a root being its own, and the vertices with parents before children.
-/// Direction is ignored. A store numbers vertices by falling degree, so the roots come in order.
-fn grow_forest(readers: &[Reader], vertices: u32) -> Result<(Vec<u32>, Vec<u32>)> {
-    let (mut parents, mut order) =
-        (vec![UNSEEN; vertices as usize], Vec::with_capacity(vertices as usize));
+/// A breadth-first tree for each weakly connected component.
+struct Forest {
+    /// The parent of each vertex. A root is its own parent.
+    parents: Vec<u32>,
+    /// All vertices, with parents before their children.
+    order: Vec<u32>,
+}
+
+/// Searches breadth first, without regard to direction. A store numbers its vertices by falling
+/// degree, so the first vertex that has not been seen is the best root for its component.
+fn grow_forest(readers: &[ListReader], vertices: u32) -> Result<Forest> {
+    let mut parents = vec![NO_VERTEX; vertices as usize];
+    let mut order = Vec::with_capacity(vertices as usize);
     for root in 0..vertices {
-        if parents[root as usize] != UNSEEN {
+        if parents[root as usize] != NO_VERTEX {
             continue;
         }
         parents[root as usize] = root;
+
         let mut level = vec![root];
         while !level.is_empty() {
             order.extend_from_slice(&level);
             let mut next = Vec::new();
             for reader in readers {
-                reader.for_each(&level, |parent, targets, _| {
+                reader.visit_lists(&level, |parent, targets, _| {
                     for &target in targets {
-                        if parents[target as usize] == UNSEEN {
+                        if parents[target as usize] == NO_VERTEX {
                             parents[target as usize] = parent;
                             next.push(target);
                         }
@@ -64,57 +90,86 @@ fn grow_forest(readers: &[Reader], vertices: u32) -> Result<(Vec<u32>, Vec<u32>)
             level = next;
         }
     }
-    Ok((parents, order))
+    Ok(Forest { parents, order })
 }
 
-/// Lays out the trunk, and then the branches depth first, and cuts that line into even shares.
-fn cut_forest(
-    parents: Vec<u32>,
-    order: &[u32],
-    blocks: u32,
-    weight: impl Fn(u32) -> u64,
-) -> Assignment {
-    let vertices = order.len() as u32;
-    let share = (0..vertices).map(&weight).sum::<u64>().div_ceil(blocks.into()).max(1);
-    // What hangs from each vertex outside the trunk; once that is placed, where the next child starts.
-    let (mut extents, mut trunk, mut trunk_weight) =
-        (vec![0; order.len()], Bitmap::new(vertices), 0);
-    for &vertex in order.iter().rev() {
-        let (at, parent) = (vertex as usize, parents[vertex as usize]);
-        if trunk.get(vertex) || (extents[at] + weight(vertex)) * BRANCHES_PER_BLOCK > share {
+/// A forest, told apart into its trunk and the branches that stay whole.
+struct Decomposition {
+    trunk: Bitmap,
+    trunk_weight: u64,
+    /// For each vertex, the weight of its subtree without the vertices of the trunk.
+    lengths: Vec<u64>,
+}
+
+/// Weighs the subtrees from the leaves up. The trunk is the top of each subtree that is too heavy
+/// for a block of `share`, with all its ancestors.
+fn find_trunk(forest: &Forest, share: u64, weight: impl Fn(u32) -> u64) -> Decomposition {
+    let mut lengths = vec![0; forest.order.len()];
+    let mut trunk = Bitmap::new(forest.order.len() as u32);
+    let mut trunk_weight = 0;
+    for &vertex in forest.order.iter().rev() {
+        let at = vertex as usize;
+        let parent = forest.parents[at];
+        if trunk.get(vertex) || (lengths[at] + weight(vertex)) * BRANCHES_PER_BLOCK > share {
             trunk.set(vertex);
             trunk.set(parent);
             trunk_weight += weight(vertex);
         } else {
-            extents[at] += weight(vertex);
+            lengths[at] += weight(vertex);
         }
         if parent != vertex {
-            extents[parent as usize] += extents[at];
+            lengths[parent as usize] += lengths[at];
         }
     }
+    Decomposition { trunk, trunk_weight, lengths }
+}
 
-    // A parent is placed before its children, so its entry can turn into its block.
-    let (mut entries, mut loads) = (parents, vec![0; blocks as usize]);
-    let (mut next_in_trunk, mut next_root) = (0, trunk_weight);
-    let claim = |next: &mut u64, length| std::mem::replace(next, *next + length);
-    for &vertex in order {
-        let (at, parent) = (vertex as usize, entries[vertex as usize]);
-        let length = extents[at];
-        entries[at] = if parent != vertex && !trunk.get(parent) {
-            entries[parent as usize]
+/// Lays out the trunk, and then the branches depth first, and cuts that line into even shares.
+fn cut_forest(forest: Forest, blocks: u32, weight: impl Fn(u32) -> u64) -> Assignment {
+    let total: u64 = (0..forest.order.len() as u32).map(&weight).sum();
+    let share = total.div_ceil(blocks.into()).max(1);
+    let Decomposition { trunk, trunk_weight, lengths } = find_trunk(&forest, share, &weight);
+
+    // Two arrays are reused to save memory. Once a vertex is placed, its parent gives way to its
+    // block, and its length to the position at which its next child's subtree starts.
+    let mut parent_or_block = forest.parents;
+    let mut length_or_cursor = lengths;
+    let mut trunk_cursor = 0;
+    let mut root_cursor = trunk_weight;
+    let mut loads = vec![0; blocks as usize];
+    for &vertex in &forest.order {
+        let at = vertex as usize;
+        let parent = parent_or_block[at];
+        let is_root = parent == vertex;
+
+        let block = if is_root || trunk.get(parent) {
+            let length = length_or_cursor[at];
+            let cursor =
+                if is_root { &mut root_cursor } else { &mut length_or_cursor[parent as usize] };
+            let start = claim(cursor, length);
+            length_or_cursor[at] = start;
+
+            let position = if trunk.get(vertex) {
+                claim(&mut trunk_cursor, weight(vertex))
+            } else {
+                // The vertex tops a branch, all of which goes to the block that has its middle.
+                start + length / 2
+            };
+            (position / share) as u32
         } else {
-            extents[at] = claim(
-                if parent == vertex { &mut next_root } else { &mut extents[parent as usize] },
-                length,
-            );
-            match trunk.get(vertex) {
-                true => (claim(&mut next_in_trunk, weight(vertex)) / share) as u32,
-                false => ((extents[at] + length / 2) / share) as u32,
-            }
+            parent_or_block[parent as usize]
         };
-        loads[entries[at] as usize] += weight(vertex);
+        parent_or_block[at] = block;
+        loads[block as usize] += weight(vertex);
     }
-    Assignment { blocks: entries, loads, share, trunk }
+    Assignment { blocks: parent_or_block, loads, share, trunk }
+}
+
+/// Takes the next `length` of the line at `cursor`, and returns where that starts.
+fn claim(cursor: &mut u64, length: u64) -> u64 {
+    let start = *cursor;
+    *cursor += length;
+    start
 }
 
 #[cfg(test)]
@@ -125,16 +180,19 @@ mod tests {
     #[test]
     fn small_branches_stay_whole_and_blocks_are_even() {
         let parents = Vec::from_iter((0..101u32).map(|vertex| vertex.saturating_sub(20)));
-        let Assignment { blocks, loads, share, .. } =
-            cut_forest(parents.clone(), &Vec::from_iter(0..101), 4, |_| 1);
+        let forest = Forest { parents: parents.clone(), order: Vec::from_iter(0..101) };
+        let Assignment { blocks, loads, share, .. } = cut_forest(forest, 4, |_| 1);
         assert!((21..101).all(|vertex| blocks[vertex] == blocks[parents[vertex] as usize]));
-        assert_eq!((loads, share), (vec![26, 25, 25, 25], 26));
+        assert_eq!(loads, [26, 25, 25, 25]);
+        assert_eq!(share, 26);
     }
 
     #[test]
     fn a_branch_too_large_for_a_block_is_cut() {
-        let path = Vec::from_iter((0..100u32).map(|vertex| vertex.saturating_sub(1)));
-        let Assignment { blocks, loads, .. } = cut_forest(path, &Vec::from_iter(0..100), 4, |_| 1);
-        assert!(blocks.is_sorted() && loads == [25; 4]);
+        let parents = Vec::from_iter((0..100u32).map(|vertex| vertex.saturating_sub(1)));
+        let path = Forest { parents, order: Vec::from_iter(0..100) };
+        let Assignment { blocks, loads, .. } = cut_forest(path, 4, |_| 1);
+        assert!(blocks.is_sorted());
+        assert_eq!(loads, [25; 4]);
     }
 }

@@ -1,7 +1,16 @@
 //! Cuts the vertices into the blocks that subgraphs are made of.
 //!
-//! A block is always a [`range`] of a store's vertices. The [`branch`] partitioner makes better
-//! ranges, by writing a copy of the store with its vertices in another order.
+//! A block is always a range of a store's vertices, so one engine serves both partitioners. The
+//! [`range`] partitioner cuts the store as it is. [`by_branches`] finds blocks with fewer edges
+//! between them, and writes a copy of the store in which those are ranges. It follows "A Single
+//! Machine System for Querying Big Graphs with PRAM" (Planar), in three steps:
+//!
+//! 1. `branch` makes blocks of the branches of a breadth-first tree.
+//! 2. `adjust` moves each vertex to the block that has most of its neighbours.
+//! 3. `renumber` merges small blocks, and writes the copy.
+//!
+//! The copy is costly, so it is kept beside the store as `STORE.partition` for later runs. These
+//! blocks are unrelated to those of a shard's index.
 
 mod adjust;
 mod branch;
@@ -17,69 +26,94 @@ use pramble_core::atomic_file::AtomicFile;
 use pramble_core::machine::temporary_file;
 use pramble_core::progress::Observer;
 
-use crate::{PartitionEntry, Store, Trust};
-use reader::Reader;
+use crate::catalog::PartitionEntry;
+use crate::container::Trust;
+use crate::store::Store;
+use reader::ListReader;
+
+/// The branch partition that is kept beside `store`, whose file is at `path`.
+///
+/// Returns `None` if there is none, if it is damaged or of another store, or if `blocks` is given
+/// and it was made for another number.
+pub fn find_kept(store: &Store, path: &Path, blocks: Option<u32>) -> Option<Store> {
+    let kept = open_kept(&kept_path(path))?;
+    let PartitionEntry { of, aimed_at, cuts } = kept.catalog().partition.as_ref()?;
+
+    let covers_vertices = cuts.len() > 1
+        && cuts.is_sorted()
+        && cuts.first() == Some(&0)
+        && cuts.last() == Some(&store.vertices());
+    let is_current = *of == store.container().fingerprint() && kept.vertices() == store.vertices();
+    let is_as_asked = blocks.is_none_or(|blocks| blocks == *aimed_at);
+    (covers_vertices && is_current && is_as_asked).then_some(kept)
+}
+
+/// Partitions `store` into about so many `blocks`, and returns the renumbered copy.
+///
+/// Up to `cache_budget` bytes of the store's lists stay in memory meanwhile. The copy is kept
+/// beside the store if that has a `path` whose folder can be written, and is otherwise temporary.
+///
+/// # Errors
+///
+/// Fails if the store is damaged, or if the copy cannot be written.
+pub fn by_branches(
+    store: &Store,
+    path: Option<&Path>,
+    blocks: u32,
+    cache_budget: u64,
+    observer: &dyn Observer,
+) -> Result<Store> {
+    observer.stage("partitioning", None);
+    let shards = store.shards(true)?;
+    let cache_per_shard = cache_budget / shards.len() as u64;
+    let readers = shards.into_iter().map(|shard| ListReader::new(shard, cache_per_shard));
+    let readers = readers.collect::<Result<Vec<_>>>()?;
+
+    let mut assignment = branch::decompose(&readers, store.vertices(), blocks)?;
+    let is_border = adjust::adjust(&readers, &mut assignment)?;
+    let write =
+        |file: &File| renumber::write(store, &readers, assignment, &is_border, blocks, file);
+
+    if let Some(path) = path.map(kept_path)
+        && let Some(file) = create_kept(&path, observer)
+    {
+        let name = path.display().to_string();
+        file.write_behind(write).with_context(|| format!("cannot write {name}"))?;
+        let kept = Store::open(file.as_file().try_clone()?, &name, Trust::Verify)?;
+        file.replace()?;
+        observer
+            .note(&format!("the partition is kept in {name} for later runs; it is safe to delete"));
+        return Ok(kept);
+    }
+
+    let file = temporary_file(&std::env::temp_dir())?;
+    write(&file).context("cannot write the partition")?;
+    Store::open(file, store.container().name(), Trust::Verify)
+}
 
 /// Where the branch partition of the store at `path` is kept.
 fn kept_path(path: &Path) -> PathBuf {
     path.with_added_extension("partition")
 }
 
-/// The branch partition beside the store at `path`, if it is of this store and, where the number
-/// matters, was made for so many `blocks`.
-pub fn find_kept(store: &Store, path: &Path, blocks: Option<u32>) -> Option<Store> {
-    let kept = open_kept(&kept_path(path))?;
-    let PartitionEntry { of, aimed_at, cuts } = kept.catalog().partition.as_ref()?;
-    let covers = cuts.len() > 1
-        && cuts.is_sorted()
-        && [cuts[0], cuts[cuts.len() - 1]] == [0, store.vertices()];
-    let is_current = *of == store.container().fingerprint() && kept.vertices() == store.vertices();
-    (covers && is_current && blocks.is_none_or(|blocks| blocks == *aimed_at)).then_some(kept)
-}
-
+/// Opens the file at `path`, if it is the branch partition of any store.
 fn open_kept(path: &Path) -> Option<Store> {
-    let kept = Store::open(File::open(path).ok()?, &path.display().to_string(), Trust::Verify);
-    kept.ok().filter(|kept| kept.catalog().partition.is_some())
+    let file = File::open(path).ok()?;
+    let kept = Store::open(file, &path.display().to_string(), Trust::Verify).ok()?;
+    kept.catalog().partition.is_some().then_some(kept)
 }
 
-/// Partitions `store` into about so many `blocks`, with `spare` bytes to cache its lists in. The
-/// result is kept beside the store if that has a `path`, and its folder can be written.
-pub fn by_branches(
-    store: &Store,
-    path: Option<&Path>,
-    blocks: u32,
-    spare: u64,
-    observer: &dyn Observer,
-) -> Result<Store> {
-    observer.stage("partitioning", None);
-    let shards = store.shards(true)?;
-    let cache = spare / shards.len() as u64;
-    let readers =
-        shards.into_iter().map(|shard| Reader::new(shard, cache)).collect::<Result<Vec<_>>>()?;
-    let mut assignment = branch::decompose(&readers, store.vertices(), blocks)?;
-    let is_border = adjust::adjust(&readers, &mut assignment)?;
-    let write =
-        |file: &File| renumber::write(store, &readers, assignment, &is_border, blocks, file);
-
-    let Some((file, path)) = path.and_then(|path| place_to_keep(kept_path(path), observer)) else {
-        let file = temporary_file(&std::env::temp_dir())?;
-        write(&file).context("cannot write the partition")?;
-        return Store::open(file, store.container().name(), Trust::Verify);
+/// Starts a file that will take the place of `path`, or tells the observer why it cannot.
+/// Only another partition is ever replaced.
+fn create_kept(path: &Path, observer: &dyn Observer) -> Option<AtomicFile> {
+    let why_not = if path.exists() && open_kept(path).is_none() {
+        format!("{} is some other file, or damaged", path.display())
+    } else {
+        match AtomicFile::create(path) {
+            Ok(file) => return Some(file),
+            Err(error) => format!("{error:#}"),
+        }
     };
-    let name = path.display().to_string();
-    file.write_behind(write).with_context(|| format!("cannot write {name}"))?;
-    let kept = Store::open(file.as_file().try_clone()?, &name, Trust::Verify)?;
-    file.replace()?;
-    observer.note(&format!("the partition is kept in {name} for later runs; it is safe to delete"));
-    Ok(kept)
-}
-
-fn place_to_keep(path: PathBuf, observer: &dyn Observer) -> Option<(AtomicFile, PathBuf)> {
-    let file = match path.exists() && open_kept(&path).is_none() {
-        true => Err(format!("{} is some other file, or damaged", path.display())),
-        false => AtomicFile::create(&path).map_err(|error| format!("{error:#}")),
-    };
-    file.map_err(|why| observer.note(&format!("the partition is not kept: {why}")))
-        .ok()
-        .zip(Some(path))
+    observer.note(&format!("the partition is not kept: {why_not}"));
+    None
 }

@@ -1,8 +1,12 @@
-//! The range partitioner: cuts by the index alone, without reading an edge.
+//! The range partitioner, which cuts by the index alone, without reading an edge.
+//!
+//! A partition is given by its *cuts*: the first vertex of each block, and then the number of
+//! vertices. The index tells how many arcs any range has, so each cut is found by binary search.
 
 use std::ops::Range;
 
-use crate::{Shard, Store, size_of_lists};
+use crate::shard::{Shard, size_of_lists};
+use crate::store::Store;
 
 /// What the index tells of a range of vertices.
 #[derive(Clone, Copy)]
@@ -13,36 +17,47 @@ pub struct RangeSize {
     pub arcs: u64,
 }
 
+/// Cuts a store's vertices into ranges by their size.
 pub struct Ranges<'a> {
+    /// The store to cut.
     pub store: &'a Store,
+    /// Those of its shards whose arcs count towards the size of a range.
     pub shards: &'a [Shard],
 }
 
 impl Ranges<'_> {
-    /// The cuts of at most so many `blocks` of about equal memory.
+    /// The cuts of at most so many `blocks`, which take about equal `memory`.
+    ///
+    /// The blocks are only even if `memory` grows in proportion to the size of a range.
     pub fn even(&self, blocks: u32, memory: impl Fn(RangeSize) -> u64) -> Vec<u32> {
         let vertices = self.store.vertices();
-        let (blocks, total) = (blocks.min(vertices).max(1), memory(self.size(0..vertices)));
-        let inner = (1..blocks).map(|block| {
+        let blocks = blocks.min(vertices).max(1);
+        let total = memory(self.size(0..vertices));
+
+        let mut ends = Vec::new();
+        for block in 1..blocks {
             let share = u128::from(total) * u128::from(block) / u128::from(blocks);
-            self.furthest(0..vertices, |size| u128::from(memory(size)) <= share)
-        });
-        let mut cuts: Vec<_> = inner.chain([vertices]).collect();
-        cuts.dedup();
-        [vec![0], cuts].concat()
+            ends.push(self.furthest_end(0..vertices, |size| u128::from(memory(size)) <= share));
+        }
+        ends.push(vertices);
+        // A hub can be larger than several shares, which then all end at the same vertex.
+        ends.dedup();
+        [vec![0], ends].concat()
     }
 
-    /// Adds to `cuts` until each block is a single vertex or `fits`.
+    /// Adds to `cuts` until each block `fits` or is a single vertex.
     pub fn within(&self, cuts: &[u32], fits: impl Fn(RangeSize) -> bool) -> Vec<u32> {
         let mut finer = vec![0];
         for &[mut first, end] in cuts.array_windows() {
             while first < end {
-                first = self.furthest(first..end, &fits);
+                first = self.furthest_end(first..end, &fits);
                 finer.push(first);
             }
         }
         // A graph without vertices still has a block, for PEval and Assemble to run on.
-        finer.resize(finer.len().max(2), 0);
+        if finer.len() == 1 {
+            finer.push(0);
+        }
         finer
     }
 
@@ -50,16 +65,17 @@ impl Ranges<'_> {
         RangeSize { vertices: vertices.len() as u64, arcs: size_of_lists(self.shards, vertices) }
     }
 
-    /// The end of the longest start of `vertices` that `fits`, or else of its first vertex.
-    fn furthest(&self, vertices: Range<u32>, fits: impl Fn(RangeSize) -> bool) -> u32 {
-        let (mut end, mut too_far) = (vertices.start + 1, u64::from(vertices.end) + 1);
+    /// The end of the longest prefix of `vertices` that `fits`. A prefix has at least one vertex.
+    fn furthest_end(&self, vertices: Range<u32>, fits: impl Fn(RangeSize) -> bool) -> u32 {
+        let mut end = vertices.start + 1;
+        let mut too_far = u64::from(vertices.end) + 1;
         while u64::from(end) + 1 < too_far {
             let middle = u64::from(end).midpoint(too_far) as u32;
-            (end, too_far) = if fits(self.size(vertices.start..middle)) {
-                (middle, too_far)
+            if fits(self.size(vertices.start..middle)) {
+                end = middle;
             } else {
-                (end, middle.into())
-            };
+                too_far = middle.into();
+            }
         }
         self.store.container().release_pages();
         end

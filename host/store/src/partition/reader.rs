@@ -1,4 +1,8 @@
-//! Reads the lists of scattered vertices, with the first lists of the store in memory.
+//! Reads the lists of scattered vertices, for the branch partitioner.
+//!
+//! The partitioner makes several passes over a graph that may not fit in memory. The first lists
+//! of the store, which are the longest, are cached while the budget lasts. The others are read as
+//! they are needed, in ranges that [`ReadCost`] chooses.
 
 use std::ops::Range;
 use std::sync::Mutex;
@@ -6,76 +10,103 @@ use std::time::Instant;
 
 use anyhow::Result;
 
-use crate::{ReadCost, Shard, arcs_in};
+use crate::index::arcs_in;
+use crate::reads::ReadCost;
+use crate::shard::Shard;
 
 /// The lists of consecutive vertices, with their weights as they are stored.
-struct Piece {
+struct LoadedLists {
     vertices: Range<u32>,
     targets: Vec<u32>,
     weights: Vec<u8>,
 }
 
-pub struct Reader {
+/// Reads any lists of one shard, and caches its first blocks.
+pub(super) struct ListReader {
     pub shard: Shard,
-    cached: Vec<Piece>,
+    /// The shard's first blocks, in order.
+    cached: Vec<LoadedLists>,
     cost: Mutex<ReadCost>,
 }
 
-impl Reader {
+impl ListReader {
+    /// A reader that has loaded as many blocks as fit in `cache_bytes`.
     pub fn new(shard: Shard, cache_bytes: u64) -> Result<Self> {
         let mut reader = Self { shard, cached: Vec::new(), cost: Mutex::default() };
-        let (shard, arc_bytes) = (&reader.shard, 4 + reader.weight_width() as u64);
-        let pieces = shard.pieces(0..shard.index.len() as u32 - 1);
-        let fitting =
-            pieces.take_while(|piece| shard.first_arc(piece.end) * arc_bytes <= cache_bytes);
-        reader.cached = fitting.map(|piece| reader.read(piece)).collect::<Result<_>>()?;
+        let arc_bytes = 4 + reader.weight_width() as u64;
+        for block in reader.shard.pieces(0..reader.shard.vertices()) {
+            if reader.shard.first_arc(block.end) * arc_bytes > cache_bytes {
+                break;
+            }
+            let lists = reader.load(block)?;
+            reader.cached.push(lists);
+        }
         Ok(reader)
     }
 
-    /// Visits the targets and weights of each of `vertices`, which ascend, that has any.
-    pub fn for_each(
+    /// Calls `visit` with each of `vertices` that has edges, its targets and its stored weights.
+    /// The vertices must ascend.
+    pub fn visit_lists(
         &self,
         mut vertices: &[u32],
         mut visit: impl FnMut(u32, &[u32], &[u8]),
     ) -> Result<()> {
-        let width = self.weight_width();
-        let mut visit_piece = |piece: &Piece, vertices: &mut &[u32]| {
-            let within = vertices
-                .split_off(..vertices.partition_point(|&vertex| vertex < piece.vertices.end));
-            for &vertex in
-                within.unwrap_or_default().iter().filter(|&&vertex| self.shard.degree(vertex) > 0)
-            {
-                let first = arcs_in(&self.shard.index, piece.vertices.start..vertex) as usize;
-                let end = first + self.shard.degree(vertex) as usize;
-                visit(
-                    vertex,
-                    &piece.targets[first..end],
-                    &piece.weights[first * width..end * width],
-                );
-            }
-        };
-        let cached = |vertex: &u32| {
-            self.cached.get(self.cached.partition_point(|piece| piece.vertices.end <= *vertex))
-        };
-        while let Some(piece) = vertices.first().and_then(cached) {
-            visit_piece(piece, &mut vertices);
+        while let Some(&vertex) = vertices.first()
+            && let Some(lists) = self.cached_block_of(vertex)
+        {
+            vertices = self.visit_loaded(lists, vertices, &mut visit);
         }
+
         let ranges = self.cost.lock().unwrap().ranges(vertices.iter().copied(), &self.shard.index);
-        for piece in ranges.into_iter().flat_map(|range| self.shard.pieces(range)) {
-            visit_piece(&self.read(piece)?, &mut vertices);
+        for range in ranges {
+            for part in self.shard.pieces(range) {
+                let lists = self.load(part)?;
+                vertices = self.visit_loaded(&lists, vertices, &mut visit);
+            }
         }
         Ok(())
     }
 
-    fn weight_width(&self) -> usize {
-        self.shard.entry.weights.map_or(0, |weights| weights.weight_type.width() as usize)
+    /// Visits those of `vertices` that come before the end of `lists`, and returns the others.
+    fn visit_loaded<'v>(
+        &self,
+        lists: &LoadedLists,
+        vertices: &'v [u32],
+        visit: &mut impl FnMut(u32, &[u32], &[u8]),
+    ) -> &'v [u32] {
+        let width = self.weight_width();
+        let (within, later) =
+            vertices.split_at(vertices.partition_point(|&vertex| vertex < lists.vertices.end));
+        for &vertex in within {
+            // A vertex without edges is in no read, so it may come before `lists`.
+            let degree = self.shard.degree(vertex) as usize;
+            if degree == 0 {
+                continue;
+            }
+            let first = arcs_in(&self.shard.index, lists.vertices.start..vertex) as usize;
+            let end = first + degree;
+            visit(vertex, &lists.targets[first..end], &lists.weights[first * width..end * width]);
+        }
+        later
     }
 
-    fn read(&self, vertices: Range<u32>) -> Result<Piece> {
-        let (started, targets) = (Instant::now(), self.shard.checked_targets(vertices.clone())?);
+    fn cached_block_of(&self, vertex: u32) -> Option<&LoadedLists> {
+        self.cached.get(self.cached.partition_point(|lists| lists.vertices.end <= vertex))
+    }
+
+    /// The bytes of a stored weight, or 0 if the shard has none.
+    fn weight_width(&self) -> usize {
+        self.shard.entry.weight_type().map_or(0, |weight_type| weight_type.width() as usize)
+    }
+
+    /// Reads the lists of `vertices`, and records what that cost.
+    fn load(&self, vertices: Range<u32>) -> Result<LoadedLists> {
+        let started = Instant::now();
+        let targets = self.shard.checked_targets(vertices.clone())?;
         let mut weights = vec![0; targets.len() * self.weight_width()];
         self.shard.read_weights(vertices.start, &mut weights)?;
+
         self.cost.lock().unwrap().record(targets.len() as u64, started.elapsed());
-        Ok(Piece { vertices, targets, weights })
+        Ok(LoadedLists { vertices, targets, weights })
     }
 }

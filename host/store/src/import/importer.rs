@@ -1,0 +1,194 @@
+//! The importer, which readers hand their edges to, and which then drives the steps of an import.
+
+use std::fs::File;
+use std::path::PathBuf;
+use std::sync::Mutex;
+
+use anyhow::Result;
+use pramble_core::progress::Observer;
+use pramble_core::spool::Spool;
+use rayon::prelude::*;
+
+use super::budget::ImportBudget;
+use super::edges::{BatchWeights, EdgeBatch, SpooledEdges};
+use super::keys::{Key, Keys};
+use super::labels::{BYTES_PER_LABEL, Labels};
+use super::numbering::Numbering;
+use super::shards::ShardSorter;
+use super::sort::Duplicates;
+use crate::weights::NarrowWeights;
+use crate::writer::{Layout, StoreWriter};
+
+/// What graph to make of the edges.
+#[derive(Clone, Copy)]
+pub struct Shape {
+    /// Whether an edge leads only from its source to its target.
+    pub directed: bool,
+    /// How parallel edges merge.
+    pub duplicates: Duplicates,
+    /// How the store keeps its lists.
+    pub layout: Layout,
+}
+
+/// Collects edges from any number of threads, then writes the store.
+///
+/// The caller keeps the [`SpooledEdges`] that it gets for each batch. It hands them all to
+/// [`Self::write`] in the order of the input, which the threads need not have followed.
+pub struct Importer<'a> {
+    /// Turns the ids that readers find into keys.
+    pub keys: Keys,
+    /// Hears of the import's progress, and of what it assumed.
+    pub observer: &'a dyn Observer,
+    labels: Mutex<Labels>,
+    budget: ImportBudget,
+    spool: Spool,
+}
+
+impl<'a> Importer<'a> {
+    /// An importer that keeps under `memory`, for about `input_bytes` of text if that is known.
+    /// What does not fit goes to a nameless file in the folder `scratch`.
+    ///
+    /// # Errors
+    ///
+    /// Fails if `memory` is too little for the threads of the current rayon pool.
+    pub fn new(
+        memory: u64,
+        input_bytes: Option<u64>,
+        scratch: PathBuf,
+        observer: &'a dyn Observer,
+    ) -> Result<Self> {
+        let budget = ImportBudget::new(memory, rayon::current_num_threads())?;
+        Ok(Self {
+            keys: Keys::new(budget, input_bytes),
+            observer,
+            labels: Mutex::default(),
+            budget,
+            spool: Spool::new(budget.spool_bytes(), scratch),
+        })
+    }
+
+    /// How much text a reader should parse at a time.
+    pub fn chunk_bytes(&self) -> usize {
+        self.budget.chunk_bytes()
+    }
+
+    /// Puts a batch aside until the store is written.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the scratch file cannot be written.
+    pub fn spool(&self, batch: EdgeBatch) -> Result<SpooledEdges> {
+        self.keys.note_used(batch.ends.as_flattened());
+        self.keys.note_used(&batch.declared);
+
+        let ends = self.spool.put(batch.ends)?;
+        let declared = self.spool.put(batch.declared)?;
+        let mut spooled = SpooledEdges { ends, weights: None, declared };
+        self.weigh(&mut spooled, &batch.weights)?;
+        Ok(spooled)
+    }
+
+    /// Gives a spooled batch its weights, for formats that list them apart from the edges.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the scratch file cannot be written.
+    pub fn weigh(&self, batch: &mut SpooledEdges, weights: &[f64]) -> Result<()> {
+        if !weights.is_empty() {
+            let NarrowWeights { weight_type, bytes, .. } = NarrowWeights::new(weights);
+            batch.weights = Some(BatchWeights { weight_type, bytes: self.spool.put(bytes)? });
+        }
+        Ok(())
+    }
+
+    /// The opposite edges of a batch, which make it undirected within a directed graph.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the scratch file cannot be read or written.
+    pub fn mirror(&self, batch: &SpooledEdges) -> Result<SpooledEdges> {
+        let weights = batch.read_weights(&self.spool)?;
+        let mut opposite = EdgeBatch::default();
+        for (edge, &[source, target]) in self.spool.read_all(&batch.ends)?.iter().enumerate() {
+            if source == target {
+                continue;
+            }
+            opposite.ends.push([target, source]);
+            if let Some(&weight) = weights.get(edge) {
+                opposite.weights.push(weight);
+            }
+        }
+        self.spool(opposite)
+    }
+
+    /// Labels a vertex, unless the label is empty.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the ids and labels outgrow the budget.
+    pub fn label(&self, key: Key, label: &str) -> Result<()> {
+        if !label.is_empty() {
+            self.keys.charge(BYTES_PER_LABEL + 2 * label.len() as u64)?;
+            self.labels.lock().unwrap().push(key, label);
+        }
+        Ok(())
+    }
+
+    /// Writes the graph of `batches`, which are in the order of the input, to `file`.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the graph cannot be sorted within the budget, if a vertex has two labels, if
+    /// parallel edges add up to infinity, or if `file` or the scratch file cannot be written.
+    pub fn write(self, batches: Vec<SpooledEdges>, shape: Shape, file: &File) -> Result<()> {
+        let counts = self.count_ends(&batches)?;
+
+        let Self { keys, observer, labels, budget, spool } = self;
+        let Shape { directed, duplicates, layout } = shape;
+        let mut writer = StoreWriter::new(file, layout, &spool)?;
+        let labels = labels.into_inner().unwrap();
+        let numbering = Numbering::new(keys, labels, counts, budget, observer, &mut writer)?;
+
+        let sorter = ShardSorter { spool: &spool, observer, budget, directed, duplicates };
+        let catalog = sorter.write_shards(batches, numbering, &mut writer)?;
+        writer.finish(&catalog)
+    }
+
+    /// For each key: zero if it is no vertex, and otherwise one more than the edge ends there.
+    /// The extra one tells a vertex without edges from a key that is not in use.
+    fn count_ends(&self, batches: &[SpooledEdges]) -> Result<Vec<u32>> {
+        self.observer.stage("counting", Some(batches.iter().map(SpooledEdges::edges).sum()));
+
+        // Plain additions to an array for each thread are several times faster than atomic ones.
+        let arrays = self.budget.count_arrays(self.keys.end());
+        let shares = batches.par_chunks(batches.len().div_ceil(arrays).max(1));
+        let total = shares
+            .map(|share| self.count_ends_serially(share))
+            .try_reduce_with(|total, counts| Ok(add_counts(total, counts)));
+        total.unwrap_or_else(|| Ok(vec![0; self.keys.end()]))
+    }
+
+    fn count_ends_serially(&self, batches: &[SpooledEdges]) -> Result<Vec<u32>> {
+        let mut counts = vec![0u32; self.keys.end()];
+        for batch in batches {
+            for &key in &*self.spool.read_all(&batch.declared)? {
+                counts[key as usize] = counts[key as usize].max(1);
+            }
+            for &key in self.spool.read_all(&batch.ends)?.as_flattened() {
+                counts[key as usize] = counts[key as usize].max(1).saturating_add(1);
+            }
+            self.observer.advance(batch.edges());
+        }
+        Ok(counts)
+    }
+}
+
+/// Adds two threads' counts, in which a vertex has one more than its edge ends.
+fn add_counts(mut totals: Vec<u32>, counts: Vec<u32>) -> Vec<u32> {
+    for (total, count) in totals.iter_mut().zip(counts) {
+        if count > 0 {
+            *total = (*total).max(1).saturating_add(count - 1);
+        }
+    }
+    totals
+}

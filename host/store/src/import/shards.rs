@@ -1,0 +1,100 @@
+//! Runs the two passes of the external sort, and writes the shards that come of them.
+//!
+//! The arcs are scattered only once. For a directed graph they are then reversed in place, so the
+//! in-edges need no more scratch space than the out-edges did.
+
+use anyhow::Result;
+use pramble_core::progress::Observer;
+use pramble_core::spool::Spool;
+
+use super::arcs::{ArcRecord, PlainArc, WeightedArc};
+use super::budget::ImportBudget;
+use super::edges::SpooledEdges;
+use super::numbering::Numbering;
+use super::scatter::{ScatteredArcs, Scatterer, SourceBuckets};
+use super::sort::{self, Duplicates};
+use crate::catalog::Catalog;
+use crate::weights::WeightType;
+use crate::writer::StoreWriter;
+
+/// Sorts spooled edges into shards, once the vertices have their numbers.
+pub(super) struct ShardSorter<'a> {
+    pub spool: &'a Spool,
+    pub observer: &'a dyn Observer,
+    pub budget: ImportBudget,
+    pub directed: bool,
+    pub duplicates: Duplicates,
+}
+
+impl ShardSorter<'_> {
+    /// Writes the shards, and returns the catalog of the whole store. The arcs are sorted as the
+    /// smallest records that keep their weights exact.
+    pub fn write_shards(
+        &self,
+        batches: Vec<SpooledEdges>,
+        numbering: Numbering,
+        writer: &mut StoreWriter,
+    ) -> Result<Catalog> {
+        let mut weights = batches.iter().filter_map(|batch| batch.weights.as_ref());
+        let needs_f64 =
+            weights.any(|weights| matches!(weights.weight_type, WeightType::U32 | WeightType::F64));
+        // A sum counts the parallel edges, so it gives weights to a graph that had none.
+        let is_weighted =
+            batches.iter().any(SpooledEdges::is_weighted) || self.duplicates == Duplicates::Sum;
+
+        if needs_f64 {
+            self.write_shards_as::<WeightedArc<f64>>(batches, numbering, writer)
+        } else if is_weighted {
+            self.write_shards_as::<WeightedArc<f32>>(batches, numbering, writer)
+        } else {
+            self.write_shards_as::<PlainArc>(batches, numbering, writer)
+        }
+    }
+
+    fn write_shards_as<A: ArcRecord>(
+        &self,
+        batches: Vec<SpooledEdges>,
+        numbering: Numbering,
+        writer: &mut StoreWriter,
+    ) -> Result<Catalog> {
+        let Self { spool, observer, budget, directed, duplicates } = *self;
+        let Numbering { vertex_of_key, ends, ids, labels, ranks } = numbering;
+        let vertices = ends.len() as u32;
+        let edges = batches.iter().map(SpooledEdges::edges).sum();
+        let most_ends = ends.first().copied().unwrap_or(0);
+        let sizes = budget.sort_sizes(vertices, edges, most_ends, size_of::<A>())?;
+        let buckets = SourceBuckets::cut(ends, sizes.bucket_arcs);
+
+        observer.stage("partitioning", Some(edges));
+        let scatterer = Scatterer { spool, buckets: &buckets, vertex_of_key, directed };
+        let mut scattered = scatterer.scatter::<A>(batches, sizes.run_edges, observer)?;
+
+        observer.stage("sorting", Some(2 * edges));
+        let mut write_shard = |scattered: &ScatteredArcs<A>| {
+            writer.shard(0..buckets.len(), |bucket| {
+                let arcs = scattered.gather(bucket, spool)?;
+                observer.advance(arcs.len() as u64);
+                Ok(sort::into_lists(arcs, buckets.sources(bucket), vertices, duplicates))
+            })
+        };
+        let out_shard = write_shard(&scattered)?;
+        let in_shard = if directed {
+            scattered.reverse(&buckets, spool)?;
+            Some(write_shard(&scattered)?)
+        } else {
+            None
+        };
+
+        Ok(Catalog {
+            vertices,
+            merged_edges: edges - out_shard.edges(directed),
+            ids,
+            labels,
+            ranks,
+            out_shard,
+            in_shard,
+            counts_directions: false,
+            partition: None,
+        })
+    }
+}
