@@ -1,6 +1,16 @@
-//! Where every reader puts what it finds.
+//! Carries what the readers find to the importer.
+//!
+//! A reader turns each id into a [`Key`], the importer's provisional number for that vertex, and
+//! puts the edges into an [`EdgeBatch`]. The importer *spools* a batch: it keeps it in memory or in
+//! a scratch file until the store is written. What the reader returns is its spooled batches, in
+//! the order of the file.
+//!
+//! Where chunks of a file can be parsed independently, the [`Collector`] makes a batch of each in
+//! parallel. A reader that must go through its file in order fills batches with a [`Gatherer`].
 
 use std::borrow::Cow;
+use std::fmt::Display;
+use std::mem;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Once};
@@ -11,43 +21,52 @@ use pramble_core::pipeline;
 use pramble_core::text::quoted;
 use pramble_store::import::{EdgeBatch, Importer, Key, SpooledEdges};
 
-use super::ReadOptions;
-use super::text::{Chunk, Cursor, locate};
+use super::options::ReadOptions;
+use super::text::{Chunk, Cursor, Text, locate};
 
 /// The longest id or label.
 const MAX_ID_BYTES: usize = 1 << 16;
 
-/// The entries that a sequential reader gathers before it spools them.
+/// The edges and vertices that a [`Gatherer`] holds before it spools them.
 const BATCH_ENTRIES: usize = 1 << 16;
 
-/// Whether some edges have a direction, as their file sees it.
+/// Whether some edges have a direction, according to their file.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Orientation {
+pub(crate) enum Orientation {
     Directed,
     Undirected,
 }
 
-/// What a file holds, in order.
-pub struct Found {
+/// The edges of a file that have one orientation, and any vertices that it declares beside them.
+pub(crate) struct OrientedEdges {
     pub orientation: Orientation,
-    pub pieces: Vec<SpooledEdges>,
+    /// The batches, in the order of the file.
+    pub batches: Vec<SpooledEdges>,
 }
 
-impl Found {
-    pub fn edges(&self) -> u64 {
-        self.pieces.iter().map(SpooledEdges::edges).sum()
+impl OrientedEdges {
+    /// The number of edges.
+    pub fn count(&self) -> u64 {
+        self.batches.iter().map(SpooledEdges::edges).sum()
+    }
+
+    /// Whether any of the edges has a weight.
+    pub fn is_weighted(&self) -> bool {
+        self.batches.iter().any(SpooledEdges::is_weighted)
     }
 }
 
-/// What the readers of one graph share.
-pub struct Collector<'a> {
+/// What the readers of one graph's files share: the importer, the options, and the way to the user.
+pub(crate) struct Collector<'a> {
     pub importer: Importer<'a>,
     pub options: &'a ReadOptions,
-    /// The file that is being read.
+    /// What messages call the file that is being read.
     pub name: String,
-    /// Bytes read from all files, and how many of them the observer knows of.
+    /// The bytes that have been read from all files.
     pub consumed: Arc<AtomicU64>,
+    /// How many of those bytes have been reported as progress.
     reported: AtomicU64,
+    /// Ensures that the user hears only once of text that is not UTF-8.
     legacy_noted: Once,
 }
 
@@ -58,22 +77,23 @@ impl<'a> Collector<'a> {
             options,
             name: String::new(),
             consumed,
-            reported: 0.into(),
+            reported: AtomicU64::new(0),
             legacy_noted: Once::new(),
         }
     }
 
     /// Tells the user of something that was assumed about the file.
-    pub fn note(&self, assumption: impl std::fmt::Display) {
+    pub fn note(&self, assumption: impl Display) {
         self.importer.observer.note(&format!("{}: {assumption}", self.name));
     }
 
-    /// The key of an id as the file writes it.
+    /// The key of the vertex whose id the file writes as `id`.
     pub fn key(&self, id: &[u8]) -> Result<Key> {
         self.importer.keys.of_text(&self.text(id)?)
     }
 
-    /// An id or label as UTF-8. Anything else is in a legacy code page, most often this one.
+    /// Decodes an id or a label. Bytes that are not UTF-8 are read as Windows-1252, the most common
+    /// legacy code page. Fails if they are too many, or if one is zero.
     pub fn text<'t>(&self, bytes: &'t [u8]) -> Result<Cow<'t, str>> {
         ensure!(
             bytes.len() <= MAX_ID_BYTES,
@@ -88,7 +108,8 @@ impl<'a> Collector<'a> {
         if let Ok(text) = str::from_utf8(bytes) {
             return Ok(text.into());
         }
-        let text = WINDOWS_1252.decode_without_bom_handling(bytes).0;
+
+        let (text, _) = WINDOWS_1252.decode_without_bom_handling(bytes);
         self.legacy_noted.call_once(|| {
             self.note(format_args!(
                 "not UTF-8, so read as Windows-1252, as in {}; --encoding names another",
@@ -98,60 +119,75 @@ impl<'a> Collector<'a> {
         Ok(text)
     }
 
+    /// Hands a batch to the importer, without its weights if the user wants none, and reports the
+    /// progress through the files.
     pub fn spool(&self, mut batch: EdgeBatch) -> Result<SpooledEdges> {
         if self.options.unweighted {
             batch.weights.clear();
         }
+
         let consumed = self.consumed.load(Relaxed);
-        self.importer
-            .observer
-            .advance(consumed.saturating_sub(self.reported.fetch_max(consumed, Relaxed)));
+        let reported = self.reported.fetch_max(consumed, Relaxed);
+        self.importer.observer.advance(consumed.saturating_sub(reported));
+
         self.importer.spool(batch)
     }
 
-    /// Runs `parse` on chunks in parallel. It gets a value that goes with each chunk, and its
-    /// errors are blamed on the cursor's line.
-    pub fn parse<T>(
-        &self,
-        chunks: impl Iterator<Item = Result<(Chunk, T)>> + Send,
-        parse: impl Fn(&mut Cursor, T, &mut EdgeBatch) -> Result<()> + Sync,
-    ) -> Result<Vec<SpooledEdges>> {
-        self.fill(chunks, |(chunk, extra), batch| {
-            let mut cursor = Cursor::new(&chunk);
-            parse(&mut cursor, extra, batch).map_err(|error| locate(&self.name, cursor.line, error))
-        })
-    }
-
-    /// As [`Self::parse`], for formats in which each line stands alone.
-    pub fn parse_lines(
-        &self,
-        chunks: impl Iterator<Item = Result<Chunk>> + Send,
-        parse: impl Fn(&[u8], &mut EdgeBatch) -> Result<()> + Sync,
-    ) -> Result<Vec<SpooledEdges>> {
-        self.parse(chunks.map(|chunk| Ok((chunk?, ()))), |cursor, (), batch| {
-            cursor.lines(|line| parse(line, batch))
-        })
-    }
-
-    /// Has `fill` turn each item into a batch, in parallel.
-    pub fn fill<T>(
+    /// Has `fill` turn each item into a batch, in parallel, and spools the batches. They are
+    /// returned in the order of the items, and so is the first error.
+    pub fn fill_batches<T>(
         &self,
         items: impl Iterator<Item = Result<T>> + Send,
         fill: impl Fn(T, &mut EdgeBatch) -> Result<()> + Sync,
     ) -> Result<Vec<SpooledEdges>> {
-        let mut pieces = Vec::new();
         let work = |item| {
             let mut batch = EdgeBatch::default();
-            fill(item, &mut batch).and_then(|()| self.spool(batch))
+            fill(item, &mut batch)?;
+            self.spool(batch)
         };
-        let keep = |piece| {
-            pieces.push(piece);
+
+        let mut batches = Vec::new();
+        pipeline::ordered(items, work, |batch| {
+            batches.push(batch);
             Ok(())
-        };
-        pipeline::ordered(items, work, keep).map(|()| pieces)
+        })?;
+        Ok(batches)
     }
 
-    /// Refuses a file whose header `promised` another number of `what` than was `found`.
+    /// As [`Self::fill_batches`], for chunks of text. An error is blamed on the cursor's line.
+    pub fn parse_chunks(
+        &self,
+        chunks: impl Iterator<Item = Result<Chunk>> + Send,
+        parse: impl Fn(&mut Cursor, &mut EdgeBatch) -> Result<()> + Sync,
+    ) -> Result<Vec<SpooledEdges>> {
+        self.fill_batches(chunks, |chunk, batch| {
+            self.with_cursor(&chunk, |cursor| parse(cursor, batch))
+        })
+    }
+
+    /// As [`Self::parse_chunks`], for the rest of a `text` in which each line stands alone. `parse`
+    /// gets a line without the blanks around it.
+    pub fn parse_lines(
+        &self,
+        text: &mut Text,
+        parse: impl Fn(&[u8], &mut EdgeBatch) -> Result<()> + Sync,
+    ) -> Result<Vec<SpooledEdges>> {
+        let chunks = text.chunks(self.importer.chunk_bytes());
+        self.parse_chunks(chunks, |cursor, batch| cursor.parse_lines(|line| parse(line, batch)))
+    }
+
+    /// Gives `parse` a cursor at the start of `chunk`, and blames its error on the cursor's line.
+    pub fn with_cursor(
+        &self,
+        chunk: &Chunk,
+        parse: impl FnOnce(&mut Cursor) -> Result<()>,
+    ) -> Result<()> {
+        let mut cursor = Cursor::new(chunk);
+        parse(&mut cursor).map_err(|error| locate(&self.name, cursor.line, error))
+    }
+
+    /// Refuses a file whose header `promised` another number of `what` than was `found`, unless the
+    /// user allows that.
     pub fn check_count(
         &self,
         header_line: u64,
@@ -161,48 +197,54 @@ impl<'a> Collector<'a> {
     ) -> Result<()> {
         ensure!(
             promised == found || self.options.ignore_counts,
-            "{}, line {header_line}: the header promises {promised} {what}, but the file has {found}; \
-             get a complete copy, or pass --ignore-counts",
+            "{}, line {header_line}: the header promises {promised} {what}, but the file has \
+             {found}; get a complete copy, or pass --ignore-counts",
             self.name
         );
         Ok(())
     }
 }
 
-/// Gathers what a sequential reader finds, one entry at a time.
+/// Gathers edges and vertices one at a time, and spools them whenever they fill a batch.
 #[derive(Default)]
-pub struct Gatherer {
-    batch: EdgeBatch,
-    pieces: Vec<SpooledEdges>,
+pub(crate) struct Gatherer {
+    current: EdgeBatch,
+    spooled: Vec<SpooledEdges>,
 }
 
 impl Gatherer {
-    /// An edge without a weight weighs 1, if others have weights.
-    pub fn edge(
+    /// Adds an edge. One without a weight weighs 1, if others have weights.
+    pub fn add_edge(
         &mut self,
         ends: [Key; 2],
         weight: Option<f64>,
         collector: &Collector,
     ) -> Result<()> {
-        self.batch.ends.push(ends);
-        self.batch.weigh_last(weight);
+        self.current.ends.push(ends);
+        self.current.weigh_last(weight);
         self.spool_if_full(collector)
     }
 
-    pub fn vertex(&mut self, key: Key, collector: &Collector) -> Result<()> {
-        self.batch.declared.push(key);
+    /// Declares a vertex, which then exists even if no edge names it.
+    pub fn add_vertex(&mut self, key: Key, collector: &Collector) -> Result<()> {
+        self.current.declared.push(key);
         self.spool_if_full(collector)
+    }
+
+    /// Spools the last batch, and returns them all.
+    pub fn finish(
+        mut self,
+        orientation: Orientation,
+        collector: &Collector,
+    ) -> Result<OrientedEdges> {
+        self.spooled.push(collector.spool(self.current)?);
+        Ok(OrientedEdges { orientation, batches: self.spooled })
     }
 
     fn spool_if_full(&mut self, collector: &Collector) -> Result<()> {
-        if self.batch.ends.len() + self.batch.declared.len() >= BATCH_ENTRIES {
-            self.pieces.push(collector.spool(std::mem::take(&mut self.batch))?);
+        if self.current.ends.len() + self.current.declared.len() >= BATCH_ENTRIES {
+            self.spooled.push(collector.spool(mem::take(&mut self.current))?);
         }
         Ok(())
-    }
-
-    pub fn finish(mut self, orientation: Orientation, collector: &Collector) -> Result<Found> {
-        self.pieces.push(collector.spool(self.batch)?);
-        Ok(Found { orientation, pieces: self.pieces })
     }
 }

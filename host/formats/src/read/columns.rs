@@ -1,280 +1,179 @@
-//! Picks the source, target and weight among the columns of a table, in text or in Parquet.
+//! Picks the source, the target and the weight among the columns of a table, in text or in Parquet.
+//!
+//! The user's options come first, then what the columns' names say, and then position: the ends are
+//! the first two free columns, and a table without a header has its weights in the third. Where a
+//! choice could surprise the user, a note names the option that changes it.
 
 use anyhow::{Result, bail, ensure};
 use pramble_core::text::quoted;
 
-use super::ReadOptions;
 use super::collect::Collector;
+use super::column_names::{
+    CERTAIN_WEIGHTS, LIKELY_WEIGHTS, could_weigh, is_bookkeeping, named_ends, simplify,
+};
 
-/// The names that tools give the two ends, in order of preference and reduced by [`simplify`].
-const ENDS: [(&str, &str); 22] = [
-    ("source", "target"),
-    ("startid", "endid"),
-    ("from", "to"),
-    ("src", "dst"),
-    ("src", "dest"),
-    ("src", "tgt"),
-    ("src", "trg"),
-    ("source", "destination"),
-    ("source", "dest"),
-    ("origin", "destination"),
-    ("origin", "dest"),
-    ("start", "end"),
-    ("outv", "inv"),
-    ("grapharsrcindex", "graphardstindex"),
-    ("node1", "node2"),
-    ("vertex1", "vertex2"),
-    ("id1", "id2"),
-    ("nodea", "nodeb"),
-    ("parent", "child"),
-    ("follower", "followee"),
-    ("sender", "receiver"),
-    ("u", "v"),
-];
+/// The most names that an error lists.
+const MAX_LISTED_NAMES: usize = 20;
 
-/// Endings that do not change which end a name means, as in `FromNodeId` and `source_id`.
-const ENDINGS: [&str; 6] = ["", "id", "node", "nodeid", "vertex", "name"];
-
-const TIMES: [&str; 5] = ["time", "date", "timestamp", "year", "edat"];
-
-const WEIGHTS: [&str; 9] =
-    ["weight", "weights", "edgeweight", "cost", "distance", "length", "w", "wt", "value"];
-
-/// Words in the names of numeric columns that measure nothing about an edge.
-const NOT_WEIGHTS: [&str; 19] = [
-    "port",
-    "id",
-    "index",
-    "key",
-    "unnamed",
-    "date",
-    "datetime",
-    "timestamp",
-    "ts",
-    "time",
-    "year",
-    "month",
-    "day",
-    "since",
-    "created",
-    "at",
-    "type",
-    "label",
-    "code",
-];
-
-/// What a column holds, as far as a sample shows.
+/// What a column holds, as far as a sample or a schema shows.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Content {
+pub(crate) enum ColumnContent {
     Numbers,
-    /// Whole numbers that all could be dates or Unix times.
+    /// Numbers that all could be dates or Unix times.
     Times,
     Other,
 }
 
-/// The positions of the columns that make an edge.
+/// The positions of the columns that make an edge, from 0.
 #[derive(Clone, Copy)]
-pub struct Roles {
+pub(crate) struct EdgeColumns {
     pub source: usize,
     pub target: usize,
     pub weight: Option<usize>,
 }
 
-/// Lower-case letters and digits, without Neo4j's id space or a `:type` suffix.
-pub fn simplify(name: &str) -> String {
-    let name = name.split('(').next().unwrap_or(name).to_lowercase();
-    let name = match name.rsplit_once(':') {
-        Some((_, role @ ("start_id" | "end_id" | "id" | "label" | "type"))) => role,
-        Some((name, _)) => name,
-        None => &name,
-    };
-    name.chars().filter(|character| character.is_alphanumeric()).collect()
-}
-
-/// The columns whose names say that they are the source and the target.
-pub fn named_ends(names: &[String]) -> Option<(usize, usize)> {
-    let simple: Vec<_> = names.iter().map(|name| simplify(name)).collect();
-    let find = |stem: &str, ending: &str| {
-        simple.iter().position(|name| name.strip_prefix(stem) == Some(ending))
-    };
-    let pair = |(source, target): &(&str, &str), ending: &str| {
-        find(source, ending).zip(find(target, ending))
-    };
-    let usual = ENDS.iter().find_map(|stems| ENDINGS.iter().find_map(|ending| pair(stems, ending)));
-    // `start_station_id` and `end_station_id`, but not `start_time` and `end_time`.
-    usual.or_else(|| {
-        ENDS.iter().filter(|(source, _)| source.len() > 2).find_map(|stems| {
-            let endings = simple.iter().filter_map(|name| name.strip_prefix(stems.0));
-            endings
-                .filter(|ending| !TIMES.iter().any(|time| ending.ends_with(time)))
-                .find_map(|ending| pair(stems, ending))
-        })
-    })
-}
-
-/// The position that an option gives by name, or by number from 1.
-pub fn find(option: &str, wanted: &str, names: Option<&[String]>, count: usize) -> Result<usize> {
-    let names = names.unwrap_or_default();
-    let exact = names.iter().position(|name| name == wanted);
-    let by_name = exact
-        .or_else(|| names.iter().position(|name| name.to_lowercase() == wanted.to_lowercase()));
-    let by_number = wanted.parse::<usize>().ok().filter(|number| (1..=count).contains(number));
-    by_name.or(by_number.map(|number| number - 1)).ok_or_else(|| {
-        let listed: String =
-            names.iter().take(20).map(|name| format!("{}, ", quoted(name))).collect();
-        let listed = if listed.is_empty() { listed } else { format!("one of {listed}or ") };
-        anyhow::anyhow!(
-            "there is no column {}; set {option} to {listed}a number from 1 to {count}",
-            quoted(wanted)
-        )
-    })
-}
-
-impl Roles {
-    /// Chooses among columns with this `content`, and these `names` if there is a header.
+impl EdgeColumns {
+    /// Chooses among columns with this `content`, and with these `names` if there is a header.
+    /// Fails if an option names no column, or if there are not two different ones for the ends.
     pub fn choose(
         names: Option<&[String]>,
-        content: &[Content],
+        content: &[ColumnContent],
         collector: &Collector,
     ) -> Result<Self> {
-        let ReadOptions { source_column, target_column, weight_column, .. } = collector.options;
-        let given = |option, wanted: &Option<String>| {
-            wanted.as_deref().map(|wanted| find(option, wanted, names, content.len())).transpose()
+        let options = collector.options;
+        let given = |flag, wanted: &Option<String>| {
+            wanted.as_deref().map(|wanted| find(flag, wanted, names, content.len())).transpose()
         };
-        let (source, target) =
-            (given("--source-column", source_column)?, given("--target-column", target_column)?);
-        let weight = given("--weight-column", weight_column)?;
+        let given_source = given("--source-column", &options.source_column)?;
+        let given_target = given("--target-column", &options.target_column)?;
+        let given_weight = given("--weight-column", &options.weight_column)?;
 
         let named = names.and_then(named_ends);
-        let taken = [source, target, weight];
-        let is_end = |&column: &usize| !names.is_some_and(|names| is_bookkeeping(names, column));
-        let mut free =
-            (0..content.len()).filter(|&column| !taken.contains(&Some(column))).filter(is_end);
-        let source = source.or(named.map(|(source, _)| source)).or_else(|| free.next());
-        let target = target.or(named.map(|(_, target)| target)).or_else(|| free.next());
+        let taken = [given_source, given_target, given_weight];
+        let mut free = (0..content.len())
+            .filter(|&column| !taken.contains(&Some(column)))
+            .filter(|&column| !names.is_some_and(|names| is_bookkeeping(names, column)));
+        let source = given_source.or(named.map(|ends| ends.source)).or_else(|| free.next());
+        let target = given_target.or(named.map(|ends| ends.target)).or_else(|| free.next());
         let (Some(source), Some(target)) = (source, target) else {
             bail!(
-                "an edge needs a source and a target column; set --delimiter, or --source-column and --target-column"
+                "an edge needs a source and a target column; set --delimiter, or --source-column \
+                 and --target-column"
             );
         };
         ensure!(
             source != target,
             "the source and the target are the same column; set --source-column and --target-column"
         );
-        if let Some(names) =
-            names.filter(|names| named.is_none() && names.len() > 2 && taken[..2].contains(&None))
+
+        let by_position = named.is_none() && (given_source.is_none() || given_target.is_none());
+        if let Some(names) = names
+            && names.len() > 2
+            && by_position
         {
-            let (source, target) = (quoted(&names[source]), quoted(&names[target]));
-            collector.note(format_args!("edges lead from {source} to {target}; --source-column and --target-column choose others"));
+            let source = quoted(&names[source]);
+            let target = quoted(&names[target]);
+            collector.note(format_args!(
+                "edges lead from {source} to {target}; --source-column and --target-column choose \
+                 others"
+            ));
         }
 
-        let mut roles = Self { source, target, weight };
-        if weight.is_none() && !collector.options.unweighted {
-            roles.weight = roles.guess_weight(names, content, collector);
+        if given_weight.is_some() || options.unweighted {
+            return Ok(Self { source, target, weight: given_weight });
         }
-        Ok(roles)
-    }
-
-    fn guess_weight(
-        self,
-        names: Option<&[String]>,
-        content: &[Content],
-        collector: &Collector,
-    ) -> Option<usize> {
-        let mut others =
-            (0..content.len()).filter(|&column| column != self.source && column != self.target);
-        let Some(names) = names else {
-            let third = others.next().filter(|&column| column == 2)?;
-            if content[third] != Content::Numbers {
-                let what = if content[third] == Content::Times { "dates" } else { "text" };
-                collector.note(format_args!(
-                    "column 3 holds {what}, so edges have no weights; --weight-column names theirs"
-                ));
-                return None;
-            }
-            return Some(third);
+        let others: Vec<_> =
+            (0..content.len()).filter(|&column| column != source && column != target).collect();
+        let weight = match names {
+            Some(names) => weight_by_name(&others, names, content, collector),
+            None => weight_by_position(&others, content, collector),
         };
-        let by_name = WEIGHTS.iter().enumerate().find_map(|(preference, weight)| {
-            // A column with a plain name is the weight whatever it holds, and then its faults are errors.
-            others.clone().find(|&column| {
-                simplify(&names[column]) == *weight
-                    && (preference < 6 || content[column] == Content::Numbers)
-            })
-        });
-        let numeric: Vec<_> = others
-            .filter(|&column| content[column] == Content::Numbers && could_weigh(&names[column]))
-            .collect();
-        match (by_name, &numeric[..]) {
-            (Some(_), _) | (None, []) => by_name,
-            (None, &[only]) => {
-                collector.note(format_args!(
-                    "{} is the weight; --unweighted ignores it",
-                    quoted(&names[only])
-                ));
-                Some(only)
-            }
-            (None, [first, ..]) => {
-                collector.note(format_args!(
-                    "edges have no weights; --weight-column picks one, such as {}",
-                    quoted(&names[*first])
-                ));
-                None
-            }
+        Ok(Self { source, target, weight })
+    }
+}
+
+/// The position of the column that the option `flag` gives as `wanted`, which is a name or a number
+/// from 1 to `count`.
+fn find(flag: &str, wanted: &str, names: Option<&[String]>, count: usize) -> Result<usize> {
+    let names = names.unwrap_or_default();
+    let by_name = names
+        .iter()
+        .position(|name| name == wanted)
+        .or_else(|| names.iter().position(|name| name.to_lowercase() == wanted.to_lowercase()));
+    if let Some(column) = by_name {
+        return Ok(column);
+    }
+    if let Ok(number) = wanted.parse::<usize>()
+        && (1..=count).contains(&number)
+    {
+        return Ok(number - 1);
+    }
+
+    let listed: String =
+        names.iter().take(MAX_LISTED_NAMES).map(|name| format!("{}, ", quoted(name))).collect();
+    let listed = if listed.is_empty() { listed } else { format!("one of {listed}or ") };
+    bail!("there is no column {}; set {flag} to {listed}a number from 1 to {count}", quoted(wanted))
+}
+
+/// Without a header, the weight is the third column, if the ends precede it and it holds numbers.
+/// `others` are the columns that are not ends.
+fn weight_by_position(
+    others: &[usize],
+    content: &[ColumnContent],
+    collector: &Collector,
+) -> Option<usize> {
+    const THIRD: usize = 2;
+    if others.first() != Some(&THIRD) {
+        return None;
+    }
+
+    let what = match content[THIRD] {
+        ColumnContent::Numbers => return Some(THIRD),
+        ColumnContent::Times => "dates",
+        ColumnContent::Other => "text",
+    };
+    collector.note(format_args!(
+        "column 3 holds {what}, so edges have no weights; --weight-column names theirs"
+    ));
+    None
+}
+
+/// Under a header, the weight is the column that is named like one, or else the only numeric column
+/// that could be one. `others` are the columns that are not ends.
+fn weight_by_name(
+    others: &[usize],
+    names: &[String],
+    content: &[ColumnContent],
+    collector: &Collector,
+) -> Option<usize> {
+    let mut numeric = others.to_vec();
+    numeric.retain(|&column| content[column] == ColumnContent::Numbers);
+
+    let find_named = |wanted: &[&str], columns: &[usize]| {
+        wanted.iter().find_map(|&wanted| {
+            columns.iter().copied().find(|&column| simplify(&names[column]) == wanted)
+        })
+    };
+    let named =
+        find_named(&CERTAIN_WEIGHTS, others).or_else(|| find_named(&LIKELY_WEIGHTS, &numeric));
+    if named.is_some() {
+        return named;
+    }
+
+    numeric.retain(|&column| could_weigh(&names[column]));
+    match numeric[..] {
+        [] => None,
+        [only] => {
+            let name = quoted(&names[only]);
+            collector.note(format_args!("{name} is the weight; --unweighted ignores it"));
+            Some(only)
         }
-    }
-}
-
-/// The row number that pandas or a database puts first, or a weight or date before the ends.
-fn is_bookkeeping(names: &[String], column: usize) -> bool {
-    let name = simplify(&names[column]);
-    name == "weight"
-        || names.len() > 2 && TIMES.iter().any(|time| name == *time)
-        || names.len() > 2 && column == 0 && ["", "unnamed", "index", "edgeid"].contains(&&*name)
-}
-
-fn could_weigh(name: &str) -> bool {
-    let mut spaced = String::new();
-    for (previous, character) in " ".chars().chain(name.chars()).zip(name.chars()) {
-        spaced.extend((previous.is_lowercase() && character.is_uppercase()).then_some(' '));
-        spaced.extend(character.to_lowercase());
-    }
-    !name.is_empty()
-        && !spaced
-            .split(|character: char| !character.is_alphabetic())
-            .any(|word| NOT_WEIGHTS.contains(&word))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_ends_are_found_under_the_names_that_tools_give_them() {
-        for (header, expected) in [
-            ("Id,Source,Target,Type", Some((1, 2))),
-            (":END_ID(User),role,user:START_ID(User),:TYPE", Some((2, 0))),
-            ("~id,~from,~to,~label", Some((1, 2))),
-            ("FromNodeId,ToNodeId", Some((0, 1))),
-            ("dst_id,src_id", Some((1, 0))),
-            ("start_time,end_time,start_station_id,end_station_id", Some((2, 3))),
-            ("Source IP,Source Port,Destination IP,Destination Port", Some((0, 2))),
-            ("source,amount", None),
-        ] {
-            assert_eq!(
-                named_ends(&Vec::from_iter(header.split(',').map(String::from))),
-                expected,
-                "{header}"
-            );
+        [first, ..] => {
+            let name = quoted(&names[first]);
+            collector.note(format_args!(
+                "edges have no weights; --weight-column picks one, such as {name}"
+            ));
+            None
         }
-    }
-
-    #[test]
-    fn dates_and_ids_are_not_weights_by_their_names() {
-        assert!(["amount", "rating", "paid", "update count"].into_iter().all(could_weigh));
-        assert!(
-            !["creationDate", "created_at", "~id", "edgeId", "since:int", ""]
-                .into_iter()
-                .any(could_weigh)
-        );
     }
 }

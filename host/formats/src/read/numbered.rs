@@ -1,22 +1,27 @@
 //! Vertices that a header declares by their count.
+//!
+//! Formats such as METIS and Matrix Market say "there are n vertices", and then name them by
+//! consecutive numbers. Those numbers become the ids. Each is a vertex whether or not an edge names
+//! it, and an edge that names any other number is an error.
 
 use anyhow::{Result, ensure};
 use pramble_store::import::Key;
 
-use super::collect::{Collector, Found, Gatherer};
+use super::collect::{Collector, Gatherer, OrientedEdges};
 use super::numbers::whole;
 
-/// Consecutive numbers, each a vertex whether or not an edge names it.
+/// The `count` vertices that a file numbers from `first`.
 #[derive(Clone, Copy)]
-pub struct Numbered {
+pub(crate) struct NumberedVertices {
     first: u64,
     pub count: u64,
-    /// Tells the two sides of a bipartite graph apart, since both count from 1.
+    /// What precedes the number in an id. It tells the two sides of a bipartite graph apart, since
+    /// both count from 1, and is empty in any other graph.
     prefix: &'static str,
 }
 
-impl Numbered {
-    /// Refuses at once a count that cannot fit.
+impl NumberedVertices {
+    /// Prepares the importer for the vertices, and fails at once if so many cannot fit.
     pub fn new(
         first: u64,
         count: u64,
@@ -27,19 +32,22 @@ impl Numbered {
         Ok(Self { first, count, prefix })
     }
 
-    /// The key of the vertex that `word` numbers.
+    /// The key of the vertex whose number is written as `word`.
     #[inline]
     pub fn parse(self, word: Option<&[u8]>, collector: &Collector) -> Result<Key> {
         self.key(whole(word, "a vertex")?, collector)
     }
 
+    /// The key of the vertex with this `number`. Fails if the header did not declare it.
     #[inline]
     pub fn key(self, number: u64, collector: &Collector) -> Result<Key> {
         let Self { first, count, prefix } = self;
         ensure!(
             (first..first + count).contains(&number),
-            "there is no vertex {number}: the header declares {count}, numbered from {first}; correct one or the other"
+            "there is no vertex {number}: the header declares {count}, numbered from {first}; \
+             correct one or the other"
         );
+
         let keys = &collector.importer.keys;
         if prefix.is_empty() {
             keys.of_integer(number as i64)
@@ -48,13 +56,14 @@ impl Numbered {
         }
     }
 
-    /// Adds the vertices to `found`.
-    pub fn declare(self, found: &mut Found, collector: &Collector) -> Result<()> {
+    /// Declares all the vertices beside `edges`, so that the isolated ones are kept too.
+    pub fn declare(self, edges: &mut OrientedEdges, collector: &Collector) -> Result<()> {
         let mut gatherer = Gatherer::default();
         for number in self.first..self.first + self.count {
-            gatherer.vertex(self.key(number, collector)?, collector)?;
+            gatherer.add_vertex(self.key(number, collector)?, collector)?;
         }
-        found.pieces.extend(gatherer.finish(found.orientation, collector)?.pieces);
+        let declared = gatherer.finish(edges.orientation, collector)?;
+        edges.batches.extend(declared.batches);
         Ok(())
     }
 }

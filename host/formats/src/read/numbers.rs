@@ -1,37 +1,51 @@
-//! Numbers as graph files write them.
+//! Parses numbers as graph files write them.
+//!
+//! Formats with a specification write plain digits and a decimal point, which [`whole`] and
+//! [`weight`] read. Tables come from spreadsheets, which write numbers in their user's locale:
+//! `1,234.5` here is `1.234,5` or `1 234,5` there. Such a number can have two [`Readings`]. A
+//! [`WeightReader`] chooses by the table's decimal mark, and refuses to guess if that is unknown.
 
 use anyhow::{Context, Result, bail, ensure};
 use pramble_core::text::quoted;
 
-use super::DecimalMark;
+use super::options::DecimalMark;
 
 /// Every whole number below this is exact in an f64.
-pub const EXACT_IN_FLOAT: f64 = (1u64 << 53) as f64;
+pub(crate) const EXACT_IN_FLOAT: f64 = (1u64 << 53) as f64;
 
-/// A count or an index. `what` names it in the error.
+/// The number that `word` is, if it has only digits and fits.
 #[inline]
-pub fn whole(word: Option<&[u8]>, what: &str) -> Result<u64> {
+pub(crate) fn as_whole(word: &[u8]) -> Option<u64> {
+    if word.is_empty() {
+        return None;
+    }
+    let mut number = 0u64;
+    for &byte in word {
+        number = number.checked_mul(10)?.checked_add(char::from(byte).to_digit(10)?.into())?;
+    }
+    Some(number)
+}
+
+/// Parses a count or an index that a line must have. `what` names it in the error.
+#[inline]
+pub(crate) fn whole(word: Option<&[u8]>, what: &str) -> Result<u64> {
     let word = word.with_context(|| format!("{what} is missing; complete the line"))?;
-    let digit = |number: u64, byte: &u8| {
-        number.checked_mul(10)?.checked_add(char::from(*byte).to_digit(10)?.into())
-    };
-    let number = word.iter().try_fold(0, digit).filter(|_| !word.is_empty());
-    number.with_context(|| {
+    as_whole(word).with_context(|| {
         format!("{what} must be a whole number, not {}; correct it, or set --format", quoted(word))
     })
 }
 
-/// A weight with a decimal point, in the formats that fix that.
+/// Parses a weight that a line must have, in a format whose decimal mark is the point.
 #[inline]
-pub fn weight(word: Option<&[u8]>) -> Result<f64> {
+pub(crate) fn weight(word: Option<&[u8]>) -> Result<f64> {
     let word = word.context("the weight is missing; add it, or pass --unweighted")?;
     finite(fast_float2::parse(word).ok(), word)
 }
 
-pub fn finite(weight: Option<f64>, written: &[u8]) -> Result<f64> {
+/// Checks that a weight could be parsed and is finite. The error quotes how it was `written`.
+pub(crate) fn finite(weight: Option<f64>, written: &[u8]) -> Result<f64> {
     let weight = weight.filter(|weight| weight.is_finite());
-    // Adding zero turns -0 into 0.
-    weight.map(|weight| weight + 0.0).with_context(|| {
+    weight.map(without_negative_zero).with_context(|| {
         format!(
             "the weight {} is not a finite number; correct it, or pass --unweighted",
             quoted(written)
@@ -39,74 +53,112 @@ pub fn finite(weight: Option<f64>, written: &[u8]) -> Result<f64> {
     })
 }
 
-/// Reads a number as a spreadsheet shows it, with `mark` and perhaps groups of thousands.
-pub fn localized(text: &[u8], mark: DecimalMark) -> Option<f64> {
-    let (decimal, grouping) = if mark == DecimalMark::Point { ('.', ',') } else { (',', '.') };
+/// Turns -0 into 0, and leaves any other number as it is.
+#[inline(always)]
+pub(crate) fn without_negative_zero(number: f64) -> f64 {
+    number + 0.0
+}
+
+/// Parses a number as a spreadsheet shows it, with `mark` and perhaps groups of thousands.
+pub(crate) fn localized(text: &[u8], mark: DecimalMark) -> Option<f64> {
+    // Most numbers need no rewriting.
     if !text.contains(&b',')
         && (mark == DecimalMark::Point || !text.contains(&b'.'))
         && let Ok(number) = fast_float2::parse(text)
     {
         return Some(number);
     }
+
+    let (decimal, grouping) = match mark {
+        DecimalMark::Point => ('.', ','),
+        DecimalMark::Comma => (',', '.'),
+    };
+    // Some locales have a typographic minus, and group by fixed spaces or by apostrophes.
     let text = str::from_utf8(text).ok()?.replace('\u{2212}', "-");
     let (integer, fraction) = text.split_once(decimal).unwrap_or((&text, ""));
     let groups: Vec<_> =
         integer.split([grouping, ' ', '\u{a0}', '\u{202f}', '\'', '\u{2019}']).collect();
-    let first = groups[0].trim_start_matches(['-', '+']);
-    let grouped = (1..=3).contains(&first.len())
-        && !first.starts_with('0')
-        && groups[1..].iter().all(|group| group.len() == 3);
+    if groups.len() > 1 && !are_thousands(&groups) {
+        return None;
+    }
+
     let point = if fraction.is_empty() { "" } else { "." };
-    (groups.len() == 1 || grouped)
-        .then(|| fast_float2::parse([&groups.concat(), point, fraction].concat()).ok())?
+    fast_float2::parse([&groups.concat(), point, fraction].concat()).ok()
 }
 
-/// Reads the weights of a table, whose decimal mark may be unknown.
+/// Whether `groups` have the lengths of thousands, as in `-12,345,678`.
+fn are_thousands(groups: &[&str]) -> bool {
+    let first = groups[0].trim_start_matches(['-', '+']);
+    (1..=3).contains(&first.len())
+        && !first.starts_with('0')
+        && groups[1..].iter().all(|group| group.len() == 3)
+}
+
+/// Whether `text` is a number under either decimal mark.
+pub(crate) fn is_number(text: &[u8]) -> bool {
+    localized(text, DecimalMark::Point).is_some() || localized(text, DecimalMark::Comma).is_some()
+}
+
+/// The number that a text is under each decimal mark, if it is one. `1,234` has both readings.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Readings {
+    pub point: Option<f64>,
+    pub comma: Option<f64>,
+}
+
+impl Readings {
+    #[inline]
+    pub fn of(text: &[u8]) -> Self {
+        Self {
+            point: localized(text, DecimalMark::Point),
+            comma: localized(text, DecimalMark::Comma),
+        }
+    }
+}
+
+/// The decimal mark of the first of `samples` that is a number under one mark only.
+pub(crate) fn proven_mark<'a>(samples: impl Iterator<Item = &'a [u8]>) -> Option<DecimalMark> {
+    samples.map(Readings::of).find_map(|readings| match readings {
+        Readings { point: Some(_), comma: None } => Some(DecimalMark::Point),
+        Readings { point: None, comma: Some(_) } => Some(DecimalMark::Comma),
+        _ => None,
+    })
+}
+
+/// Reads the weights of a table.
 #[derive(Clone, Copy)]
-pub struct WeightReader(pub Option<DecimalMark>);
+pub(crate) struct WeightReader {
+    /// The table's decimal mark, if it is known.
+    pub mark: Option<DecimalMark>,
+}
 
 impl WeightReader {
-    /// The mark that `samples` prove, by making sense with that one only.
-    pub fn proven_by<'a>(mut samples: impl Iterator<Item = &'a [u8]>) -> Option<DecimalMark> {
-        samples.find_map(|text| {
-            match (localized(text, DecimalMark::Point), localized(text, DecimalMark::Comma)) {
-                (Some(_), None) => Some(DecimalMark::Point),
-                (None, Some(_)) => Some(DecimalMark::Comma),
-                _ => None,
-            }
-        })
-    }
-
-    pub fn is_number(text: &[u8]) -> bool {
-        localized(text, DecimalMark::Point)
-            .or_else(|| localized(text, DecimalMark::Comma))
-            .is_some()
-    }
-
+    /// Parses a weight. Fails if it is missing, ambiguous or not finite, or has the other mark.
     pub fn read(self, text: &[u8]) -> Result<f64> {
         ensure!(
             !text.is_empty(),
-            "the weight is missing; add it, pass --unweighted, or pass `--format adjacency` for lists of neighbours"
+            "the weight is missing; add it, pass --unweighted, or pass `--format adjacency` for \
+             lists of neighbours"
         );
-        let number = match self.0 {
+
+        let number = match self.mark {
             Some(mark) => localized(text, mark),
             None if !text.contains(&b',') => localized(text, DecimalMark::Point),
-            None => {
-                match (localized(text, DecimalMark::Point), localized(text, DecimalMark::Comma)) {
-                    (Some(thousands), Some(fraction)) => {
-                        bail!(
-                            "the weight {} may be {thousands} or {fraction}; pass --decimal point or --decimal comma",
-                            quoted(text)
-                        )
-                    }
-                    (thousands, fraction) => thousands.or(fraction),
-                }
-            }
+            None => match Readings::of(text) {
+                Readings { point: Some(thousands), comma: Some(fraction) } => bail!(
+                    "the weight {} may be {thousands} or {fraction}; pass --decimal point or \
+                     --decimal comma",
+                    quoted(text)
+                ),
+                Readings { point, comma } => point.or(comma),
+            },
         };
-        let mixed = number.is_none() && Self::is_number(text);
+
+        let has_other_mark = number.is_none() && is_number(text);
         ensure!(
-            !mixed,
-            "the weight {} has another decimal mark than expected; make them alike, or set --decimal",
+            !has_other_mark,
+            "the weight {} has another decimal mark than expected; make them alike, or set \
+             --decimal",
             quoted(text)
         );
         finite(number, text)

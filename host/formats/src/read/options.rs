@@ -1,4 +1,6 @@
-//! What the user can say about a graph file.
+//! What the user can say about a graph file, where the readers would otherwise guess.
+//!
+//! The comments of the enums' variants are also the command's help text.
 
 use std::path::PathBuf;
 
@@ -10,7 +12,10 @@ use pramble_store::import::Duplicates;
 #[non_exhaustive]
 pub enum Format {
     /// An edge a row, with any delimiter: SNAP, GAP, CSV, TSV and Graphalytics files.
-    #[cfg_attr(feature = "clap", value(aliases = ["edgelist", "edges", "snap", "gap", "graphalytics"]))]
+    #[cfg_attr(
+        feature = "clap",
+        value(aliases = ["edgelist", "edges", "snap", "gap", "graphalytics"])
+    )]
     EdgeList,
     /// An edge list with commas or semicolons.
     Csv,
@@ -58,58 +63,65 @@ pub enum DecimalMark {
     Comma,
 }
 
-/// How to read a graph file. The defaults work everything out from the file.
+/// How to read a graph file.
+///
+/// The defaults work everything out from the file, and each field that is set overrides one such
+/// guess. Messages call a field by its flag in the command, such as `--weight-column`.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct ReadOptions {
-    /// The file's format [default: recognised by its content and name]
+    /// The file's format. By default it is recognised by the file's content and name.
     pub format: Option<Format>,
 
-    /// Make every edge join both ways
+    /// Whether to make every edge undirected, whatever the file says.
     pub undirected: bool,
 
-    /// A file of vertices, `id [label]` a line, for those that no edge names
+    /// A file that adds vertices which no edge names. It has an id a line, perhaps followed by a
+    /// label.
     pub vertices: Option<PathBuf>,
 
-    /// Whether the first row of that file names its columns: yes or no
+    /// Whether the first row of [`vertices`](Self::vertices) names its columns.
     pub vertices_header: Option<bool>,
 
-    /// The weight that parallel edges merge into
+    /// Which weight an edge gets when parallel edges merge into it.
     pub duplicates: Duplicates,
 
-    /// The column of sources, by name or by number from 1
+    /// The column that holds the edges' sources, by name or by number from 1.
     pub source_column: Option<String>,
 
-    /// The column of targets
+    /// The column that holds the edges' targets, by name or by number from 1.
     pub target_column: Option<String>,
 
-    /// The column of weights, or their attribute in GraphML and GML
+    /// The column that holds the weights, by name or by number from 1. In GraphML and GML, it is
+    /// the name of their attribute.
     pub weight_column: Option<String>,
 
-    /// Ignore weights
+    /// Whether to ignore the file's weights.
     pub unweighted: bool,
 
-    /// Whether the first row of an edge list names its columns: yes or no
+    /// Whether the first row of an edge list names its columns.
     pub header: Option<bool>,
 
-    /// What separates columns: a character, `tab`, or `space` for any run of blanks
+    /// The character that separates columns. A space stands for any run of spaces and tabs.
     pub delimiter: Option<u8>,
 
-    /// The decimal mark of weights
+    /// The decimal mark of the weights.
     pub decimal: Option<DecimalMark>,
 
-    /// Keep ids such as 1.0 and 1,234 as text, even if all ids are whole numbers
+    /// Whether to keep ids such as `1.0` and `1,234` as text. By default they are read as integers
+    /// if all ids are whole numbers.
     pub verbatim_ids: bool,
 
-    /// The characters that start a comment line, or `none`; by default # and %
+    /// The characters that start a comment line, or `"none"`. By default they are `#` and `%`.
     pub comments: Option<String>,
 
-    /// Skip this many lines at the start of each file
+    /// The number of lines to skip at the start of each file of edges.
     pub skip_lines: u64,
 
-    /// The text's encoding, such as windows-1251 or shift_jis [default: UTF-8, or UTF-16 if marked]
+    /// The text's encoding, by its WHATWG label, such as `windows-1251` or `shift_jis`. By default
+    /// UTF-8 and UTF-16 are recognised. A byte-order mark overrides this field.
     pub encoding: Option<String>,
 
-    /// Accept a file with other numbers of entries than its header promises
+    /// Whether to accept a file that has other numbers of entries than its header promises.
     pub ignore_counts: bool,
 }

@@ -1,6 +1,9 @@
-//! Reads the files that a plugin's parameters name.
+//! Reads the files that a plugin's parameters name: a text, or a number for each vertex.
+//!
+//! They are opened as graph files are, so they too may be compressed, or be UTF-16.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use anyhow::Result;
 use pramble_core::error::fail;
@@ -11,38 +14,56 @@ use super::source::Source;
 use super::table;
 use super::text::Text;
 
-/// A text file is copied into the plugin's heap for each phase.
+/// The longest text. It is limited because it is copied into the plugin's heap for each phase.
 const MAX_TEXT_BYTES: usize = 16 << 20;
 
-fn open(path: &Path) -> Result<Text> {
-    let mut source = Source::open(path, &Default::default())?;
-    source.decode(None)?;
-    Ok(Text::new(source))
-}
-
-/// A file's name without its folder, and its text with every line ended by `\n`.
+/// Returns a file's name without its folder, and its text with every line ended by `\n`.
+///
+/// # Errors
+///
+/// Fails if the file cannot be read, is not text, or has more than 16 MiB of it.
 pub fn whole_text(path: &Path) -> Result<(String, String)> {
-    let (mut text, mut all) = (open(path)?, String::new());
+    let mut text = open(path)?;
+    let mut content = String::new();
     while let Some(line) = text.next_line()? {
         let Ok(line) = str::from_utf8(line) else {
             return Err(text.error("it is not UTF-8 text; save it as UTF-8"));
         };
-        all.extend([line, "\n"]);
-        if all.len() > MAX_TEXT_BYTES {
+        content.push_str(line);
+        content.push('\n');
+        if content.len() > MAX_TEXT_BYTES {
             let limit = size(MAX_TEXT_BYTES as u64);
             fail!(Limit, "{} is larger than the limit of {limit} for a parameter", text.name);
         }
     }
-    Ok((path.file_name().unwrap_or_default().to_string_lossy().into(), all))
+
+    let file_name = path.file_name().unwrap_or_default().to_string_lossy();
+    Ok((file_name.into(), content))
 }
 
-/// Reads a text file as one that a parameter names is read: in any marked encoding, with any line
-/// ends, perhaps compressed, and up to 16 MiB.
+/// Reads a text file, which may be compressed, and may have any marked encoding and any line ends.
+///
+/// # Errors
+///
+/// Fails as [`whole_text`] does.
 pub fn read_text(path: impl AsRef<Path>) -> Result<String> {
-    whole_text(path.as_ref()).map(|(_, text)| text)
+    let (_, text) = whole_text(path.as_ref())?;
+    Ok(text)
 }
 
-/// Reads a table of ids and numbers into `values`, which has a zero for each id of `graph`.
+/// Reads a table of ids and numbers into `values`, which has a zero for each vertex of `graph`, by
+/// rank. A vertex that the table omits keeps its zero.
+///
+/// # Errors
+///
+/// Fails if the file cannot be read or has no rows, if an id is unknown or is listed twice, or if a
+/// number is missing, ambiguous or not finite.
 pub fn vertex_values(path: &Path, graph: &Store, values: &mut [f64]) -> Result<()> {
     table::read_values(open(path)?, graph, values)
+}
+
+fn open(path: &Path) -> Result<Text> {
+    let mut source = Source::open(path, &Arc::default())?;
+    source.decode(None)?;
+    Ok(Text::new(source))
 }

@@ -1,39 +1,44 @@
-//! Adjacency lists: `vertex neighbour neighbour ...` a line. A lone id is a vertex without out-edges.
+//! Reads adjacency lists, in which a line names a vertex and then the targets of its edges.
+//!
+//! ```text
+//! a b c       edges from a to b and to c
+//! 7: 1 2      some tools put a colon after an integer id
+//! d           a vertex without outgoing edges
+//! ```
 
 use anyhow::Result;
+use pramble_store::is_integer;
 
-use crate::read::collect::{Collector, Found, Orientation};
-use crate::read::table::{Comments, Start};
+use crate::read::collect::{Collector, Orientation, OrientedEdges};
+use crate::read::table::comments::{Comments, LineKind};
 use crate::read::text::Text;
 
-pub fn read(mut text: Text, collector: &Collector) -> Result<Found> {
+pub(crate) fn read(mut text: Text, collector: &Collector) -> Result<OrientedEdges> {
     let comments = Comments::new(collector.options);
-    let delimiters = collector
-        .options
-        .delimiter
-        .map_or(*b" \t,", |given| if given == b' ' { *b" \t " } else { [given; 3] });
-    let pieces =
-        collector.parse_lines(text.chunks(collector.importer.chunk_bytes()), |line, batch| {
-            let mut ids = line
-                .split(|byte| delimiters.contains(byte))
-                .map(<[u8]>::trim_ascii)
-                .filter(|id| !id.is_empty());
-            let Some(source) = ids.next().filter(|_| comments.classify(line) == Start::Content)
-            else {
-                return Ok(());
-            };
-            // Some tools write `7: 1 2`.
-            let source = collector.key(
-                source
-                    .strip_suffix(b":")
-                    .filter(|id| pramble_store::is_integer(id))
-                    .unwrap_or(source),
-            )?;
-            batch.declared.push(source);
-            for target in ids.take_while(|&id| id != b"#") {
-                batch.ends.push([source, collector.key(target)?]);
-            }
-            Ok(())
-        })?;
-    Ok(Found { orientation: Orientation::Directed, pieces })
+    // Every byte is compared with these, so their number is fixed, and they repeat where needed.
+    let delimiters: [u8; 3] = match collector.options.delimiter {
+        None => *b" \t,",
+        Some(b' ') => *b" \t ",
+        Some(given) => [given; 3],
+    };
+
+    let batches = collector.parse_lines(&mut text, |line, batch| {
+        let mut ids = line
+            .split(|byte| delimiters.contains(byte))
+            .map(<[u8]>::trim_ascii)
+            .filter(|id| !id.is_empty());
+        let Some(source) = ids.next() else { return Ok(()) };
+        if comments.classify(line) != LineKind::Content {
+            return Ok(());
+        }
+
+        let source = source.strip_suffix(b":").filter(|id| is_integer(id)).unwrap_or(source);
+        let source = collector.key(source)?;
+        batch.declared.push(source);
+        for target in ids.take_while(|&id| id != b"#") {
+            batch.ends.push([source, collector.key(target)?]);
+        }
+        Ok(())
+    })?;
+    Ok(OrientedEdges { orientation: Orientation::Directed, batches })
 }

@@ -1,56 +1,99 @@
-//! DIMACS: `p sp` and `p max` with `a` lines for arcs, or `p edge` and `p col` with `e` lines.
+//! Reads the graphs of the DIMACS challenges, in which a letter says what each line is.
+//!
+//! ```text
+//! c a comment
+//! p sp 3 2        the problem: its kind, and the numbers of vertices and edges
+//! n 1 s           a vertex's part in a flow problem, which is ignored
+//! a 1 2 7         a directed edge, with its weight
+//! ```
+//!
+//! Problems on undirected graphs, such as `p edge` and `p col`, have `e` lines instead of `a`.
 
 use anyhow::{Result, bail, ensure};
 use pramble_core::text::quoted;
 
-use crate::read::collect::{Collector, Found, Orientation};
-use crate::read::numbered::Numbered;
+use crate::read::collect::{Collector, Orientation, OrientedEdges};
+use crate::read::numbered::NumberedVertices;
 use crate::read::numbers::{weight, whole};
 use crate::read::text::{Text, locate, words};
 
-pub fn read(mut text: Text, collector: &mut Collector) -> Result<Found> {
-    let problem = text.next_content(b'c')?.unwrap_or_default();
+/// How far to look for the first edge, which shows whether edges have weights.
+const PEEK_BYTES: usize = 1 << 16;
+
+/// What the `p` line says.
+struct ProblemLine {
+    orientation: Orientation,
+    vertices: NumberedVertices,
+    edges: u64,
+}
+
+pub(crate) fn read(mut text: Text, collector: &mut Collector) -> Result<OrientedEdges> {
+    let line = text.next_content(b'c')?.unwrap_or_default();
     let header_line = text.line;
-    let (orientation, vertices, promised) = parse_problem(&problem, collector)
-        .map_err(|error| locate(&text.name, header_line, error))?;
-    let letter: &[u8] = if orientation == Orientation::Directed { b"a" } else { b"e" };
-    let first_edge = text
-        .peek(1 << 16)?
-        .split(|&byte| byte == b'\n')
-        .find(|line| words(line).next() == Some(letter));
-    let weighted = first_edge.is_some_and(|line| words(line).count() > 3)
-        || orientation == Orientation::Directed && first_edge.is_none();
+    let ProblemLine { orientation, vertices, edges: promised } =
+        parse_problem(&line, collector).map_err(|error| locate(&text.name, header_line, error))?;
+
+    let letter: &[u8] = match orientation {
+        Orientation::Directed => b"a",
+        Orientation::Undirected => b"e",
+    };
+    let mut lines = text.peek(PEEK_BYTES)?.split(|&byte| byte == b'\n');
+    let weighted = match lines.find(|line| words(line).next() == Some(letter)) {
+        Some(first_edge) => words(first_edge).count() > 3,
+        None => orientation == Orientation::Directed,
+    };
 
     let collector = &*collector;
-    let pieces = collector.parse_lines(text.chunks(collector.importer.chunk_bytes()), |line, batch| {
+    let batches = collector.parse_lines(&mut text, |line, batch| {
         let mut words = words(line);
         match words.next() {
             Some(kind) if kind == letter => {}
             None | Some([b'c', ..] | b"n") => return Ok(()),
-            Some(other) => bail!("a line of this problem starts with {}, not {}; correct it", quoted(letter), quoted(other)),
+            Some(other) => bail!(
+                "a line of this problem starts with {}, not {}; correct it",
+                quoted(letter),
+                quoted(other)
+            ),
         }
-        batch.ends.push([vertices.parse(words.next(), collector)?, vertices.parse(words.next(), collector)?]);
-        if !collector.options.unweighted {
-            batch.weights.extend(weighted.then(|| weight(words.next())).transpose()?);
-            ensure!(words.next().is_none(), "it has more numbers than the first edge or than one weight; correct it, or pass --unweighted");
+
+        let source = vertices.parse(words.next(), collector)?;
+        let target = vertices.parse(words.next(), collector)?;
+        batch.ends.push([source, target]);
+        if collector.options.unweighted {
+            return Ok(());
         }
+
+        if weighted {
+            batch.weights.push(weight(words.next())?);
+        }
+        ensure!(
+            words.next().is_none(),
+            "it has more numbers than the first edge or than one weight; correct it, or pass \
+             --unweighted"
+        );
         Ok(())
     })?;
-    let mut found = Found { orientation, pieces };
-    collector.check_count(header_line, "edges", promised, found.edges())?;
-    vertices.declare(&mut found, collector).map(|()| found)
+
+    let mut edges = OrientedEdges { orientation, batches };
+    collector.check_count(header_line, "edges", promised, edges.count())?;
+    vertices.declare(&mut edges, collector)?;
+    Ok(edges)
 }
 
-fn parse_problem(line: &[u8], collector: &mut Collector) -> Result<(Orientation, Numbered, u64)> {
+fn parse_problem(line: &[u8], collector: &mut Collector) -> Result<ProblemLine> {
     let mut words = words(line);
     let orientation = match (words.next(), words.next()) {
         (Some(b"p"), Some(b"sp" | b"max" | b"min" | b"asn")) => Orientation::Directed,
         (Some(b"p"), Some(b"edge" | b"edges" | b"col" | b"clq")) => Orientation::Undirected,
         _ => bail!(
-            "a DIMACS graph starts with `p sp`, `p max` or `p edge`, not {}; correct it, or set --format",
+            "a DIMACS graph starts with `p sp`, `p max` or `p edge`, not {}; correct it, or set \
+             --format",
             quoted(line)
         ),
     };
-    let vertices = Numbered::new(1, whole(words.next(), "the number of vertices")?, "", collector)?;
-    Ok((orientation, vertices, whole(words.next(), "the number of edges")?))
+
+    let count = whole(words.next(), "the number of vertices")?;
+    let vertices = NumberedVertices::new(1, count, "", collector)?;
+    let edges = whole(words.next(), "the number of edges")?;
+    Ok(ProblemLine { orientation, vertices, edges })
 }

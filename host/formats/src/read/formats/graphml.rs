@@ -1,76 +1,105 @@
-//! GraphML, as a stream of elements. Nested graphs are flattened, and no entity is ever fetched.
+//! Reads GraphML, as a stream of elements.
+//!
+//! A `key` element declares an attribute, and `data` elements refer to it by its id. Only the
+//! attributes for the edges' weights and the nodes' labels are read:
+//!
+//! ```text
+//! <key id="d0" for="edge" attr.name="weight"> <default>1</default> </key>
+//! <graph edgedefault="undirected">
+//!   <node id="a"/>
+//!   <edge source="a" target="b" directed="true"> <data key="d0">0.5</data> </edge>
+//! </graph>
+//! ```
+//!
+//! The parser builds no tree. It keeps a stack of the open elements, and adds a node or an edge to
+//! the graph when its element ends. Nested graphs are flattened, and no entity is ever fetched.
 
 use std::io::{self, BufReader, Read};
 
 use anyhow::{Context, Result, bail, ensure};
-use memchr::memchr_iter;
 use pramble_core::text::quoted;
 use pramble_store::import::Key;
+use quick_xml::escape::unescape;
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
 
-use crate::read::collect::{Collector, Found, Gatherer, Orientation};
+use crate::read::collect::{Collector, Gatherer, Orientation, OrientedEdges};
 use crate::read::numbers::weight;
-use crate::read::source::Source;
-use crate::read::text::{MAX_LINE_BYTES, locate};
+use crate::read::source::{ByteStream, Source};
+use crate::read::text::{MAX_LINE_BYTES, count_lines, locate};
 
+/// The most elements that may be open at once.
 const MAX_DEPTH: usize = 256;
 
-/// An open element, with what is known of it so far.
-enum Open {
+type XmlReader = Reader<BufReader<LineCounter>>;
+
+/// An element that has started but not ended, with what is known of it so far.
+enum OpenElement {
+    /// A `graph`, with the orientation that its edges have by default.
     Graph(Orientation),
     Node(Key),
-    Edge([Key; 2], Orientation, Option<f64>),
+    Edge {
+        ends: [Key; 2],
+        orientation: Orientation,
+        weight: Option<f64>,
+    },
+    /// The `key` that declares the weights.
     WeightKey,
+    /// The `default` in that key, with its text.
     DefaultWeight(String),
+    /// The `data` that gives an edge its weight, with its text.
     Weight(String),
+    /// The `data` that gives a node its label, with its text.
     Label(String),
     Other,
 }
 
-struct Document<'a> {
+struct GraphmlParser<'a> {
     collector: &'a Collector<'a>,
-    open: Vec<Open>,
-    /// The ids of the `key` elements for weights and labels. A file may have one for each type.
+    /// The open elements, from the outermost.
+    open: Vec<OpenElement>,
+    /// The ids of the keys for weights. A file may have one for each type of number.
     weight_keys: Vec<String>,
-    label_keys: Vec<String>,
+    /// The id of the first key for labels.
+    label_key: Option<String>,
     default_weight: Option<f64>,
-    /// The default orientation of the outermost graph.
+    /// The default orientation of the outermost graph, once that has started.
     orientation: Option<Orientation>,
+    /// The directed edges, if there are any or they are the default. The graph is then directed.
     directed: Option<Gatherer>,
+    /// The undirected edges, and all nodes.
     undirected: Gatherer,
 }
 
-pub fn read(source: Source, collector: &Collector) -> Result<Vec<Found>> {
-    let tally = Tally { inner: source.into_stream(), lines: 1, allowance: 0 };
-    let mut reader = Reader::from_reader(BufReader::new(tally));
+/// Returns the undirected edges with all vertices, and then the directed edges of a directed graph.
+pub(crate) fn read(source: Source, collector: &Collector) -> Result<Vec<OrientedEdges>> {
+    let counter = LineCounter { inner: source.into_stream(), line: 1, allowance: 0 };
+    let mut reader = Reader::from_reader(BufReader::new(counter));
     reader.config_mut().expand_empty_elements = true;
-    let mut document = Document {
+
+    let mut parser = GraphmlParser {
         collector,
         open: Vec::new(),
         weight_keys: Vec::new(),
-        label_keys: Vec::new(),
+        label_key: None,
         default_weight: None,
         orientation: None,
         directed: None,
         undirected: Gatherer::default(),
     };
-    document.read(&mut reader).map_err(|error| {
-        let unread = memchr_iter(b'\n', reader.get_ref().buffer()).count() as u64;
-        locate(&collector.name, reader.get_ref().get_ref().lines - unread, error)
-    })?;
-    let directed = document
-        .directed
-        .map(|edges| edges.finish(Orientation::Directed, collector))
-        .transpose()?;
-    Ok([document.undirected.finish(Orientation::Undirected, collector)?]
-        .into_iter()
-        .chain(directed)
-        .collect())
+    parser.parse(&mut reader).map_err(|error| locate(&collector.name, line_of(&reader), error))?;
+
+    let directed =
+        parser.directed.map(|edges| edges.finish(Orientation::Directed, collector)).transpose()?;
+    let mut groups = vec![parser.undirected.finish(Orientation::Undirected, collector)?];
+    if let Some(directed) = directed {
+        groups.push(directed);
+    }
+    Ok(groups)
 }
 
-impl Document<'_> {
-    fn read(&mut self, reader: &mut Reader<BufReader<Tally<impl Read>>>) -> Result<()> {
+impl GraphmlParser<'_> {
+    fn parse(&mut self, reader: &mut XmlReader) -> Result<()> {
         let mut buffer = Vec::new();
         loop {
             buffer.clear();
@@ -82,129 +111,146 @@ impl Document<'_> {
                         self.open.len() < MAX_DEPTH,
                         "elements nest deeper than the limit of {MAX_DEPTH}; flatten them"
                     );
-                    let open = self.start(&element)?;
+                    let open = self.start_element(&element)?;
                     self.open.push(open);
                 }
-                Event::End(_) => self.end()?,
-                Event::Text(text) => self.text(&text)?,
-                Event::CData(text) => self.text(&text)?,
+                Event::End(_) => self.end_element()?,
+                Event::Text(text) => self.append_text(&text)?,
+                Event::CData(text) => self.append_text(&text)?,
                 Event::GeneralRef(name) => {
-                    self.text(&quick_xml::escape::unescape(&format!("&{};", &*name))?)?
+                    let reference = format!("&{};", &*name);
+                    self.append_text(&unescape(&reference)?)?;
                 }
                 Event::Eof => break,
                 _ => {}
             }
         }
+
         ensure!(self.open.is_empty(), "the file ends inside an element; get a complete copy");
         ensure!(self.orientation.is_some(), "there is no <graph> element; set --format");
-        if let Some(wanted) =
-            self.collector.options.weight_column.as_ref().filter(|_| self.weight_keys.is_empty())
+        if let Some(wanted) = &self.collector.options.weight_column
+            && self.weight_keys.is_empty()
         {
             bail!("no <key> declares the attribute {}; correct --weight-column", quoted(wanted));
         }
         Ok(())
     }
 
-    fn start(&mut self, element: &BytesStart) -> Result<Open> {
-        let options = self.collector.options;
-        let attribute = |name: &str| -> Result<Option<String>> {
-            let Some(attribute) = element.try_get_attribute(name)? else { return Ok(None) };
-            Ok(Some(attribute.normalized_value(XmlVersion::Explicit1_0)?.into()))
-        };
-        let vertex = |name: &str| {
-            let id = attribute(name)?.filter(|id| !id.is_empty());
-            self.collector
-                .key(id.with_context(|| format!("the element has no `{name}`; add it"))?.as_bytes())
-        };
-        let orientation = |name, yes: [&str; 2], default| -> Result<_> {
-            Ok(attribute(name)?.map_or(default, |value| {
-                if yes.contains(&&*value) { Orientation::Directed } else { Orientation::Undirected }
-            }))
-        };
-        let uses = |keys: &[String]| {
-            attribute("key").is_ok_and(|key| key.is_some_and(|key| keys.contains(&key)))
-        };
-
+    /// Works out what `element` is, from its name and its parent.
+    fn start_element(&mut self, element: &BytesStart) -> Result<OpenElement> {
         Ok(match (element.local_name().as_ref(), self.open.last()) {
-            ("key", _) => {
-                let id = attribute("id")?.unwrap_or_default();
-                let (name, domain) = (
-                    attribute("attr.name")?.unwrap_or(id.clone()),
-                    attribute("for")?.unwrap_or("all".into()),
-                );
-                let weight_name = options.weight_column.as_deref().unwrap_or("weight");
-                if name.eq_ignore_ascii_case(weight_name)
-                    && matches!(&*domain, "edge" | "all")
-                    && !options.unweighted
-                {
-                    self.weight_keys.push(id);
-                    return Ok(Open::WeightKey);
-                } else if matches!(&*name.to_lowercase(), "label" | "name")
-                    && self.label_keys.is_empty()
-                    && domain != "edge"
-                    && domain != "graph"
-                {
-                    self.label_keys.push(id);
-                }
-                Open::Other
-            }
-            ("graph", _) => {
-                let nested = self.open.iter().any(|open| matches!(open, Open::Graph(_)));
-                ensure!(
-                    nested || self.orientation.is_none(),
-                    "a second graph starts here; save each in a file of its own"
-                );
-                let orientation =
-                    orientation("edgedefault", ["directed"; 2], Orientation::Directed)?;
-                if *self.orientation.get_or_insert(orientation) == Orientation::Directed {
-                    self.directed.get_or_insert_default();
-                }
-                Open::Graph(orientation)
-            }
-            ("node", Some(Open::Graph(_))) => Open::Node(vertex("id")?),
-            ("edge", Some(&Open::Graph(default))) => Open::Edge(
-                [vertex("source")?, vertex("target")?],
-                orientation("directed", ["true", "1"], default)?,
-                None,
-            ),
+            ("key", _) => self.start_key(element)?,
+            ("graph", _) => self.start_graph(element)?,
+            ("node", Some(OpenElement::Graph(_))) => OpenElement::Node(self.vertex(element, "id")?),
+            ("edge", Some(&OpenElement::Graph(default))) => self.start_edge(element, default)?,
             ("hyperedge", _) => {
                 bail!("hyperedges are not read; replace each by a vertex with edges")
             }
-            ("default", Some(Open::WeightKey)) => Open::DefaultWeight(String::new()),
-            ("data", Some(Open::Edge(..))) if uses(&self.weight_keys) => {
-                Open::Weight(String::new())
+            ("default", Some(OpenElement::WeightKey)) => OpenElement::DefaultWeight(String::new()),
+            ("data", Some(OpenElement::Edge { .. })) if refers_to(element, &self.weight_keys) => {
+                OpenElement::Weight(String::new())
             }
-            ("data", Some(Open::Node(_))) if uses(&self.label_keys) => Open::Label(String::new()),
-            _ => Open::Other,
+            ("data", Some(OpenElement::Node(_)))
+                if refers_to(element, self.label_key.as_slice()) =>
+            {
+                OpenElement::Label(String::new())
+            }
+            _ => OpenElement::Other,
         })
     }
 
-    fn text(&mut self, more: &str) -> Result<()> {
-        if let Some(Open::DefaultWeight(text) | Open::Weight(text) | Open::Label(text)) =
-            self.open.last_mut()
-        {
+    /// Remembers the id of a `key` that declares the weights or the labels.
+    fn start_key(&mut self, element: &BytesStart) -> Result<OpenElement> {
+        let id = attribute(element, "id")?.unwrap_or_default();
+        let name = attribute(element, "attr.name")?.unwrap_or_else(|| id.clone());
+        let domain = attribute(element, "for")?.unwrap_or_else(|| "all".into());
+
+        let options = self.collector.options;
+        let weight_name = options.weight_column.as_deref().unwrap_or("weight");
+        let is_weight =
+            name.eq_ignore_ascii_case(weight_name) && matches!(&*domain, "edge" | "all");
+        if is_weight && !options.unweighted {
+            self.weight_keys.push(id);
+            return Ok(OpenElement::WeightKey);
+        }
+
+        let is_label = matches!(&*name.to_lowercase(), "label" | "name")
+            && !matches!(&*domain, "edge" | "graph");
+        if is_label && self.label_key.is_none() {
+            self.label_key = Some(id);
+        }
+        Ok(OpenElement::Other)
+    }
+
+    fn start_graph(&mut self, element: &BytesStart) -> Result<OpenElement> {
+        let nested = self.open.iter().any(|open| matches!(open, OpenElement::Graph(_)));
+        ensure!(
+            nested || self.orientation.is_none(),
+            "a second graph starts here; save each in a file of its own"
+        );
+
+        let orientation = match attribute(element, "edgedefault")?.as_deref() {
+            None | Some("directed") => Orientation::Directed,
+            Some(_) => Orientation::Undirected,
+        };
+        let outermost = *self.orientation.get_or_insert(orientation);
+        if outermost == Orientation::Directed {
+            self.directed.get_or_insert_default();
+        }
+        Ok(OpenElement::Graph(orientation))
+    }
+
+    fn start_edge(&self, element: &BytesStart, default: Orientation) -> Result<OpenElement> {
+        let source = self.vertex(element, "source")?;
+        let target = self.vertex(element, "target")?;
+        let orientation = match attribute(element, "directed")?.as_deref() {
+            None => default,
+            Some("true" | "1") => Orientation::Directed,
+            Some(_) => Orientation::Undirected,
+        };
+        Ok(OpenElement::Edge { ends: [source, target], orientation, weight: None })
+    }
+
+    /// The key of the vertex whose id is in the attribute `name`.
+    fn vertex(&self, element: &BytesStart, name: &str) -> Result<Key> {
+        let id = attribute(element, name)?
+            .filter(|id| !id.is_empty())
+            .with_context(|| format!("the element has no `{name}`; add it"))?;
+        self.collector.key(id.as_bytes())
+    }
+
+    /// Adds to the text of the innermost element, if that is a weight or a label.
+    fn append_text(&mut self, more: &str) -> Result<()> {
+        use OpenElement::{DefaultWeight, Label, Weight};
+        if let Some(DefaultWeight(text) | Weight(text) | Label(text)) = self.open.last_mut() {
             text.push_str(more);
+            // This refuses a text as soon as it is too long for a label.
             self.collector.text(text.as_bytes())?;
         }
         Ok(())
     }
 
-    fn end(&mut self) -> Result<()> {
-        let number = |text: String| weight(Some(text.trim().as_bytes())).map(Some);
-        match (self.open.pop(), self.open.last_mut()) {
-            (Some(Open::DefaultWeight(text)), _) => self.default_weight = number(text)?,
-            (Some(Open::Weight(text)), Some(Open::Edge(_, _, weight))) => *weight = number(text)?,
-            (Some(Open::Label(text)), Some(Open::Node(key))) => {
-                self.collector.importer.label(*key, text.trim())?
+    /// Hands what the innermost element holds to its parent, or to the graph.
+    fn end_element(&mut self) -> Result<()> {
+        let parse_weight = |text: &str| weight(Some(text.trim().as_bytes()));
+        let Some(element) = self.open.pop() else { return Ok(()) };
+        match (element, self.open.last_mut()) {
+            (OpenElement::DefaultWeight(text), _) => {
+                self.default_weight = Some(parse_weight(&text)?);
             }
-            (Some(Open::Node(key)), _) => self.undirected.vertex(key, self.collector)?,
-            (Some(Open::Edge(ends, orientation, weight)), _) => {
-                let edges = if orientation == Orientation::Directed {
-                    self.directed.get_or_insert_default()
-                } else {
-                    &mut self.undirected
+            (OpenElement::Weight(text), Some(OpenElement::Edge { weight, .. })) => {
+                *weight = Some(parse_weight(&text)?);
+            }
+            (OpenElement::Label(text), Some(OpenElement::Node(key))) => {
+                self.collector.importer.label(*key, text.trim())?;
+            }
+            (OpenElement::Node(key), _) => self.undirected.add_vertex(key, self.collector)?,
+            (OpenElement::Edge { ends, orientation, weight }, _) => {
+                let gatherer = match orientation {
+                    Orientation::Directed => self.directed.get_or_insert_default(),
+                    Orientation::Undirected => &mut self.undirected,
                 };
-                edges.edge(ends, weight.or(self.default_weight), self.collector)?;
+                gatherer.add_edge(ends, weight.or(self.default_weight), self.collector)?;
             }
             _ => {}
         }
@@ -212,20 +258,40 @@ impl Document<'_> {
     }
 }
 
+/// The value of the XML attribute `name`, if `element` has it.
+fn attribute(element: &BytesStart, name: &str) -> Result<Option<String>> {
+    let Some(attribute) = element.try_get_attribute(name)? else { return Ok(None) };
+    Ok(Some(attribute.normalized_value(XmlVersion::Explicit1_0)?.into()))
+}
+
+/// Whether a `data` element refers to one of `keys`.
+fn refers_to(element: &BytesStart, keys: &[String]) -> bool {
+    matches!(attribute(element, "key"), Ok(Some(key)) if keys.contains(&key))
+}
+
+/// The line that `reader` has reached. The counter is ahead of it by what is buffered.
+fn line_of(reader: &XmlReader) -> u64 {
+    let buffered = reader.get_ref();
+    buffered.get_ref().line - count_lines(buffered.buffer())
+}
+
 /// Counts lines, which the XML parser does not, and keeps it from buffering one endless token.
-struct Tally<R> {
-    inner: R,
-    lines: u64,
+struct LineCounter {
+    inner: ByteStream,
+    /// The line of the next byte, from 1.
+    line: u64,
+    /// The bytes that may still be read for the current token.
     allowance: usize,
 }
 
-impl<R: Read> Read for Tally<R> {
+impl Read for LineCounter {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.inner.read(buffer)?;
-        self.lines += memchr_iter(b'\n', &buffer[..count]).count() as u64;
-        let left = self.allowance.checked_sub(count);
-        self.allowance = left
-            .ok_or_else(|| io::Error::other("a tag or text is longer than the limit of 64MiB"))?;
+        self.line += count_lines(&buffer[..count]);
+        if count > self.allowance {
+            return Err(io::Error::other("a tag or text is longer than the limit of 64MiB"));
+        }
+        self.allowance -= count;
         Ok(count)
     }
 }

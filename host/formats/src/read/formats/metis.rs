@@ -1,7 +1,12 @@
-//! METIS: `vertices edges [fmt [ncon]]`, then line i lists the neighbours of vertex i.
+//! Reads the undirected graphs of METIS and Chaco.
 //!
-//! The digits of `fmt` say whether a line starts with a size, whether `ncon` vertex weights come
-//! next, and whether each neighbour is followed by the edge's weight.
+//! The header is `vertices edges [fmt [ncon]]`, and line i below it lists the neighbours of vertex
+//! i. The three digits of `fmt` say whether a line starts with the vertex's size, whether `ncon`
+//! weights of the vertex come next, and whether each neighbour is followed by the edge's weight.
+//!
+//! Every edge must be listed from both of its ends, and is taken from the lower one. The reader
+//! checks that without holding any edge. It adds the edge's hash to a sum at the lower end and
+//! subtracts it at the higher, so the sum of a symmetric file is zero.
 
 use std::hash::BuildHasher;
 use std::sync::atomic::AtomicU64;
@@ -10,119 +15,175 @@ use std::sync::atomic::Ordering::Relaxed;
 use anyhow::{Context, Result, bail, ensure};
 use hashbrown::DefaultHashBuilder;
 use pramble_core::text::quoted;
+use pramble_store::import::EdgeBatch;
 
-use crate::read::collect::{Collector, Found, Orientation};
-use crate::read::numbered::Numbered;
+use crate::read::collect::{Collector, Orientation, OrientedEdges};
+use crate::read::numbered::NumberedVertices;
 use crate::read::numbers::{weight, whole};
-use crate::read::text::{Text, at_line, locate, words};
+use crate::read::text::{Chunk, Cursor, Text, at_line, locate, words};
 
+/// The advice for errors that suggest a wrong guess of the format.
 const OTHER_FORMAT: &str = "if it is not METIS, pass `--format edge-list` or `--format adjacency`";
 
-struct Header {
-    vertices: Numbered,
+#[derive(Clone, Copy)]
+struct MetisHeader {
+    vertices: NumberedVertices,
     edges: u64,
-    /// The numbers about the vertex itself, before its neighbours.
-    leading: usize,
+    /// How many numbers on a line describe the vertex itself, before its neighbours.
+    leading_numbers: usize,
     weighted: bool,
 }
 
-pub fn read(mut text: Text, collector: &mut Collector) -> Result<Found> {
-    let header = text.next_content(b'%')?.unwrap_or_default();
-    let header_line = text.line;
-    let Header { vertices, edges, leading, weighted } =
-        parse_header(&header, collector).map_err(|error| locate(&text.name, header_line, error))?;
+/// A chunk, and the vertex that its first list belongs to.
+struct MetisChunk {
+    chunk: Chunk,
+    first_vertex: u64,
+}
 
-    let collector = &*collector;
-    let mut lines = 0;
+/// Turns the lines of a file into edges, on any number of threads.
+struct MetisReader<'a> {
+    collector: &'a Collector<'a>,
+    header: MetisHeader,
+    hasher: DefaultHashBuilder,
+    /// The wrapping sum of the edges' signed hashes, over the chunks that have been read.
+    imbalance: AtomicU64,
+}
+
+pub(crate) fn read(mut text: Text, collector: &mut Collector) -> Result<OrientedEdges> {
+    let line = text.next_content(b'%')?.unwrap_or_default();
+    let header_line = text.line;
+    let header =
+        parse_header(&line, collector).map_err(|error| locate(&text.name, header_line, error))?;
+    let vertices = header.vertices;
+
+    // A list's vertex depends on all lines above it, so lists are counted as the chunks are cut.
+    let mut lists = 0;
     let chunks = text.chunks(collector.importer.chunk_bytes()).map(|chunk| {
         let chunk = chunk?;
-        let first_vertex = lines + 1;
-        lines += chunk
-            .bytes
-            .split_inclusive(|&byte| byte == b'\n')
-            .filter(|line| !is_comment(line))
-            .count() as u64;
-        Ok((chunk, first_vertex))
+        let first_vertex = lists + 1;
+        lists += count_lists(&chunk);
+        Ok(MetisChunk { chunk, first_vertex })
     });
-    // Each edge is taken from its lower end. Adding its hash there and subtracting it at the other
-    // end shows whether every edge is listed from both, without holding any.
-    let (hasher, imbalance) = (DefaultHashBuilder::default(), AtomicU64::new(0));
-    let pieces = collector.parse(chunks, |cursor, mut next_vertex, batch| {
-        let mut balance = 0u64;
-        cursor.lines(|line| {
-            let vertex = next_vertex;
-            next_vertex += u64::from(!is_comment(line));
-            if is_comment(line) || line.is_empty() {
-                return Ok(());
-            }
-            ensure!(vertex <= vertices.count, "the header declares {} vertices, and their lines are over; {OTHER_FORMAT}", vertices.count);
-            let (source, mut words) = (vertices.key(vertex, collector)?, words(line));
-            for _ in 0..leading {
-                words.next().context("a size or weight of the vertex is missing; add it, or correct fmt in the header")?;
-            }
-            while let Some(word) = words.next() {
-                let neighbor = whole(Some(word), "a neighbour")?;
-                let target = vertices.key(neighbor, collector)?;
-                let weight = weighted.then(|| weight(words.next())).transpose()?;
-                let hash = hasher.hash_one((vertex.min(neighbor), vertex.max(neighbor), weight.map(f64::to_bits)));
-                balance = balance.wrapping_add(hash.wrapping_mul(neighbor.cmp(&vertex) as i64 as u64));
-                if vertex <= neighbor {
-                    batch.ends.push([source, target]);
-                    batch.weights.extend(weight);
-                }
-            }
-            Ok(())
-        })?;
-        imbalance.fetch_add(balance, Relaxed);
-        Ok(())
-    })?;
 
-    let mut found = Found { orientation: Orientation::Undirected, pieces };
-    // Editors strip the empty lines of isolated vertices at the end, so only missing edges count.
-    if found.edges() != edges {
+    let collector = &*collector;
+    let hasher = DefaultHashBuilder::default();
+    let reader = MetisReader { collector, header, hasher, imbalance: AtomicU64::new(0) };
+    let batches = collector.fill_batches(chunks, |MetisChunk { chunk, first_vertex }, batch| {
+        collector.with_cursor(&chunk, |cursor| reader.read(cursor, first_vertex, batch))
+    })?;
+    let mut edges = OrientedEdges { orientation: Orientation::Undirected, batches };
+
+    // Editors strip the empty lines of isolated vertices at the end. So missing lines are an error
+    // only if the number of edges is wrong too.
+    if edges.count() != header.edges {
         collector.check_count(
             header_line,
             "vertices",
             vertices.count,
-            lines.min(vertices.count),
+            lists.min(vertices.count),
         )?;
-        collector.check_count(header_line, "edges", edges, found.edges())?;
-    } else if imbalance.into_inner() != 0 {
+        collector.check_count(header_line, "edges", header.edges, edges.count())?;
+    } else if reader.imbalance.into_inner() != 0 {
         let problem = format!(
             "some edge is not listed alike from both of its ends, as METIS requires; {OTHER_FORMAT}"
         );
         bail!(at_line(&text.name, header_line, problem));
     }
-    vertices.declare(&mut found, collector).map(|()| found)
+
+    vertices.declare(&mut edges, collector)?;
+    Ok(edges)
+}
+
+impl MetisReader<'_> {
+    /// Reads all the lists of a chunk, the first of which belongs to `vertex`.
+    fn read(&self, cursor: &mut Cursor, mut vertex: u64, batch: &mut EdgeBatch) -> Result<()> {
+        let mut imbalance = 0u64;
+        cursor.parse_lines(|line| {
+            if is_comment(line) {
+                return Ok(());
+            }
+            if !line.is_empty() {
+                imbalance = imbalance.wrapping_add(self.read_list(vertex, line, batch)?);
+            }
+            vertex += 1;
+            Ok(())
+        })?;
+        self.imbalance.fetch_add(imbalance, Relaxed);
+        Ok(())
+    }
+
+    /// Reads the `line` of one `vertex`, and returns the sum of its edges' signed hashes.
+    #[inline]
+    fn read_list(&self, vertex: u64, line: &[u8], batch: &mut EdgeBatch) -> Result<u64> {
+        let MetisHeader { vertices, leading_numbers, weighted, .. } = self.header;
+        ensure!(
+            vertex <= vertices.count,
+            "the header declares {} vertices, and their lines are over; {OTHER_FORMAT}",
+            vertices.count
+        );
+        let source = vertices.key(vertex, self.collector)?;
+
+        let mut words = words(line);
+        for _ in 0..leading_numbers {
+            words.next().context(
+                "a size or weight of the vertex is missing; add it, or correct fmt in the header",
+            )?;
+        }
+
+        let mut imbalance = 0u64;
+        while let Some(word) = words.next() {
+            let neighbor = whole(Some(word), "a neighbour")?;
+            let target = vertices.key(neighbor, self.collector)?;
+            let weight = if weighted { Some(weight(words.next())?) } else { None };
+
+            let edge = (vertex.min(neighbor), vertex.max(neighbor), weight.map(f64::to_bits));
+            // The sign is 1 at the lower end, -1 at the higher, and 0 for a loop.
+            let sign = neighbor.cmp(&vertex) as i64 as u64;
+            imbalance = imbalance.wrapping_add(self.hasher.hash_one(edge).wrapping_mul(sign));
+
+            if vertex <= neighbor {
+                batch.ends.push([source, target]);
+                if let Some(weight) = weight {
+                    batch.weights.push(weight);
+                }
+            }
+        }
+        Ok(imbalance)
+    }
 }
 
 fn is_comment(line: &[u8]) -> bool {
     line.trim_ascii_start().starts_with(b"%")
 }
 
-fn parse_header(line: &[u8], collector: &mut Collector) -> Result<Header> {
+/// The number of lines that belong to vertices. An empty line is that of an isolated one.
+fn count_lists(chunk: &Chunk) -> u64 {
+    let lines = chunk.bytes.split_inclusive(|&byte| byte == b'\n');
+    lines.filter(|line| !is_comment(line)).count() as u64
+}
+
+fn parse_header(line: &[u8], collector: &mut Collector) -> Result<MetisHeader> {
     let mut words = words(line);
-    let (vertices, edges) = (
-        whole(words.next(), "the number of vertices")?,
-        whole(words.next(), "the number of edges")?,
-    );
+    let count = whole(words.next(), "the number of vertices")?;
+    let edges = whole(words.next(), "the number of edges")?;
     let code = words.next().unwrap_or(b"0");
     ensure!(
         code.len() <= 3 && code.iter().all(|digit| b"01".contains(digit)),
         "fmt must be up to three digits 0 or 1, not {}; {OTHER_FORMAT}",
         quoted(code)
     );
-    let is_set = |place| code.iter().rev().nth(place) == Some(&b'1');
     let constraints = whole(words.next().or(Some(b"1")), "ncon")?;
-    let leading = usize::from(is_set(2)).saturating_add(if is_set(1) {
-        constraints.max(1) as usize
-    } else {
-        0
-    });
-    Ok(Header {
-        vertices: Numbered::new(1, vertices, "", collector)?,
+
+    // Zeros in front may be omitted, so the digits count from the right.
+    let is_set = |place| code.iter().rev().nth(place) == Some(&b'1');
+    let weighted = is_set(0);
+    let vertex_weights = if is_set(1) { constraints.max(1) as usize } else { 0 };
+    let vertex_sizes = usize::from(is_set(2));
+
+    Ok(MetisHeader {
+        vertices: NumberedVertices::new(1, count, "", collector)?,
         edges,
-        leading,
-        weighted: is_set(0),
+        leading_numbers: vertex_sizes.saturating_add(vertex_weights),
+        weighted,
     })
 }

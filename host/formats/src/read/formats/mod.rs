@@ -1,14 +1,17 @@
-//! The formats other than delimited tables, one a file.
+//! The readers of all formats other than delimited tables, one a module.
+//!
+//! Each has a function `read`, which parses a whole file and returns its spooled edges. The
+//! exception is `graphalytics`, whose files are tables: it only finds those that belong together.
 
-pub mod adjacency;
-pub mod binary;
-pub mod dimacs;
-pub mod gml;
-pub mod graphalytics;
-pub mod graphml;
-pub mod konect;
-pub mod ligra;
-pub mod matrix_market;
-pub mod metis;
-pub mod pajek;
-pub mod parquet;
+pub(crate) mod adjacency;
+pub(crate) mod binary;
+pub(crate) mod dimacs;
+pub(crate) mod gml;
+pub(crate) mod graphalytics;
+pub(crate) mod graphml;
+pub(crate) mod konect;
+pub(crate) mod ligra;
+pub(crate) mod matrix_market;
+pub(crate) mod metis;
+pub(crate) mod pajek;
+pub(crate) mod parquet;

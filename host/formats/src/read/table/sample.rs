@@ -1,217 +1,228 @@
-//! The first rows of a table, and the delimiter that splits them best.
+//! Takes the first rows of a table, and finds the delimiter that splits them best.
+//!
+//! Unless the user or the file names the delimiter, the same text is split by each candidate, and
+//! the sample with the greatest [`Merit`] wins. Its rows are not consumed, so the reader meets them
+//! again.
 
 use anyhow::{Result, bail};
 use memchr::memchr;
 use pramble_core::text::quoted;
 
-use super::ids::is_whole;
-use super::record::{BLANKS, Record, count_lines};
-use crate::read::numbers::WeightReader;
-use crate::read::text::{Text, at_line};
-use crate::read::{Format, ReadOptions};
+use super::comments::{Comments, LineKind};
+use super::fields::{BLANKS, Fields};
+use super::ids;
+use crate::read::numbers::is_number;
+use crate::read::options::{Format, ReadOptions};
+use crate::read::text::{Cursor, Text, at_line, first_line_length};
 
+/// A title and its subtitles take no more rows than this.
+pub(super) const MAX_TITLE_ROWS: usize = 10;
+
+/// A sample ends after about this much text, or after [`SAMPLE_ROWS`] if that is sooner.
 const SAMPLE_BYTES: usize = 1 << 16;
 const SAMPLE_ROWS: usize = 1000;
 
-/// In order of preference: each is less likely than the next to occur inside a value.
+/// The candidates, in order of preference: each is less likely than the next to occur in a value.
 const DELIMITERS: [u8; 5] = [b'\t', b';', b'|', b',', BLANKS];
 
-/// These start a row whose first cell is broken, which must not vanish as a comment.
-const SPREADSHEET_ERRORS: [&[u8]; 6] =
-    [b"#N/A", b"#REF!", b"#DIV/0!", b"#VALUE!", b"#NAME?", b"#NUM!"];
-
-pub const UNCLOSED: &str =
-    "a quote opens here and is never closed; close it, or double it inside a quoted field";
-
-/// What a line is, going by how it starts.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Start {
-    Content,
-    Comment,
-    /// `#rust` may be a comment or a hashtag.
-    Doubtful,
-}
-
-/// The characters that start a comment line.
-#[derive(Clone, Copy)]
-pub struct Comments<'a>(Option<&'a [u8]>);
-
-impl<'a> Comments<'a> {
-    pub fn new(options: &'a ReadOptions) -> Self {
-        Self(
-            options
-                .comments
-                .as_deref()
-                .map(|marks| if marks == "none" { &[][..] } else { marks.as_bytes() }),
-        )
-    }
-
-    pub fn classify(self, line: &[u8]) -> Start {
-        let blanks = line.iter().take_while(|byte| b" \t".contains(byte)).count();
-        match (self.0, &line[blanks..]) {
-            (Some(marks), [first, ..]) if marks.contains(first) => Start::Comment,
-            (
-                None,
-                [b'#' | b'%']
-                | [b'#' | b'%', b' ' | b'\t' | b'\n' | b'#' | b'%' | b'-' | b'=' | b'!', ..],
-            ) => Start::Comment,
-            // Markdown's fences, around a table that was pasted from a chat or a page.
-            (None, [b'`', b'`', b'`', ..]) => Start::Comment,
-            (None, cell) if SPREADSHEET_ERRORS.iter().any(|error| cell.starts_with(error)) => {
-                Start::Content
-            }
-            (None, [b'#' | b'%', ..]) => Start::Doubtful,
-            _ => Start::Content,
-        }
-    }
-}
-
-pub struct Row {
+/// A row of a sample.
+pub(super) struct SampleRow {
+    /// The line on which the row starts.
     pub line: u64,
-    pub record: Record,
+    pub fields: Fields,
+    /// The row's [`Fields::width`], which is never zero.
     pub width: usize,
+    /// Whether the row may be a comment.
     pub doubtful: bool,
 }
 
-impl Row {
-    pub fn integers(&self) -> usize {
-        self.record.fields().take(2).filter(|field| is_whole(field)).count()
+impl SampleRow {
+    /// How many of the first two fields are whole numbers.
+    pub fn leading_integers(&self) -> usize {
+        self.fields.iter().take(2).filter(|field| ids::is_whole(field)).count()
     }
 }
 
-/// The first rows that are neither blank nor certain to be comments.
-pub struct Sample {
+/// The first rows of a table that are neither blank nor certain to be comments.
+pub(super) struct Sample {
     pub delimiter: u8,
-    pub rows: Vec<Row>,
-    /// The last comment above the rows, split like them: SNAP and NumPy name the columns there.
-    pub caption: Record,
+    pub rows: Vec<SampleRow>,
+    /// The last comment above the rows, split like them. SNAP and NumPy name the columns there.
+    pub caption: Fields,
+}
+
+/// How well a delimiter splits a sample. Merits are compared field by field.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Merit {
+    /// Whether at least half of the rows are split.
+    splits_most: bool,
+    /// The split rows whose ids are integers.
+    integer_rows: usize,
+    /// The split rows that have the usual width.
+    regular_rows: usize,
 }
 
 impl Sample {
-    /// Takes a sample of a table that has at least `least_width` columns.
+    /// Consumes the comments at the top of `text`, and samples the rows below. Each row is expected
+    /// to start with `id_columns` ids: two for an edge, and one for a vertex.
     pub fn take(
         text: &mut Text,
         format: Format,
-        least_width: usize,
+        id_columns: usize,
         options: &ReadOptions,
     ) -> Result<Self> {
         let comments = Comments::new(options);
-        let mut caption = Vec::new();
-        let declared = skip_preamble(text, comments, &mut caption)?;
+        let preamble = Preamble::consume(text, comments)?;
         let first_line = text.line + 1;
-        let head = text.peek(SAMPLE_BYTES)?.to_vec();
-        let split = |delimiter| {
-            let mut sample = Self::split(&head, first_line, delimiter, comments);
-            if !caption.is_empty() && sample.caption.parse(&caption, delimiter).is_err() {
-                sample.caption = Record::default();
-            }
-            sample
+        let head = text.peek(SAMPLE_BYTES)?;
+        let split = |delimiter| Self {
+            delimiter,
+            rows: split_rows(Cursor { rest: head, line: first_line }, delimiter, comments),
+            caption: preamble.caption(delimiter),
         };
-        if let Some(delimiter) = options.delimiter.or(declared) {
+        if let Some(delimiter) = options.delimiter.or(preamble.delimiter) {
             return Ok(split(delimiter));
         }
 
         let samples = DELIMITERS.map(split);
-        let decimal_commas = samples[4].has_decimal_commas();
-        let best = samples.into_iter().rev().max_by_key(|sample| sample.merit(least_width));
+        let [.., split_by_blanks] = &samples;
+        let may_have_decimal_commas = split_by_blanks.has_decimal_commas();
+
+        // `max_by_key` takes the last of equals, so the preferred delimiter must come last.
+        let best = samples.into_iter().rev().max_by_key(|sample| sample.merit(id_columns));
         let best = best.expect("there are delimiters to choose from");
-        if best.delimiter == b',' && format != Format::Csv && decimal_commas {
-            let problem = "columns may be separated by commas, or by spaces with decimal commas; pass --delimiter , or --delimiter space";
+        if best.delimiter == b',' && format != Format::Csv && may_have_decimal_commas {
+            let problem = "columns may be separated by commas, or by spaces with decimal commas; \
+                           pass --delimiter , or --delimiter space";
             bail!(at_line(&text.name, first_line, problem));
         }
         Ok(best)
     }
 
-    fn split(mut head: &[u8], mut line: u64, delimiter: u8, comments: Comments) -> Self {
-        let mut rows = Vec::new();
-        while let Some(line_length) =
-            memchr(b'\n', head).map(|end| end + 1).filter(|_| rows.len() < SAMPLE_ROWS)
-        {
-            let (start, mut record) = (comments.classify(head), Record::default());
-            let parsed = match start {
-                Start::Comment => Ok(line_length),
-                Start::Doubtful => record.parse(&head[..line_length], delimiter),
-                Start::Content => record.parse(head, delimiter),
-            };
-            // An open quote is reported when the rows are read in earnest, if it stays open.
-            let length = parsed.unwrap_or(line_length);
-            let width = record.width(delimiter);
-            if width > 0 {
-                rows.push(Row { line, record, width, doubtful: start == Start::Doubtful });
-            }
-            line += count_lines(&head[..length]);
-            head = &head[length..];
-        }
-        Self { delimiter, rows, caption: Record::default() }
-    }
-
-    /// The rows that are surely no comments, or failing that all of them.
-    pub fn certain_rows(&self) -> impl Iterator<Item = &Row> + Clone {
+    /// The rows that are surely no comments, or all rows if each is doubtful.
+    pub fn certain_rows(&self) -> impl Iterator<Item = &SampleRow> + Clone {
         let all_doubtful = self.rows.iter().all(|row| row.doubtful);
         self.rows.iter().filter(move |row| all_doubtful || !row.doubtful)
     }
 
-    /// The most common number of fields, and the larger on a tie.
+    /// The most common width of a row, and the larger on a tie.
     pub fn usual_width(&self) -> usize {
         let mut widths: Vec<_> = self.certain_rows().map(|row| row.width).collect();
         widths.sort_unstable();
         widths.chunk_by(usize::eq).max_by_key(|equal| equal.len()).map_or(0, |equal| equal[0])
     }
 
-    /// A delimiter is good if it splits most rows, then if that yields integer ids, and then if it
-    /// leaves no other delimiter's traces at the edges of fields.
-    fn merit(&self, least_width: usize) -> (bool, usize, usize) {
-        let split = self.certain_rows().filter(|row| row.width >= least_width.max(2));
-        let most = 2 * split.clone().count() >= self.certain_rows().count().max(1);
-        let integers = split.clone().filter(|row| row.integers() >= least_width).count();
-        let usual = self.usual_width();
-        // Spaces inside values are so common that blanks count only for what they alone explain.
-        let regular = if self.delimiter == BLANKS {
-            0
-        } else {
-            split.filter(|row| row.width == usual).count()
+    fn merit(&self, id_columns: usize) -> Merit {
+        let split_rows = || self.certain_rows().filter(|row| row.width >= id_columns.max(2));
+        let splits_most = 2 * split_rows().count() >= self.certain_rows().count().max(1);
+        let integer_rows = split_rows().filter(|row| row.leading_integers() >= id_columns).count();
+
+        // Spaces inside values are so common that rows of equal width prove nothing for blanks.
+        let usual_width = self.usual_width();
+        let regular_rows = match self.delimiter {
+            BLANKS => 0,
+            _ => split_rows().filter(|row| row.width == usual_width).count(),
         };
-        (most, integers, regular)
+        Merit { splits_most, integer_rows, regular_rows }
     }
 
     /// Whether every row looks like `a b 0,5`.
     fn has_decimal_commas(&self) -> bool {
-        let fits = |row: &Row| {
-            let weight = row.record.get(2);
-            row.width == 3 && weight.contains(&b',') && WeightReader::is_number(weight)
+        let fits = |row: &SampleRow| {
+            let weight = row.fields.get(2);
+            row.width == 3 && weight.contains(&b',') && is_number(weight)
         };
         !self.rows.is_empty() && self.certain_rows().all(fits)
     }
 }
 
-/// Consumes leading blank and comment lines, and returns the delimiter of Excel's `sep=` line.
-fn skip_preamble(
-    text: &mut Text,
-    comments: Comments,
-    last_comment: &mut Vec<u8>,
-) -> Result<Option<u8>> {
-    let mut declared = None;
-    loop {
-        let head = text.peek(0)?;
-        let Some(line) = memchr(b'\n', head).map(|end| &head[..end]) else { return Ok(declared) };
-        match line.strip_prefix(b"\"").unwrap_or(line) {
-            [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter, rest @ ..]
-                if rest.iter().all(|byte| byte == delimiter || *byte == b'"') =>
-            {
-                if !delimiter.is_ascii_punctuation() && !b" \t".contains(delimiter)
-                    || *delimiter == b'"'
-                {
+/// Whether there are `cells`, and at least half of them pass `test`.
+pub(super) fn mostly<'a>(
+    cells: impl Iterator<Item = &'a [u8]> + Clone,
+    test: impl Fn(&[u8]) -> bool,
+) -> bool {
+    let passed = cells.clone().filter(|cell| test(cell)).count();
+    2 * passed >= cells.count().max(1)
+}
+
+fn split_rows(mut cursor: Cursor, delimiter: u8, comments: Comments) -> Vec<SampleRow> {
+    let mut rows = Vec::new();
+    while rows.len() < SAMPLE_ROWS
+        && let Some(line_length) = first_line_length(cursor.rest)
+    {
+        let kind = comments.classify(cursor.rest);
+        let mut fields = Fields::default();
+        let parsed = match kind {
+            LineKind::Comment => Ok(line_length),
+            LineKind::Doubtful => fields.parse(&cursor.rest[..line_length], delimiter),
+            LineKind::Content => fields.parse(cursor.rest, delimiter),
+        };
+
+        let width = fields.width(delimiter);
+        if width > 0 {
+            let doubtful = kind == LineKind::Doubtful;
+            rows.push(SampleRow { line: cursor.line, fields, width, doubtful });
+        }
+        // An open quote may close beyond the sample. If it does not, the reader will report it.
+        cursor.advance(parsed.unwrap_or(line_length));
+    }
+    rows
+}
+
+/// What the lines above the first row say.
+#[derive(Default)]
+struct Preamble {
+    /// The delimiter that Excel's `sep=;` line declares.
+    delimiter: Option<u8>,
+    /// The last comment, without its mark but with a line end. It is empty if there is none.
+    last_comment: Vec<u8>,
+}
+
+impl Preamble {
+    /// Consumes the blank lines, comments and `sep=` lines that `text` starts with.
+    fn consume(text: &mut Text, comments: Comments) -> Result<Self> {
+        let mut preamble = Self::default();
+        loop {
+            let head = text.peek(0)?;
+            let Some(end) = memchr(b'\n', head) else { return Ok(preamble) };
+            let line = &head[..end];
+
+            if let Some(delimiter) = declared_delimiter(line) {
+                if !can_delimit(delimiter) {
                     let problem = format!("{} names no delimiter; remove the line", quoted(line));
                     bail!(at_line(&text.name, text.line + 1, problem));
                 }
-                declared = Some(*delimiter);
+                preamble.delimiter = Some(delimiter);
+            } else if let [_mark, comment @ ..] = line.trim_ascii() {
+                if comments.classify(line) != LineKind::Comment {
+                    return Ok(preamble);
+                }
+                preamble.last_comment = [comment, b"\n"].concat();
             }
-            _ if line.trim_ascii().is_empty() => {}
-            _ if comments.classify(line) == Start::Comment => {
-                *last_comment = [&line.trim_ascii()[1..], b"\n"].concat()
-            }
-            _ => return Ok(declared),
+            text.next_line()?;
         }
-        text.next_line()?;
     }
+
+    /// The fields of the last comment. There are none if it cannot be split.
+    fn caption(&self, delimiter: u8) -> Fields {
+        let mut fields = Fields::default();
+        if self.last_comment.is_empty() || fields.parse(&self.last_comment, delimiter).is_err() {
+            return Fields::default();
+        }
+        fields
+    }
+}
+
+/// The character that a `sep=` line names. A spreadsheet that saves such a line again may quote it,
+/// and pad it with empty cells.
+fn declared_delimiter(line: &[u8]) -> Option<u8> {
+    let line = line.strip_prefix(b"\"").unwrap_or(line);
+    let [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter, rest @ ..] = line else {
+        return None;
+    };
+    rest.iter().all(|byte| byte == delimiter || *byte == b'"').then_some(*delimiter)
+}
+
+fn can_delimit(byte: u8) -> bool {
+    byte != b'"' && (byte.is_ascii_punctuation() || b" \t".contains(&byte))
 }

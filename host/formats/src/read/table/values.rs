@@ -1,126 +1,188 @@
-//! Reads a number for each of some vertices: the id and then the number, unless a header says otherwise.
+//! Reads a table that gives a number to some vertices of a graph, for a plugin's parameter.
+//!
+//! A row has the id and then the number, unless a header says otherwise. The graph is known, so its
+//! ids tell a row from a title, a header or a comment. The numbers are stored by [`Rank`], which
+//! does not depend on how the graph is stored.
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use memchr::memchr;
 use pramble_core::bits::Bitmap;
 use pramble_core::text::quoted;
+use pramble_core::vertex::Rank;
 use pramble_store::{Ids, Store};
 
-use super::header::{MAX_TITLE_ROWS, names};
-use super::ids::undress;
-use super::record::{Record, Unclosed, count_lines, whole_rows};
-use super::sample::{Comments, Row, Sample, Start, UNCLOSED};
-use super::vertices::ID_NAMES;
-use crate::read::columns::simplify;
-use crate::read::numbers::{WeightReader, localized};
-use crate::read::text::{Text, at_line};
-use crate::read::{DecimalMark, Format, ReadOptions};
+use super::comments::{Comments, LineKind};
+use super::fields::{Fields, UNCLOSED, Unclosed, whole_rows_length};
+use super::ids::parse_formatted;
+use super::sample::{MAX_TITLE_ROWS, Sample, SampleRow};
+use crate::read::column_names::{ID_NAMES, simplify};
+use crate::read::numbers::{Readings, is_number, proven_mark};
+use crate::read::options::{DecimalMark, Format, ReadOptions};
+use crate::read::text::{Cursor, Text, at_line, first_line_length};
 
 const CHUNK_BYTES: usize = 1 << 18;
 
-struct Reader<'a> {
-    graph: &'a Store,
-    ids: Ids<'a>,
-    mark: Option<DecimalMark>,
-    /// Those of the id and the number, among so many.
-    columns: [usize; 2],
-    width: usize,
-    seen: Bitmap,
-    values: &'a mut [f64],
-}
-
-pub fn read_values(mut text: Text, graph: &Store, values: &mut [f64]) -> Result<()> {
+/// Reads the table in `text` into `values`, which has an entry for each rank of `graph`.
+pub(crate) fn read_values(mut text: Text, graph: &Store, values: &mut [f64]) -> Result<()> {
     let options = ReadOptions::default();
     let sample = Sample::take(&mut text, Format::Csv, 1, &options)?;
-    let (ids, seen) = (graph.ids()?, Bitmap::new(graph.vertices()));
-    let mut reader = Reader { graph, ids, mark: None, columns: [0, 1], width: 2, seen, values };
-
-    // A title and a header have no id of the graph, and no number.
-    let is_heading = |row: &&Row| {
-        reader.rank_of(row.record.get(0)).is_err() && !WeightReader::is_number(row.record.get(1))
+    let delimiter = sample.delimiter;
+    let mut reader = ValueReader {
+        graph,
+        ids: graph.ids()?,
+        delimiter,
+        comments: Comments::new(&options),
+        columns: ValueColumns::WITHOUT_HEADER,
+        mark: None,
+        seen: Bitmap::new(graph.vertices()),
+        rows: 0,
+        values,
     };
-    let mut headings = sample.certain_rows().take(MAX_TITLE_ROWS).take_while(is_heading);
-    let header = headings.find(|row| row.width >= sample.usual_width().max(2));
-    if let Some(header) = header {
-        let columns =
-            find_columns(header).map_err(|error| at_line(&text.name, header.line, error))?;
-        (reader.columns, reader.width) = (columns, header.width);
-    }
-    reader.mark =
-        WeightReader::proven_by(sample.certain_rows().map(|row| row.record.get(reader.columns[1])));
-    text.skip_lines(header.map_or(0, |header| header.line - text.line))?;
 
-    let (name, delimiter, comments) =
-        (text.name.clone(), sample.delimiter, Comments::new(&options));
-    let (mut record, mut rows) = (Record::default(), 0u64);
-    for chunk in text.chunks_cut_by(CHUNK_BYTES, |text| whole_rows(text, delimiter)) {
+    if let Some(header) = reader.find_header(&sample) {
+        reader.columns = ValueColumns::named_by(header)
+            .map_err(|error| at_line(&text.name, header.line, error))?;
+        text.skip_lines(header.line - text.line)?;
+    }
+    let numbers = sample.certain_rows().map(|row| row.fields.get(reader.columns.number));
+    reader.mark = proven_mark(numbers);
+
+    let name = text.name.clone();
+    let mut fields = Fields::default();
+    for chunk in text.chunks_cut_by(CHUNK_BYTES, |text| whole_rows_length(text, delimiter)) {
         let chunk = chunk?;
-        let (mut rest, mut line) = (&chunk.bytes[..], chunk.first_line);
-        while let Some(end) = memchr(b'\n', rest) {
-            let (start, mut length) = (comments.classify(rest), end + 1);
-            let is_row = start == Start::Content
-                || start == Start::Doubtful
-                    && record.parse(&rest[..length], delimiter).is_ok()
-                    && reader.rank_of(record.get(reader.columns[0])).is_ok();
-            if is_row {
-                length = record
-                    .parse(rest, delimiter)
-                    .map_err(|Unclosed| at_line(&name, line, UNCLOSED))?;
-                if let width @ 1.. = record.width(delimiter) {
-                    reader.read_row(&record, width).map_err(|error| at_line(&name, line, error))?;
-                    rows += 1;
-                }
-            }
-            (line, rest) = (line + count_lines(&rest[..length]), &rest[length..]);
-        }
+        let mut cursor = Cursor::new(&chunk);
+        reader
+            .read(&mut cursor, &mut fields)
+            .map_err(|error| at_line(&name, cursor.line, error))?;
     }
     ensure!(
-        rows > 0 || values.is_empty(),
+        reader.rows > 0 || reader.values.is_empty(),
         "{name} has no rows; write an id and a number on each line"
     );
     Ok(())
 }
 
-/// The ids are in the column that is named so, or else the first.
-fn find_columns(header: &Row) -> Result<[usize; 2]> {
-    let names = Vec::from_iter(names(&header.record).iter().map(|name| simplify(name)));
-    let id = names.iter().position(|name| ID_NAMES.contains(&&**name)).unwrap_or(0);
-    let number = match header.width {
-        2 => Some(usize::from(id == 0)),
-        _ => names.iter().position(|name| name == "value"),
-    };
-    Ok([id, number.context("it has more than two columns; name the one with the numbers `value`")?])
+/// The positions of the id and the number, among `width` columns.
+#[derive(Clone, Copy)]
+struct ValueColumns {
+    id: usize,
+    number: usize,
+    width: usize,
 }
 
-impl Reader<'_> {
-    fn read_row(&mut self, row: &Record, width: usize) -> Result<()> {
-        let (wanted, [id, number]) = (self.width, self.columns.map(|column| row.get(column)));
+impl ValueColumns {
+    const WITHOUT_HEADER: Self = Self { id: 0, number: 1, width: 2 };
+
+    /// The ids are in the column that is named so, or else in the first. The numbers are in the
+    /// other of two columns, or else in the one that is named `value`.
+    fn named_by(header: &SampleRow) -> Result<Self> {
+        let names: Vec<_> = header.fields.to_names().iter().map(|name| simplify(name)).collect();
+        let id = names.iter().position(|name| ID_NAMES.contains(&name.as_str())).unwrap_or(0);
+        let number = match header.width {
+            2 if id == 0 => 1,
+            2 => 0,
+            _ => names
+                .iter()
+                .position(|name| name == "value")
+                .context("it has more than two columns; name the one with the numbers `value`")?,
+        };
+        Ok(Self { id, number, width: header.width })
+    }
+}
+
+/// Turns rows into the values of a graph's vertices.
+struct ValueReader<'a> {
+    graph: &'a Store,
+    ids: Ids<'a>,
+    delimiter: u8,
+    comments: Comments<'a>,
+    columns: ValueColumns,
+    /// The decimal mark, if the sample proves one.
+    mark: Option<DecimalMark>,
+    /// The ranks that have been given a value.
+    seen: Bitmap,
+    /// The number of rows that have been read.
+    rows: u64,
+    values: &'a mut [f64],
+}
+
+impl ValueReader<'_> {
+    /// The header is the first row of full width among those at the top that have neither an id of
+    /// the graph nor a number. Any rows above it are a title.
+    fn find_header<'s>(&self, sample: &'s Sample) -> Option<&'s SampleRow> {
+        let is_heading =
+            |fields: &Fields| self.rank_of(fields.get(0)).is_err() && !is_number(fields.get(1));
+        let full_width = sample.usual_width().max(2);
+        sample
+            .certain_rows()
+            .take(MAX_TITLE_ROWS)
+            .take_while(|row| is_heading(&row.fields))
+            .find(|row| row.width >= full_width)
+    }
+
+    /// Reads all the rows of a chunk. On an error, the cursor stays at the row that caused it.
+    fn read(&mut self, cursor: &mut Cursor, fields: &mut Fields) -> Result<()> {
+        while let Some(line_length) = first_line_length(cursor.rest) {
+            let is_row = match self.comments.classify(cursor.rest) {
+                LineKind::Content => true,
+                LineKind::Comment => false,
+                LineKind::Doubtful => {
+                    fields.parse(&cursor.rest[..line_length], self.delimiter).is_ok()
+                        && self.rank_of(fields.get(self.columns.id)).is_ok()
+                }
+            };
+            if !is_row {
+                cursor.advance_line(line_length);
+                continue;
+            }
+
+            let length =
+                fields.parse(cursor.rest, self.delimiter).map_err(|Unclosed| anyhow!(UNCLOSED))?;
+            self.read_row(fields)?;
+            cursor.advance(length);
+        }
+        Ok(())
+    }
+
+    fn read_row(&mut self, fields: &Fields) -> Result<()> {
+        let width = fields.width(self.delimiter);
+        if width == 0 {
+            return Ok(());
+        }
+
+        let id = fields.get(self.columns.id);
+        let number = fields.get(self.columns.number);
+        let wanted = self.columns.width;
         ensure!(
             width <= wanted && !number.is_empty(),
             "it has {width} of {wanted} columns; write an id and then a number"
         );
-        let (rank, value) = (self.rank_of(id)?.0, self.number(number)?);
-        ensure!(!self.seen.get(rank), "the id {} is listed twice; keep one row", quoted(id));
-        self.seen.set(rank);
-        self.values[rank as usize] = value;
+
+        let rank = self.rank_of(id)?;
+        let value = self.number(number)?;
+        ensure!(!self.seen.get(rank.0), "the id {} is listed twice; keep one row", quoted(id));
+        self.seen.set(rank.0);
+        self.values[rank.index()] = value;
+        self.rows += 1;
         Ok(())
     }
 
-    fn rank_of(&self, id: &[u8]) -> Result<pramble_core::vertex::Rank> {
+    /// The vertex that `id` names. Among integer ids, it may be formatted, as in `1.0`.
+    fn rank_of(&self, id: &[u8]) -> Result<Rank> {
         let as_written = str::from_utf8(id).ok().and_then(|id| self.ids.rank_of(id));
-        let undressed = || match self.ids {
-            Ids::Integers(_) => self.ids.rank_of(&undress(id, self.mark).ok()??.to_string()),
-            _ => None,
+        let as_integer = || {
+            let Ids::Integers(_) = self.ids else { return None };
+            let Ok(Some(integer)) = parse_formatted(id, self.mark) else { return None };
+            self.ids.rank_of(&integer.to_string())
         };
-        as_written.or_else(undressed).with_context(|| {
+        as_written.or_else(as_integer).with_context(|| {
             let graph = self.graph.container().name();
             format!("{graph} has no vertex {}; correct the id, or remove the row", quoted(id))
         })
     }
 
     fn number(&self, text: &[u8]) -> Result<f64> {
-        let [point, comma] =
-            [DecimalMark::Point, DecimalMark::Comma].map(|mark| localized(text, mark));
+        let Readings { point, comma } = Readings::of(text);
         let number = match (self.mark, point, comma) {
             (None, Some(one), Some(other)) if text.contains(&b',') => {
                 bail!("{} may be {one} or {other}; write it without a comma", quoted(text))
