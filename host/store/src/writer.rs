@@ -26,7 +26,7 @@ use crate::weights::{ExactTypes, NarrowWeights, WeightType};
 #[non_exhaustive]
 pub enum Compression {
     /// Four bytes an arc, which map into a plugin with no decoding.
-    #[value(alias = "plain")]
+    #[cfg_attr(feature = "clap", value(alias = "plain"))]
     None,
     /// Bit-packed gaps: often under half the size, and decoded when a run starts.
     Delta,
