@@ -3,27 +3,33 @@
 //! These are functions and not methods, because a public method of [`Runtime`] or [`Plugin`] would
 //! be part of the `pramble` crate's stable interface.
 
+use std::borrow::Cow;
 use std::path::PathBuf;
 
 use anyhow::Result;
 use pramble_core::manifest::ParameterKind;
 use pramble_engine::hooks::Hooks;
 
-use crate::catalog;
-use crate::plugin::Plugin;
+use crate::plugin::{Plugin, catalog};
 use crate::runtime::Runtime;
 
 /// The same runtime, with its runs and imports disturbed as `hooks` says.
-pub fn with_hooks(runtime: Runtime, hooks: Hooks) -> Runtime {
-    Runtime { hooks, ..runtime }
+pub fn with_hooks(mut runtime: Runtime, hooks: Hooks) -> Runtime {
+    runtime.hooks = hooks;
+    runtime
 }
 
 /// The same runtime, keeping compiled plugins in `folder`.
-pub fn with_cache(runtime: Runtime, folder: PathBuf) -> Runtime {
-    Runtime { cache: Some(folder), ..runtime }
+pub fn with_cache(mut runtime: Runtime, folder: PathBuf) -> Runtime {
+    runtime.cache = Some(folder);
+    runtime
 }
 
 /// Loads the built-in of this `name`, even if an installed plugin has the same name.
+///
+/// # Errors
+///
+/// Fails if there is no such built-in, or if the runtime's limits do not let it load.
 pub fn load_built_in(runtime: &Runtime, name: &str) -> Result<Plugin> {
     runtime.describe(name.as_ref(), catalog::built_in(name)?)
 }
@@ -40,5 +46,5 @@ pub fn file_parameters(plugin: &Plugin) -> impl Iterator<Item = &str> {
 
 /// The plugin without its component. It takes little memory, and can be planned for but not run.
 pub fn without_code(plugin: Plugin) -> Plugin {
-    Plugin { wasm: Default::default(), ..plugin }
+    Plugin { wasm: Cow::default(), ..plugin }
 }

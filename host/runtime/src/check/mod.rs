@@ -1,96 +1,122 @@
-//! Looks for faults that one run does not show, by running a plugin in many ways on many small
-//! graphs. Each answer is compared with that of one thread on the whole graph. A graph on which
-//! they differ is then made as small as will still show it.
+//! Looks for the faults in a plugin that a single run does not show, such as races.
+//!
+//! No answer may depend on the threads, the memory or the partition. So a check needs no idea of
+//! what a plugin computes. It runs the plugin on small graphs ([`sketch`]), first plainly and then
+//! in variants that each change one thing ([`variant`]), and compares the results ([`compare`]).
+//! When they differ, the thing that was changed is the suspect. The check then shrinks the graph
+//! for as long as the fault still shows, and reports it with a command that repeats it.
 
-mod answer;
-mod graphs;
-mod ways;
+mod compare;
+mod sketch;
+mod variant;
 
-use std::path::Path;
+use std::iter;
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Error, Result};
 use pramble_core::error::{ErrorKind, fail};
 use pramble_core::manifest::{Aggregator, ParameterKind};
 use pramble_core::progress::Silent;
+use pramble_core::text::printable;
 use tempfile::TempDir;
 
 use crate::plugin::Plugin;
 use crate::runtime::Runtime;
-use answer::Answer;
-use graphs::Sketch;
-use ways::{Suspect, Way};
+use compare::ComparableResult;
+use sketch::Sketch;
+use variant::{RunVariant, Suspect};
 
-/// What a check that found nothing has tried.
+const AGGREGATORS: [Aggregator; 4] =
+    [Aggregator::Min, Aggregator::Max, Aggregator::Sum, Aggregator::Owner];
+
+/// What a check that found nothing has tried; see [`Runtime::check`].
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Checked {
-    /// The graphs that the plugin accepted.
+    /// The number of graphs that the plugin accepted.
     pub graphs: usize,
-    /// The runs on them.
+    /// The number of runs on them.
     pub runs: usize,
 }
 
+impl Runtime {
+    /// Looks for faults in a plugin that a single run does not show, such as races.
+    ///
+    /// It runs the plugin on generated and corner-case graphs, with several threads, partitions
+    /// and modes. Each answer must agree with that of one thread on the whole graph. In those
+    /// graphs the ids count from 0, and the labels are `a` and `b`.
+    ///
+    /// # Errors
+    ///
+    /// A fault is an error of the kind [`ErrorKind::Plugin`]. Its message shows a small graph with
+    /// the fault, which is left in a temporary folder. The check also fails if `parameters` are
+    /// wrong, or if the plugin refuses every graph.
+    pub fn check(&self, plugin: &Plugin, parameters: &[(&str, &str)]) -> Result<Checked> {
+        let check = Check::new(self, plugin, parameters)?;
+        let variants = RunVariant::all(plugin);
+
+        let mut checked = Checked::default();
+        let mut last_refusal = None;
+        for sketch in sketch::all() {
+            match check.try_graph(plugin, &sketch, &variants)? {
+                Trial::Refused(error) => last_refusal = Some(error),
+                Trial::Agreed => {
+                    checked.graphs += 1;
+                    checked.runs += 1 + variants.len();
+                }
+                Trial::Faulty(finding) => fail!(Plugin, "{}", check.report(finding)?),
+            }
+        }
+
+        if checked.graphs == 0
+            && let Some(error) = last_refusal
+        {
+            return Err(error.context("it refuses every graph of the check"));
+        }
+        Ok(checked)
+    }
+}
+
+/// A check of one plugin, while it is under way.
 struct Check<'a> {
     runtime: Runtime,
     plugin: &'a Plugin,
+    /// The names and texts of the parameters for every run.
     parameters: Vec<(&'a str, String)>,
+    /// The folder for the graph that is being tried, and for the samples of file parameters.
     folder: TempDir,
-}
-
-/// A way in which a graph gets a wrong answer, and what is wrong with that.
-struct Finding {
-    sketch: Sketch,
-    way: Way,
-    difference: String,
 }
 
 /// How the runs on one graph went.
 enum Trial {
-    Refused(anyhow::Error),
+    /// The plugin does not take this graph, which is no fault.
+    Refused(Error),
     Agreed,
-    Found(Finding),
+    Faulty(Finding),
 }
 
-impl Runtime {
-    /// Runs a plugin on generated and corner-case graphs, with several threads, partitions and modes.
-    ///
-    /// The error for a fault is of the kind [`ErrorKind::Plugin`]. It shows a small graph, which it
-    /// leaves in a temporary folder. Ids there count from 0, and labels are `a` and `b`.
-    pub fn check(&self, plugin: &Plugin, parameters: &[(&str, &str)]) -> Result<Checked> {
-        let (check, mut checked, mut refusal) =
-            (Check::new(self, plugin, parameters)?, Checked::default(), None);
-        let ways = Way::all(plugin);
-        for sketch in graphs::all() {
-            match check.try_graph(plugin, &sketch, &ways)? {
-                Trial::Refused(error) => refusal = Some(error),
-                Trial::Agreed => {
-                    checked =
-                        Checked { graphs: checked.graphs + 1, runs: checked.runs + 1 + ways.len() }
-                }
-                Trial::Found(finding) => fail!(Plugin, "{}", check.report(finding)?),
-            }
-        }
-        match refusal.filter(|_| checked.graphs == 0) {
-            Some(error) => Err(error.context("it refuses every graph of the check")),
-            None => Ok(checked),
-        }
-    }
+/// A graph and a variant on which the plugin goes wrong.
+struct Finding {
+    sketch: Sketch,
+    variant: RunVariant,
+    /// How the result differs from that of the plain run, or the error that the run ended with.
+    symptom: String,
 }
 
 impl<'a> Check<'a> {
+    /// A parameter that is not `given` takes the sample that the plugin declares for it, if any.
     fn new(runtime: &Runtime, plugin: &'a Plugin, given: &[(&'a str, &str)]) -> Result<Self> {
         let folder = tempfile::Builder::new().prefix("pramble-check-").tempdir();
         let folder = folder.context("cannot make a temporary folder; set TMPDIR")?;
-        let mut parameters =
-            Vec::from_iter(given.iter().map(|&(name, text)| (name, text.to_owned())));
-        for parameter in plugin
-            .description
-            .parameters
-            .iter()
-            .filter(|it| given.iter().all(|given| given.0 != it.name))
-        {
+
+        let mut parameters: Vec<_> =
+            given.iter().map(|&(name, text)| (name, text.to_owned())).collect();
+        for parameter in &plugin.description.parameters {
+            if given.iter().any(|&(name, _)| name == parameter.name) {
+                continue;
+            }
             let Some(mut text) = parameter.sample.clone() else { continue };
+            // The sample of a file parameter is the file's contents.
             if matches!(parameter.kind, ParameterKind::File | ParameterKind::VertexValues) {
                 let path = folder.path().join(format!("{}.txt", parameter.name));
                 std::fs::write(&path, text)?;
@@ -98,107 +124,137 @@ impl<'a> Check<'a> {
             }
             parameters.push((&parameter.name, text));
         }
-        Ok(Self { runtime: runtime.clone().observer(Arc::new(Silent)), plugin, parameters, folder })
+
+        let runtime = runtime.clone().observer(Arc::new(Silent));
+        Ok(Self { runtime, plugin, parameters, folder })
     }
 
-    fn try_graph(&self, plugin: &Plugin, sketch: &Sketch, ways: &[Way]) -> Result<Trial> {
-        let parameters =
-            Vec::from_iter(self.parameters.iter().map(|(name, text)| (*name, &**text)));
-        let (job, graph) =
-            (plugin.with(&parameters)?, sketch.import(&self.runtime, self.folder.path())?);
-        let run = |way: Way| {
-            let outcome = way.apply(self.runtime.clone()).run(&job, &graph)?;
-            plugin.can_be_verified().then(|| outcome.verify()).transpose()?;
-            anyhow::Ok(Answer::of(&outcome))
+    /// Runs `plugin` on `sketch`, plainly and then in each of `variants`, until one goes wrong.
+    fn try_graph(
+        &self,
+        plugin: &Plugin,
+        sketch: &Sketch,
+        variants: &[RunVariant],
+    ) -> Result<Trial> {
+        let parameters: Vec<_> =
+            self.parameters.iter().map(|(name, text)| (*name, text.as_str())).collect();
+        let job = plugin.with(&parameters)?;
+        let graph = sketch.import(&self.runtime, self.folder.path())?;
+
+        let run = |variant: RunVariant| -> Result<ComparableResult> {
+            let outcome = variant.apply(self.runtime.clone()).run(&job, &graph)?;
+            if plugin.can_be_verified() {
+                outcome.verify()?;
+            }
+            Ok(ComparableResult::of(&outcome))
         };
-        let found =
-            |way, difference| Ok(Trial::Found(Finding { sketch: sketch.clone(), way, difference }));
-        let expected = match run(Way::PLAIN) {
+        let faulty =
+            |variant, symptom| Trial::Faulty(Finding { sketch: sketch.clone(), variant, symptom });
+
+        let expected = match run(RunVariant::PLAIN) {
+            Ok(result) => result,
             Err(error) if ErrorKind::of(&error) == ErrorKind::Input => {
                 return Ok(Trial::Refused(error));
             }
-            Err(error) => return found(Way::PLAIN, format!("{error:#}")),
-            Ok(answer) => answer,
+            Err(error) => return Ok(faulty(RunVariant::PLAIN, format!("{error:#}"))),
         };
-        for &way in ways {
-            let difference = match run(way) {
-                Ok(_) if way.may_differ(plugin.description.variation) => None,
-                Ok(answer) => answer.difference(&expected),
+
+        for &variant in variants {
+            let symptom = match run(variant) {
+                Ok(_) if variant.may_differ(plugin.description.variation) => None,
+                Ok(result) => result.first_difference(&expected),
                 Err(error) => Some(format!("{error:#}")),
             };
-            if let Some(difference) = difference {
-                return found(way, difference);
+            if let Some(symptom) = symptom {
+                return Ok(faulty(variant, symptom));
             }
         }
         Ok(Trial::Agreed)
     }
 
-    /// Makes the graph smaller for as long as some way like the first still goes wrong on it.
+    /// Makes the graph smaller for as long as a variant with the same suspect still goes wrong.
     fn shrink(&self, mut finding: Finding) -> Result<Finding> {
         // Each try at an endless run would take the whole time limit.
-        if finding.difference.contains("time limit") {
+        if finding.symptom.contains("time limit") {
             return Ok(finding);
         }
-        let (suspect, ways) = (finding.way.suspect, finding.way.and_similar());
+
+        let suspect = finding.variant.suspect;
+        let variants = finding.variant.and_similar();
         let mut untried = finding.sketch.smaller();
         while let Some(sketch) = untried.pop() {
-            if let Trial::Found(smaller) = self.try_graph(self.plugin, &sketch, &ways)?
-                && smaller.way.suspect == suspect
+            if let Trial::Faulty(smaller) = self.try_graph(self.plugin, &sketch, &variants)?
+                && smaller.variant.suspect == suspect
             {
-                (untried, finding) = (smaller.sketch.smaller(), smaller);
+                untried = smaller.sketch.smaller();
+                finding = smaller;
             }
         }
         Ok(finding)
     }
 
-    /// Another aggregator for one array, under which all the graphs get their right answers.
-    fn better_aggregator(&self, finding: &Finding) -> Result<Option<String>> {
-        let ways = finding.way.and_similar();
-        let is_sound = |plugin: &Plugin| {
-            for sketch in [finding.sketch.clone()].into_iter().chain(graphs::all()) {
-                if let Trial::Found(_) = self.try_graph(plugin, &sketch, &ways)? {
-                    return Ok(false);
-                }
+    /// Whether `plugin` has no fault like `finding`, on its graph or on any other of the check.
+    fn is_cured(&self, plugin: &Plugin, finding: &Finding) -> Result<bool> {
+        let variants = finding.variant.and_similar();
+        for sketch in iter::once(finding.sketch.clone()).chain(sketch::all()) {
+            if let Trial::Faulty(_) = self.try_graph(plugin, &sketch, &variants)? {
+                return Ok(false);
             }
-            anyhow::Ok(true)
-        };
-        for (at, status) in
-            self.plugin.description.status.iter().enumerate().filter(|(_, status)| status.kept)
-        {
-            let all = [Aggregator::Min, Aggregator::Max, Aggregator::Sum, Aggregator::Owner];
-            for other in all.into_iter().filter(|&other| Some(other) != status.aggregator) {
+        }
+        Ok(true)
+    }
+
+    /// The likely cause of `finding`, as the rest of a sentence that starts with the plugin's name.
+    ///
+    /// A fault at the borders of fragments lies in IncEval or in an aggregator. The host applies
+    /// the aggregators, so it can try each other one on each status array, and see if that helps.
+    fn diagnose(&self, finding: &Finding) -> Result<String> {
+        let suspect = finding.variant.suspect;
+        if suspect != Suspect::Borders {
+            return Ok(suspect.to_string());
+        }
+
+        let arrays = self.plugin.description.status.iter().enumerate();
+        for (at, status) in arrays.filter(|(_, status)| status.kept) {
+            for other in AGGREGATORS.into_iter().filter(|&other| Some(other) != status.aggregator) {
                 let mut changed = self.plugin.clone();
                 changed.description.status[at].aggregator = Some(other);
-                if is_sound(&changed)? {
-                    let declared = status.aggregator.map_or("none".into(), |it| format!("{it:?}"));
-                    return Ok(Some(format!(
-                        "has a wrong aggregator: `{}` has {declared}, but every answer is right with {other:?}",
+                if self.is_cured(&changed, finding)? {
+                    let declared = match status.aggregator {
+                        Some(aggregator) => format!("{aggregator:?}"),
+                        None => "none".into(),
+                    };
+                    return Ok(format!(
+                        "has a wrong aggregator: `{}` has {declared}, \
+                         but every answer is right with {other:?}",
                         status.name
-                    )));
+                    ));
                 }
             }
         }
-        Ok(None)
+        Ok(suspect.to_string())
     }
 
+    /// Shrinks and explains `finding`, and leaves its graph on disk for the user to run.
     fn report(self, finding: Finding) -> Result<String> {
         let finding = self.shrink(finding)?;
-        let better =
-            (finding.way.suspect == Suspect::Borders).then(|| self.better_aggregator(&finding));
-        let cause =
-            better.transpose()?.flatten().unwrap_or_else(|| finding.way.suspect.to_string());
-        let Finding { sketch, way, difference } = finding;
+        let cause = self.diagnose(&finding)?;
+        let Finding { sketch, variant, symptom } = finding;
+
+        // The folder holds whichever graph was tried last.
         sketch.import(&self.runtime, self.folder.path())?;
-        let parameters = String::from_iter(
-            self.parameters
-                .iter()
-                .map(|(name, text)| format!("-p {name}={} ", pramble_core::text::printable(text))),
-        );
-        let (name, ending) =
-            (self.plugin.name(), if self.plugin.builtin.is_some() { "" } else { ".wasm" });
-        let store = Path::join(&self.folder.keep(), graphs::STORE);
+        let store = self.folder.keep().join(sketch::STORE_NAME);
+
+        let name = self.plugin.name();
+        let extension = if self.plugin.builtin.is_some() { "" } else { ".wasm" };
+        let parameters: String = self
+            .parameters
+            .iter()
+            .map(|(name, text)| format!("-p {name}={} ", printable(text)))
+            .collect();
         Ok(format!(
-            "`{name}` {cause}.\n\nOn {sketch}\n{difference}\n\nTo see it again:\n    pramble run {name}{ending} {} {parameters}{way}",
+            "`{name}` {cause}.\n\nOn {sketch}\n{symptom}\n\n\
+             To see it again:\n    pramble run {name}{extension} {} {parameters}{variant}",
             store.display(),
         ))
     }

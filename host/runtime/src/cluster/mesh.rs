@@ -1,75 +1,169 @@
-//! Opens two connections between each pair of hosts: one for the parents and one for the workers.
+//! Opens two TCP connections between each pair of processes: a control connection and a link.
+//!
+//! Each process calls those with lower numbers, and accepts calls from those with higher ones.
+//! They may start in any order, so a process keeps trying until it has all its connections or its
+//! time is up. A caller starts with a [`Hello`], which says who it is.
 
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener, TcpStream, ToSocketAddrs};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
+use serde::{Deserialize, Serialize};
 
-use crate::protocol::{receive, send};
+use crate::process::protocol::{receive, send};
 
-/// A connection starts with this, the caller's number, the number of processes and which of the two
-/// connections it is. That must stay as it is, so that two versions can tell that they differ.
 const GREETING: &str = "pramble cluster";
-type Hello = (String, usize, usize, usize);
+
+const MAX_HELLO_BYTES: u64 = 256;
 
 const RETRY_INTERVAL: Duration = Duration::from_millis(20);
 
-/// How long one attempt to connect may take, or a caller to say hello.
-const ATTEMPT: Duration = Duration::from_secs(2);
+/// How long one attempt to connect may take, and how long a caller may take to say hello.
+const ATTEMPT_TIMEOUT: Duration = Duration::from_secs(2);
+
+/// The first message on a connection.
+///
+/// Its encoding must not change, so that two versions of pramble get far enough to tell that they
+/// differ.
+#[derive(Serialize, Deserialize)]
+struct Hello {
+    /// Always [`GREETING`].
+    greeting: String,
+    /// The caller's number.
+    process: usize,
+    /// The number of processes in the caller's hosts file.
+    processes: usize,
+    purpose: ConnectionPurpose,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+enum ConnectionPurpose {
+    Control,
+    Link,
+}
+
+/// The two connections to another process.
+pub(super) struct PeerConnections {
+    /// The connection between the parents.
+    pub control: TcpStream,
+    /// The connection between the sandbox processes.
+    pub link: TcpStream,
+}
+
+/// The connections to another process, as far as they have been made.
+#[derive(Default)]
+struct PendingConnections {
+    control: Option<TcpStream>,
+    link: Option<TcpStream>,
+}
+
+impl PendingConnections {
+    fn slot(&mut self, purpose: ConnectionPurpose) -> &mut Option<TcpStream> {
+        match purpose {
+            ConnectionPurpose::Control => &mut self.control,
+            ConnectionPurpose::Link => &mut self.link,
+        }
+    }
+
+    fn is_complete(&self) -> bool {
+        self.control.is_some() && self.link.is_some()
+    }
+
+    fn complete(self) -> Option<PeerConnections> {
+        Some(PeerConnections { control: self.control?, link: self.link? })
+    }
+}
 
 /// What messages call a process.
-pub fn name(addresses: &[String], process: usize) -> String {
+pub(super) fn process_name(addresses: &[String], process: usize) -> String {
     format!("process {process} ({})", addresses[process])
 }
 
-/// The connections to each other process, in order. Each process calls those before it.
-pub fn connect(addresses: &[String], me: usize, patience: Duration) -> Result<Vec<[TcpStream; 2]>> {
+/// Connects the process `me` to each of the others, and returns the connections in their order.
+///
+/// Fails if it cannot listen, if a caller has another idea of the cluster, or after `timeout`.
+pub(super) fn connect(
+    addresses: &[String],
+    me: usize,
+    timeout: Duration,
+) -> Result<Vec<PeerConnections>> {
     let listener = listen(&addresses[me]).with_context(|| {
-        format!("cannot listen as {}; check --process and the port", name(addresses, me))
+        format!("cannot listen as {}; check --process and the port", process_name(addresses, me))
     })?;
-    let (started, mut trouble) = (Instant::now(), None);
-    let mut streams = Vec::from_iter(addresses.iter().map(|_| [None, None]));
+
+    let started = Instant::now();
+    let mut last_call_error = None;
+    let mut pending: Vec<_> = addresses.iter().map(|_| PendingConnections::default()).collect();
     loop {
-        for (other, which) in (0..me).flat_map(|other| [(other, 0), (other, 1)]) {
-            if streams[other][which].is_none() {
-                let hello = (GREETING.into(), me, addresses.len(), which);
-                let called = call(&addresses[other], &hello);
-                streams[other][which] = called.map_err(|error| trouble = Some(error)).ok();
-                if streams[other][which].is_none() {
-                    break;
-                }
-            }
+        if let Err(error) = call_earlier(addresses, me, &mut pending) {
+            last_call_error = Some(error);
         }
-        // Whoever says anything else is not of this cluster.
-        while let Ok((stream, _)) = listener.accept() {
-            let Some((_, other, count, which)) = greet(&stream) else { continue };
-            ensure!(
-                count == addresses.len() && (me + 1..count).contains(&other),
-                "a process {other} of {count} called process {me} of {}; give all the same hosts file, and each its own --process",
-                addresses.len()
-            );
-            streams[other][which] = Some(stream);
-        }
-        let is_missing = |&other: &usize| other != me && streams[other].iter().any(Option::is_none);
+        accept_later(&listener, me, &mut pending)?;
+
+        let is_missing = |&other: &usize| other != me && !pending[other].is_complete();
         let Some(missing) = (0..addresses.len()).find(is_missing) else { break };
-        if started.elapsed() >= patience {
-            let why =
-                trouble.filter(|_| missing < me).map_or(String::new(), |it| format!(" ({it})"));
+        if started.elapsed() >= timeout {
+            let why = match last_call_error {
+                Some(error) if missing < me => format!(" ({error})"),
+                _ => String::new(),
+            };
             bail!(
                 "{} did not join within {}{why}; start it, or raise --wait",
-                name(addresses, missing),
-                humantime::format_duration(patience)
+                process_name(addresses, missing),
+                humantime::format_duration(timeout)
             );
         }
         std::thread::sleep(RETRY_INTERVAL);
     }
-    let pairs = streams.into_iter().filter_map(|[one, other]| Some([one?, other?]));
-    Ok(pairs.collect())
+    Ok(pending.into_iter().filter_map(PendingConnections::complete).collect())
 }
 
-/// A machine's own name often resolves to loopback there, so only an address or `localhost` narrows
-/// where it listens.
+/// Makes the missing connections to the processes before `me`, until a call fails.
+fn call_earlier(
+    addresses: &[String],
+    me: usize,
+    pending: &mut [PendingConnections],
+) -> io::Result<()> {
+    let processes = addresses.len();
+    for (address, connections) in addresses[..me].iter().zip(pending) {
+        for purpose in [ConnectionPurpose::Control, ConnectionPurpose::Link] {
+            let slot = connections.slot(purpose);
+            if slot.is_none() {
+                let hello = Hello { greeting: GREETING.into(), process: me, processes, purpose };
+                *slot = Some(call(address, &hello)?);
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Accepts the calls that are waiting, which come from the processes after `me`.
+fn accept_later(
+    listener: &TcpListener,
+    me: usize,
+    pending: &mut [PendingConnections],
+) -> Result<()> {
+    while let Ok((stream, _)) = listener.accept() {
+        // A caller that says anything else is not a pramble, and is ignored.
+        let Some(Hello { process, processes, purpose, .. }) = receive_hello(&stream) else {
+            continue;
+        };
+        ensure!(
+            processes == pending.len() && (me + 1..processes).contains(&process),
+            "a process {process} of {processes} called process {me} of {}; \
+             give all the same hosts file, and each its own --process",
+            pending.len()
+        );
+        *pending[process].slot(purpose) = Some(stream);
+    }
+    Ok(())
+}
+
+/// Listens on the port of `address`, without blocking.
+///
+/// A machine's own name often resolves to loopback on that machine, where no other could reach it.
+/// So for a name other than `localhost`, it listens on all interfaces.
 fn listen(address: &str) -> io::Result<TcpListener> {
     let mut own = address.to_socket_addrs()?.next().ok_or(io::ErrorKind::AddrNotAvailable)?;
     if address.parse::<SocketAddr>().is_err() && !address.starts_with("localhost:") {
@@ -78,26 +172,40 @@ fn listen(address: &str) -> io::Result<TcpListener> {
             IpAddr::V6(_) => Ipv6Addr::UNSPECIFIED.into(),
         });
     }
+
     let listener = TcpListener::bind(own)?;
-    listener.set_nonblocking(true).map(|()| listener)
+    listener.set_nonblocking(true)?;
+    Ok(listener)
 }
 
 fn call(address: &str, hello: &Hello) -> io::Result<TcpStream> {
-    let unresolved = Err(io::ErrorKind::AddrNotAvailable.into());
-    let attempt =
-        |last: io::Result<_>, to| last.or_else(|_| TcpStream::connect_timeout(&to, ATTEMPT));
-    let stream = address.to_socket_addrs()?.fold(unresolved, attempt)?;
+    let stream = connect_to_any(address)?;
     // Calling a free port of this machine can by chance connect a socket to itself.
     if stream.local_addr()? == stream.peer_addr()? {
         return Err(io::ErrorKind::ConnectionRefused.into());
     }
+
     stream.set_nodelay(true)?;
-    send(&stream, hello).map(|()| stream)
+    send(&stream, hello)?;
+    Ok(stream)
 }
 
-fn greet(stream: &TcpStream) -> Option<Hello> {
-    stream.set_nodelay(true).and(stream.set_read_timeout(Some(ATTEMPT))).ok()?;
-    let hello: Hello = receive(stream, 256).ok()?;
+/// Tries all that `address` resolves to, in turn. If none answers, the error is that of the last.
+fn connect_to_any(address: &str) -> io::Result<TcpStream> {
+    let mut last_error = io::ErrorKind::AddrNotAvailable.into();
+    for resolved in address.to_socket_addrs()? {
+        match TcpStream::connect_timeout(&resolved, ATTEMPT_TIMEOUT) {
+            Ok(stream) => return Ok(stream),
+            Err(error) => last_error = error,
+        }
+    }
+    Err(last_error)
+}
+
+fn receive_hello(stream: &TcpStream) -> Option<Hello> {
+    stream.set_nodelay(true).ok()?;
+    stream.set_read_timeout(Some(ATTEMPT_TIMEOUT)).ok()?;
+    let hello: Hello = receive(stream, MAX_HELLO_BYTES).ok()?;
     stream.set_read_timeout(None).ok()?;
-    (hello.0 == GREETING && hello.3 < 2).then_some(hello)
+    (hello.greeting == GREETING).then_some(hello)
 }

@@ -1,51 +1,34 @@
-//! Runs a job in several worker processes: on this machine, or one on each of some [`hosts`].
+//! Runs one job in several sandbox processes, on this machine or on several.
 //!
-//! The workers talk only through timely. Their parents connect them, and end them all once the
-//! first has the result or any has failed.
+//! The workers in those processes talk only through timely, over sockets that are called *links*.
+//! A sandbox process cannot open a socket, so the parents make the links and hand them over. The
+//! parents also end all the processes, once process 0 has the result or any process has failed.
+//! They do not leave that to timely, which answers a broken link with a panic that names nobody,
+//! and a silent one not at all.
+//!
+//! ```text
+//!      parent 0  <-- control connection -->  parent 1
+//!         |                                     |
+//!  sandbox process 0  <------ link ------>  sandbox process 1
+//! ```
+//!
+//! | Module | Job |
+//! |---|---|
+//! | [`conclusion`] | How the job ended |
+//! | [`local`] | A cluster on this machine, where the parents are threads of one process |
+//! | [`hosts`] | The file that lists a cluster across machines |
+//! | [`mesh`] | Connects each pair of those machines |
+//! | [`fingerprint`] | What they must agree on |
+//! | [`peers`] | What the parents say over their control connections |
 
+mod conclusion;
+mod fingerprint;
 mod hosts;
 mod local;
 mod mesh;
 mod peers;
 
-use std::sync::OnceLock;
-
-use anyhow::{Error, Result};
-use pramble_core::error::ErrorKind;
-use serde::{Deserialize, Serialize};
-
-pub use local::{MAX_LOCAL_PROCESSES, run_locally};
-pub use peers::Peers;
-
-#[derive(Clone, Serialize, Deserialize)]
-enum Ending {
-    Done,
-    Failed(ErrorKind, String),
-}
-
-/// How a cluster's job ended. The first word on that stands, since later failures follow from it.
-#[derive(Default)]
-pub struct Verdict(OnceLock<Ending>);
-
-impl Verdict {
-    pub fn is_in(&self) -> bool {
-        self.0.get().is_some()
-    }
-
-    /// Gives the word of the process that messages call `name`, and returns the one that stands.
-    fn give(&self, name: &str, error: Option<&Error>) -> &Ending {
-        self.0.get_or_init(|| match error {
-            None => Ending::Done,
-            Some(error) => Ending::Failed(ErrorKind::of(error), format!("{name}: {error:#}")),
-        })
-    }
-}
-
-impl Ending {
-    fn result(&self) -> Result<()> {
-        match self {
-            Self::Done => Ok(()),
-            Self::Failed(kind, message) => Err(kind.error(message)),
-        }
-    }
-}
+pub(crate) use conclusion::ConclusionLatch;
+pub(crate) use fingerprint::JobFingerprint;
+pub(crate) use local::{MAX_LOCAL_PROCESSES, run_locally};
+pub(crate) use peers::Peers;

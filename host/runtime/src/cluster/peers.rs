@@ -1,4 +1,8 @@
-//! What the parents on a cluster's hosts tell each other: their job, that they live, and the verdict.
+//! What the parents of a cluster across machines tell each other.
+//!
+//! Each parent sends every other a heartbeat, the fingerprint of its job, and last the job's
+//! conclusion. It has one thread that sends the heartbeats, and one that listens to each peer. A
+//! peer that hangs up or falls silent concludes the job with an error that names it.
 
 use std::fs::File;
 use std::io;
@@ -10,99 +14,117 @@ use std::time::Duration;
 
 use anyhow::{Context, Error, Result};
 use pramble_core::error::{ErrorKind, fail};
-use pramble_core::text::printable;
+use pramble_core::os;
 use serde::{Deserialize, Serialize};
 
-use super::{Ending, Verdict, hosts, mesh};
-use crate::protocol::{receive, send};
+use super::conclusion::{Conclusion, ConclusionLatch};
+use super::fingerprint::JobFingerprint;
+use super::hosts;
+use super::mesh::{self, PeerConnections};
+use crate::process::protocol::{printable_lines, receive, send};
 
-const HEARTBEAT: Duration = Duration::from_secs(1);
+const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(1);
 
 /// A process that says nothing for this long is taken to be cut off.
-const SILENCE: Duration = Duration::from_secs(15);
+const SILENCE_TIMEOUT: Duration = Duration::from_secs(15);
+
+/// How often to look whether a peer's fingerprint has arrived.
+const POLL_INTERVAL: Duration = Duration::from_millis(2);
 
 const MAX_SIGNAL_BYTES: u64 = 1 << 20;
 
-/// What all processes must agree on: each thing's name, and its digest.
-pub type Fingerprint = Vec<(String, String)>;
-
-/// These keep their order, so that two versions can tell that they differ.
+/// A message on a control connection.
+///
+/// The variants must keep their order, so that two versions of pramble can tell that they differ.
 #[derive(Serialize, Deserialize)]
 enum Signal {
-    Alive,
-    Job(Fingerprint),
-    Ended(Ending),
+    Heartbeat,
+    Fingerprint(JobFingerprint),
+    Concluded(Conclusion),
 }
 
+/// The parent of another process.
 struct Peer {
+    /// What messages call it.
     name: String,
-    stream: Mutex<TcpStream>,
-    job: Arc<OnceLock<Fingerprint>>,
+    control: Mutex<TcpStream>,
+    /// The fingerprint of its job, once the thread that listens to it has heard that.
+    fingerprint: Arc<OnceLock<JobFingerprint>>,
 }
 
 /// This process's place in a cluster across machines, for one job.
-pub struct Peers {
+pub(crate) struct Peers {
+    /// The number of this process.
     pub process: u32,
+    /// What messages call this process.
     name: String,
     others: Vec<Peer>,
-    /// For the worker, until the job takes them.
+    /// The links for the sandbox process, until the job takes them.
     links: Mutex<Option<Vec<File>>>,
-    pub verdict: Arc<Verdict>,
+    /// How the job ended, once it has.
+    pub conclusion: Arc<ConclusionLatch>,
 }
 
 impl Peers {
-    /// Connects to the others, and from then on keeps watch on them.
-    pub fn join(file: &Path, process: u32, patience: Duration) -> Result<Arc<Self>> {
-        let (addresses, me) = (hosts::read(file)?, process as usize);
+    /// Connects to the others in `hosts_file`, and from then on keeps watch on them.
+    ///
+    /// Fails if the file is wrong or lacks `process`, or if not all connect within `timeout`.
+    pub fn join(hosts_file: &Path, process: u32, timeout: Duration) -> Result<Arc<Self>> {
+        let addresses = hosts::read(hosts_file)?;
+        let me = process as usize;
         if me >= addresses.len() {
             let last = addresses.len() - 1;
             fail!(
                 Usage,
                 "{} lists the processes 0 to {last}, so --process cannot be {me}",
-                file.display()
+                hosts_file.display()
             );
         }
-        let (verdict, mut others, mut links) = (Arc::<Verdict>::default(), Vec::new(), Vec::new());
+
+        let conclusion = Arc::new(ConclusionLatch::default());
+        let mut others = Vec::new();
+        let mut links = Vec::new();
         let numbers = (0..addresses.len()).filter(|&other| other != me);
-        for (other, [stream, link]) in numbers.zip(mesh::connect(&addresses, me, patience)?) {
-            stream.set_write_timeout(Some(HEARTBEAT))?;
-            // It may still be waiting for a third to join.
-            stream.set_read_timeout(Some(SILENCE.saturating_add(patience)))?;
-            let (name, job) = (mesh::name(&addresses, other), Arc::<OnceLock<_>>::default());
-            let heard = (stream.try_clone()?, name.clone(), job.clone(), verdict.clone());
-            std::thread::spawn(move || heard.3.0.set(listen(&heard.0, &heard.1, &heard.2)));
-            others.push(Peer { name, stream: stream.into(), job });
+        for (other, connections) in numbers.zip(mesh::connect(&addresses, me, timeout)?) {
+            let PeerConnections { control, link } = connections;
+            control.set_write_timeout(Some(HEARTBEAT_INTERVAL))?;
+            // The peer may still be waiting for a third process, and has no heartbeat until then.
+            control.set_read_timeout(Some(SILENCE_TIMEOUT.saturating_add(timeout)))?;
+            let name = mesh::process_name(&addresses, other);
+            others.push(Peer::watch(name, control, conclusion.clone())?);
+
             // A firewall may forget a connection that is idle while the graph is read.
-            pramble_core::os::keep_alive(&link, SILENCE)?;
+            os::keep_alive(&link, SILENCE_TIMEOUT)?;
             links.push(File::from(OwnedFd::from(link)));
         }
-        let (name, links) = (mesh::name(&addresses, me), Some(links).into());
-        let peers = Arc::new(Self { process, name, others, links, verdict });
-        peers.tell(&Signal::Alive);
-        let living: Weak<Self> = Arc::downgrade(&peers);
-        std::thread::spawn(move || {
-            while living.upgrade().map(|peers| peers.tell(&Signal::Alive)).is_some() {
-                std::thread::sleep(HEARTBEAT);
-            }
-        });
+
+        let name = mesh::process_name(&addresses, me);
+        let links = Mutex::new(Some(links));
+        let peers = Arc::new(Self { process, name, others, links, conclusion });
+        peers.broadcast(&Signal::Heartbeat);
+        let weak = Arc::downgrade(&peers);
+        std::thread::spawn(move || send_heartbeats(&weak));
         Ok(peers)
     }
 
+    /// The number of processes in the cluster, this one included.
     pub fn processes(&self) -> u32 {
         self.others.len() as u32 + 1
     }
 
-    /// Waits until all have said that they have this `job`, and returns the links for the worker.
-    pub fn confirm(&self, job: &Fingerprint) -> Result<Vec<File>> {
+    /// Waits until all peers have confirmed that they have this job, and returns the links for the
+    /// sandbox process. Fails if a peer has another job or has failed, and on a second call.
+    pub fn confirm(&self, ours: &JobFingerprint) -> Result<Vec<File>> {
         let links = self.links.lock().unwrap().take();
         let links = links.context("a cluster runs one job; join it again for another")?;
-        self.tell(&Signal::Job(job.clone()));
+
+        self.broadcast(&Signal::Fingerprint(ours.clone()));
         for peer in &self.others {
-            while peer.job.get().is_none() && !self.verdict.is_in() {
-                std::thread::sleep(Duration::from_millis(2));
+            while peer.fingerprint.get().is_none() && !self.conclusion.is_set() {
+                std::thread::sleep(POLL_INTERVAL);
             }
-            let theirs = peer.job.get().context("another process has failed")?;
-            if let Some((what, _)) = job.iter().find(|part| !theirs.contains(part)) {
+            let theirs = peer.fingerprint.get().context("another process has failed")?;
+            if let Some(what) = ours.first_difference(theirs) {
                 fail!(
                     Input,
                     "{} has another {what}; run the same command on the same store everywhere",
@@ -113,53 +135,82 @@ impl Peers {
         Ok(links)
     }
 
-    /// Ends the job with this process's `error` or success, unless another's word came first. All
-    /// pass the verdict on, so that none mistakes the next to leave for the cause.
+    /// Ends the job with this process's `error` or success, unless it has ended already. Returns
+    /// the conclusion that stands.
+    ///
+    /// Every process passes the conclusion on before it leaves. Otherwise a third process could
+    /// see this one leave first, and take that for the cause.
     pub fn conclude(&self, error: Option<&Error>) -> Result<()> {
-        let ending = self.verdict.give(&self.name, error);
-        self.tell(&Signal::Ended(ending.clone()));
-        ending.result()
+        let conclusion = self.conclusion.conclude(&self.name, error);
+        self.broadcast(&Signal::Concluded(conclusion.clone()));
+        conclusion.to_result()
     }
 
-    fn tell(&self, signal: &Signal) {
+    fn broadcast(&self, signal: &Signal) {
         for peer in &self.others {
-            // Its listener reports a peer that is gone.
-            let _ = send(&*peer.stream.lock().unwrap(), signal);
+            // A peer that is gone is reported by the thread that listens to it.
+            let _ = send(&*peer.control.lock().unwrap(), signal);
         }
     }
 }
 
 impl Drop for Peers {
     fn drop(&mut self) {
+        // The listening threads have their own descriptors, so closing these would not hang up.
         for peer in &self.others {
-            let _ = peer.stream.lock().unwrap().shutdown(Shutdown::Both);
+            let _ = peer.control.lock().unwrap().shutdown(Shutdown::Both);
         }
     }
 }
 
-/// Listens to one peer until it ends the job, in word or by its silence.
-fn listen(stream: &TcpStream, name: &str, job: &OnceLock<Fingerprint>) -> Ending {
-    let lost = |how: &str| Ending::Failed(ErrorKind::Input, format!("{name} {how}"));
-    loop {
-        match receive(stream, MAX_SIGNAL_BYTES) {
-            Ok(Signal::Alive) => _ = stream.set_read_timeout(Some(SILENCE)),
-            Ok(Signal::Job(theirs)) => _ = job.set(theirs),
-            Ok(Signal::Ended(Ending::Done)) => return Ending::Done,
-            Ok(Signal::Ended(Ending::Failed(kind, message))) => {
-                return Ending::Failed(
-                    kind,
-                    Vec::from_iter(message.lines().map(printable)).join("\n"),
-                );
-            }
-            Err(error)
-                if matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut) =>
-            {
-                return lost(&format!(
-                    "is cut off: it has been silent for {} s",
-                    SILENCE.as_secs()
-                ));
-            }
-            Err(_) => return lost("is gone: it was killed, or ended before the job did"),
-        }
+impl Peer {
+    /// Starts the thread that listens to a peer, and that sets `latch` when the peer is done.
+    fn watch(name: String, control: TcpStream, latch: Arc<ConclusionLatch>) -> io::Result<Self> {
+        let fingerprint = Arc::new(OnceLock::new());
+        std::thread::spawn({
+            let control = control.try_clone()?;
+            let name = name.clone();
+            let fingerprint = fingerprint.clone();
+            move || latch.set(listen(&control, &name, &fingerprint))
+        });
+        Ok(Self { name, control: Mutex::new(control), fingerprint })
     }
+}
+
+/// Sends heartbeats until `peers` is dropped.
+fn send_heartbeats(peers: &Weak<Peers>) {
+    while let Some(peers) = peers.upgrade() {
+        peers.broadcast(&Signal::Heartbeat);
+        // This thread must not keep the connections open while it sleeps.
+        drop(peers);
+        std::thread::sleep(HEARTBEAT_INTERVAL);
+    }
+}
+
+/// Listens to the peer `name` until it concludes the job, hangs up or falls silent.
+fn listen(control: &TcpStream, name: &str, fingerprint: &OnceLock<JobFingerprint>) -> Conclusion {
+    let error = loop {
+        match receive(control, MAX_SIGNAL_BYTES) {
+            Ok(Signal::Heartbeat) => {
+                // The peer has joined, so it no longer gets extra time for that.
+                let _ = control.set_read_timeout(Some(SILENCE_TIMEOUT));
+            }
+            Ok(Signal::Fingerprint(theirs)) => {
+                let _ = fingerprint.set(theirs);
+            }
+            Ok(Signal::Concluded(Conclusion::Done)) => return Conclusion::Done,
+            Ok(Signal::Concluded(Conclusion::Failed(kind, message))) => {
+                return Conclusion::Failed(kind, printable_lines(&message));
+            }
+            Err(error) => break error,
+        }
+    };
+
+    let message = match error.kind() {
+        io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut => {
+            format!("{name} is cut off: it has been silent for {} s", SILENCE_TIMEOUT.as_secs())
+        }
+        _ => format!("{name} is gone: it was killed, or ended before the job did"),
+    };
+    Conclusion::Failed(ErrorKind::Input, message)
 }

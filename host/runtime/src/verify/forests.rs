@@ -1,57 +1,92 @@
-//! Checks spanning forests with a union-find, and the minimum one by Kruskal's algorithm.
+//! Verifies spanning forests with a union-find, and the minimum one by Kruskal's algorithm.
 
-use super::{Case, ROUNDING, Verdict, require};
+use super::case::{Case, ROUNDING, WeightedArc};
+use super::fault::{Verification, require};
 
-struct Sets(Vec<usize>);
+/// Checks that the rows are edges of the graph that form no cycle and connect each component.
+pub(crate) fn spanning_forest(case: &Case) -> Verification {
+    let edges = case.found_edges(&case.simple_graph(), 2)?;
 
-impl Sets {
-    fn new(case: &Case) -> Self {
-        Self((0..case.edges.len()).collect())
+    let mut trees = UnionFind::new(case.vertices());
+    for &(one, other) in &edges {
+        let were_apart = trees.join(one, other);
+        require!(were_apart, "the edge from @ to @ closes a cycle", one, other);
+    }
+    for WeightedArc { from, to, .. } in case.arcs() {
+        let were_apart = trees.join(from, to);
+        require!(!were_apart, "the neighbours @ and @ are in different trees", from, to);
     }
 
+    case.expect_count("edges", edges.len())?;
+    case.expect_count("trees", case.vertices() - edges.len())
+}
+
+/// Checks that the rows are exactly the minimum spanning forest, and checks its total weight.
+///
+/// There is only one such forest, because edges of equal weight are ordered by their ends.
+pub(crate) fn mst(case: &Case) -> Verification {
+    let edges = kruskal(case);
+
+    let mut rows = case.found.chunks(3);
+    for &WeightedArc { from, to, weight } in &edges {
+        let is_next = rows.next() == Some(&[from as f64, to as f64, weight]);
+        require!(is_next, "the next edge should be from @ to @, of weight {weight}", from, to);
+    }
+    require!(rows.len() == 0, "it has more edges than a forest");
+
+    // Weights of both signs cancel, so the error goes by their magnitudes and not by their sum.
+    let total: f64 = edges.iter().map(|edge| edge.weight).sum();
+    let magnitude: f64 = edges.iter().map(|edge| edge.weight.abs()).sum();
+    let found = case.summary.get("total_weight").copied().unwrap_or(f64::NAN);
+    let is_close = (found - total).abs() <= ROUNDING * magnitude;
+    require!(is_close, "`total_weight` is {found}, not {total}");
+    case.expect_count("edges", edges.len())
+}
+
+/// The edges of the minimum spanning forest in ascending order, each from its lesser end.
+fn kruskal(case: &Case) -> Vec<WeightedArc> {
+    let from_lesser_end = |WeightedArc { from, to, weight }| WeightedArc {
+        from: from.min(to),
+        to: from.max(to),
+        weight,
+    };
+    let ends = |edge: &WeightedArc| (edge.from, edge.to);
+
+    let mut edges: Vec<_> = case.arcs().map(from_lesser_end).collect();
+    edges.sort_unstable_by(|one, other| {
+        one.weight.total_cmp(&other.weight).then(ends(one).cmp(&ends(other)))
+    });
+
+    let mut trees = UnionFind::new(case.vertices());
+    edges.retain(|edge| trees.join(edge.from, edge.to));
+    edges.sort_unstable_by_key(ends);
+    edges
+}
+
+/// Disjoint sets of vertices, each of which is a tree with its least vertex at the root.
+struct UnionFind {
+    parent: Vec<usize>,
+}
+
+impl UnionFind {
+    fn new(vertices: usize) -> Self {
+        Self { parent: (0..vertices).collect() }
+    }
+
+    /// Finds the root above `vertex`, and halves the path on the way.
     fn root(&mut self, mut vertex: usize) -> usize {
-        while self.0[vertex] != vertex {
-            self.0[vertex] = self.0[self.0[vertex]];
-            vertex = self.0[vertex];
+        while self.parent[vertex] != vertex {
+            self.parent[vertex] = self.parent[self.parent[vertex]];
+            vertex = self.parent[vertex];
         }
         vertex
     }
 
-    /// Whether they were apart.
+    /// Joins the sets of two vertices, and returns whether they were apart.
     fn join(&mut self, one: usize, other: usize) -> bool {
-        let (one, other) = (self.root(one), self.root(other));
-        self.0[one.max(other)] = one.min(other);
+        let one = self.root(one);
+        let other = self.root(other);
+        self.parent[one.max(other)] = one.min(other);
         one != other
     }
-}
-
-pub fn spanning_forest(case: &Case) -> Verdict {
-    let (edges, mut sets) = (case.found_edges(&case.simple(), 2)?, Sets::new(case));
-    for &(one, other) in &edges {
-        require!(sets.join(one, other), "the edge from @ to @ closes a cycle", one, other);
-    }
-    for (from, to, _) in case.arcs() {
-        require!(!sets.join(from, to), "the neighbours @ and @ are in different trees", from, to);
-    }
-    case.expect_count("edges", edges.len())?;
-    case.expect_count("trees", case.edges.len() - edges.len())
-}
-
-pub fn mst(case: &Case) -> Verdict {
-    let ends = |(from, to, weight): (usize, usize, f64)| ((from.min(to), from.max(to)), weight);
-    let (mut edges, mut sets) = (Vec::from_iter(case.arcs().map(ends)), Sets::new(case));
-    edges.sort_unstable_by(|one, other| one.1.total_cmp(&other.1).then(one.0.cmp(&other.0)));
-    edges.retain(|&((one, other), _)| sets.join(one, other));
-    edges.sort_unstable_by_key(|&(ends, _)| ends);
-    let mut rows = case.found.chunks(3);
-    for &((one, other), weight) in &edges {
-        let is_next = rows.next() == Some(&[one as f64, other as f64, weight]);
-        require!(is_next, "the next edge should be from @ to @, of weight {weight}", one, other);
-    }
-    require!(rows.len() == 0, "it has more edges than a forest");
-    let weights = edges.iter().map(|&(_, weight)| weight);
-    let (total, size): (f64, f64) = (weights.clone().sum(), weights.map(f64::abs).sum());
-    let found = case.summary.get("total_weight").copied().unwrap_or(f64::NAN);
-    require!((found - total).abs() <= ROUNDING * size, "`total_weight` is {found}, not {total}");
-    case.expect_count("edges", edges.len())
 }

@@ -1,14 +1,17 @@
-//! Checks distances with a queue, by Dijkstra's algorithm and by Bellman and Ford's.
+//! Verifies the best paths from one source, by finding them with the textbook algorithms.
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
-use super::{Case, ROUNDING, Verdict, agrees, require};
+use super::case::{Case, OutEdge, ROUNDING, WeightedArc, agrees};
+use super::fault::{Verification, require};
 
-pub fn bfs(case: &Case) -> Verdict {
+/// Checks the number of hops to each vertex, by a breadth-first search with a queue.
+pub(crate) fn bfs(case: &Case) -> Verification {
     let source = case.arguments["source"] as usize;
-    let mut depth = vec![f64::INFINITY; case.edges.len()];
+    let mut depth = vec![f64::INFINITY; case.vertices()];
     depth[source] = 0.0;
+
     let mut queue = VecDeque::from([source]);
     while let Some(vertex) = queue.pop_front() {
         for target in case.targets(vertex) {
@@ -18,41 +21,48 @@ pub fn bfs(case: &Case) -> Verdict {
             }
         }
     }
-    case.expect(depth, 0.0)
+    case.expect_values(depth, 0.0)
 }
 
-pub fn sssp(case: &Case) -> Verdict {
+/// Checks the distance to each vertex, by Dijkstra's algorithm.
+pub(crate) fn sssp(case: &Case) -> Verification {
     let source = case.arguments["source"] as usize;
-    let mut distance = vec![f64::INFINITY; case.edges.len()];
+    let mut distance = vec![f64::INFINITY; case.vertices()];
     distance[source] = 0.0;
-    // Floats that are not negative order as their bits do.
+
+    // The heap holds the bits of distances. Floats that are not negative order as their bits do.
     let mut heap = BinaryHeap::from([Reverse((0, source))]);
     while let Some(Reverse((bits, vertex))) = heap.pop() {
-        if f64::from_bits(bits) > distance[vertex] {
+        let is_outdated = f64::from_bits(bits) > distance[vertex];
+        if is_outdated {
             continue;
         }
-        for &(target, weight) in &case.edges[vertex] {
+        for &OutEdge { target, weight } in &case.edges[vertex] {
+            let target = target as usize;
             let through = distance[vertex] + weight;
-            if through < distance[target as usize] {
-                distance[target as usize] = through;
-                heap.push(Reverse((through.to_bits(), target as usize)));
+            if through < distance[target] {
+                distance[target] = through;
+                heap.push(Reverse((through.to_bits(), target)));
             }
         }
     }
-    case.expect(distance, ROUNDING)
+    case.expect_values(distance, ROUNDING)
 }
 
-pub fn bellman_ford(case: &Case) -> Verdict {
-    let vertices = case.edges.len();
-    let mut distance = vec![f64::INFINITY; vertices];
-    distance[case.arguments["source"] as usize] = 0.0;
+/// Checks the distance to each vertex where weights may be negative, by Bellman and Ford's
+/// algorithm. A vertex behind a negative cycle must be at minus infinity.
+pub(crate) fn bellman_ford(case: &Case) -> Verification {
+    let source = case.arguments["source"] as usize;
+    let mut distance = vec![f64::INFINITY; case.vertices()];
+    distance[source] = 0.0;
+
     // What still improves after a pass for each vertex is behind a negative cycle.
     for pass in 0.. {
         let mut improved = false;
-        for (from, to, weight) in case.arcs() {
-            if distance[from] + weight < distance[to] {
-                distance[to] =
-                    if pass < vertices { distance[from] + weight } else { f64::NEG_INFINITY };
+        for WeightedArc { from, to, weight } in case.arcs() {
+            let through = distance[from] + weight;
+            if through < distance[to] {
+                distance[to] = if pass < case.vertices() { through } else { f64::NEG_INFINITY };
                 improved = true;
             }
         }
@@ -60,31 +70,40 @@ pub fn bellman_ford(case: &Case) -> Verdict {
             break;
         }
     }
-    // Weights of both signs cancel, so the error goes by their size and not by the result's.
-    let error = ROUNDING * case.arcs().map(|(.., weight)| weight.abs()).fold(0.0, f64::max);
+
+    // Weights of both signs cancel, so the error goes by their magnitude and not by the result's.
+    let max_error = ROUNDING * case.arcs().map(|arc| arc.weight.abs()).fold(0.0, f64::max);
     for (vertex, (&found, expected)) in case.found.iter().zip(distance).enumerate() {
-        let is_close = agrees(found, expected, ROUNDING) || (found - expected).abs() <= error;
+        let is_close = agrees(found, expected, ROUNDING) || (found - expected).abs() <= max_error;
         require!(is_close, "vertex @ has {found}, not {expected}", vertex);
     }
     Ok(())
 }
 
-/// Adds the edges from the heaviest down, and floods from the source over those so far.
-pub fn widest_path(case: &Case) -> Verdict {
+/// Checks the width of the widest path to each vertex. A path is as wide as its lightest edge.
+///
+/// It adds the arcs from the heaviest down. A vertex's width is the weight of the arc that first
+/// makes it reachable from the source.
+pub(crate) fn widest_path(case: &Case) -> Verification {
     let mut arcs = Vec::from_iter(case.arcs());
-    arcs.sort_by(|one, other| other.2.total_cmp(&one.2));
-    let mut width = vec![f64::NEG_INFINITY; case.edges.len()];
-    width[case.arguments["source"] as usize] = f64::INFINITY;
-    let mut added = vec![Vec::new(); width.len()];
-    for (from, to, weight) in arcs {
+    arcs.sort_by(|one, other| other.weight.total_cmp(&one.weight));
+
+    let source = case.arguments["source"] as usize;
+    let mut width = vec![f64::NEG_INFINITY; case.vertices()];
+    width[source] = f64::INFINITY;
+
+    let mut added = vec![Vec::new(); case.vertices()];
+    for WeightedArc { from, to, weight } in arcs {
         added[from].push(to);
-        let mut stack = Vec::from_iter((width[from] >= weight).then_some(to));
-        while let Some(vertex) = stack.pop() {
-            if width[vertex] < weight {
-                width[vertex] = weight;
-                stack.extend(&added[vertex]);
+        if width[from] >= weight {
+            let mut stack = vec![to];
+            while let Some(vertex) = stack.pop() {
+                if width[vertex] < weight {
+                    width[vertex] = weight;
+                    stack.extend(&added[vertex]);
+                }
             }
         }
     }
-    case.expect(width, 0.0)
+    case.expect_values(width, 0.0)
 }

@@ -1,17 +1,24 @@
-//! Checks PageRank by pushing rank along every edge, and products by multiplying.
+//! Verifies PageRank, and the product of a sparse matrix and a vector, from their definitions.
 
-use super::{Case, ROUNDING, Verdict, require};
+use super::case::{Case, ROUNDING, WeightedArc};
+use super::fault::{Verification, require};
 
-pub fn pagerank(case: &Case) -> Verdict {
+/// Checks the ranks after a given number of iterations, or else that they have converged.
+pub(crate) fn pagerank(case: &Case) -> Verification {
     if let Some(&iterations) = case.arguments.get("iterations") {
-        let rank = (0..iterations as u32).fold(jumps(case, 1.0), |rank, _| iterate(case, &rank));
-        return case.expect(rank, ROUNDING);
+        let mut rank = teleport(case, 1.0);
+        for _ in 0..iterations as u32 {
+            rank = iterate(case, &rank);
+        }
+        return case.expect_values(rank, ROUNDING);
     }
-    // An iteration shrinks the change, so one more must move converged ranks by under the tolerance.
-    let (next, vertices) = (iterate(case, &case.found), 0..case.edges.len());
+
+    // Each iteration changes the ranks less than the one before. So if they have converged, one
+    // more must change them by less than the tolerance.
+    let next = iterate(case, &case.found);
     let change = |vertex: usize| (next[vertex] - case.found[vertex]).abs();
-    let worst = vertices.clone().max_by(|&left, &right| change(left).total_cmp(&change(right)));
-    let total: f64 = vertices.map(change).sum();
+    let worst = (0..case.vertices()).max_by(|&one, &other| change(one).total_cmp(&change(other)));
+    let total: f64 = (0..case.vertices()).map(change).sum();
     require!(
         total <= case.arguments["tolerance"] + ROUNDING,
         "another iteration changes the ranks by {total}, and that of vertex @ most",
@@ -20,32 +27,39 @@ pub fn pagerank(case: &Case) -> Verdict {
     Ok(())
 }
 
-/// Where so much `rank` lands when it jumps.
-fn jumps(case: &Case, rank: f64) -> Vec<f64> {
-    let vertices = case.edges.len();
-    match case.vertex("source") {
-        Some(source) => (0..vertices).map(|vertex| f64::from(vertex == source) * rank).collect(),
-        None => vec![rank / vertices as f64; vertices],
+/// Distributes an `amount` of rank: all to the source if there is one, and otherwise evenly.
+fn teleport(case: &Case, amount: f64) -> Vec<f64> {
+    let vertices = case.vertices();
+    match case.vertex_argument("source") {
+        Some(source) => (0..vertices).map(|vertex| f64::from(vertex == source) * amount).collect(),
+        None => vec![amount / vertices as f64; vertices],
     }
 }
 
+/// One iteration of PageRank. The damped share of a vertex's rank follows its edges, and the rest
+/// teleports. A *dangling* vertex has no edges, so all of its rank teleports.
 fn iterate(case: &Case, rank: &[f64]) -> Vec<f64> {
     let damping = case.arguments["damping"];
     let dangling = (0..rank.len()).filter(|&vertex| case.edges[vertex].is_empty());
-    let dangling: f64 = dangling.map(|vertex| rank[vertex]).sum();
-    let mut next = jumps(case, 1.0 - damping + damping * dangling);
-    for (from, to, _) in case.arcs() {
+    let dangling_rank: f64 = dangling.map(|vertex| rank[vertex]).sum();
+
+    let mut next = teleport(case, 1.0 - damping + damping * dangling_rank);
+    for WeightedArc { from, to, .. } in case.arcs() {
         next[to] += damping * rank[from] / case.edges[from].len() as f64;
     }
     next
 }
 
-pub fn spmv(case: &Case) -> Verdict {
+/// Checks the product of the matrix of weights and the user's vector, which is all ones by default.
+pub(crate) fn spmv(case: &Case) -> Verification {
     let factor = |vertex: u32| case.vector.as_ref().map_or(1.0, |vector| vector[vertex as usize]);
     for (vertex, (row, &found)) in case.edges.iter().zip(&case.found).enumerate() {
-        let terms = row.iter().map(|&(target, weight)| weight * factor(target));
-        let (expected, size): (f64, f64) = (terms.clone().sum(), terms.map(f64::abs).sum());
-        let is_close = found == expected || (found - expected).abs() <= ROUNDING * size;
+        let terms = row.iter().map(|edge| edge.weight * factor(edge.target));
+        let expected: f64 = terms.clone().sum();
+
+        // Terms of both signs cancel, so the error goes by their magnitudes and not by their sum.
+        let magnitude: f64 = terms.map(f64::abs).sum();
+        let is_close = found == expected || (found - expected).abs() <= ROUNDING * magnitude;
         require!(is_close, "vertex @ has {found}, not {expected}", vertex);
     }
     Ok(())

@@ -1,17 +1,33 @@
-//! Checks the distances that decompositions and spanners promise, by breadth-first search.
+//! Verifies the distances that decompositions and spanners promise, by breadth-first search.
 
-use super::{Case, Verdict, require};
+use std::mem;
 
-pub fn ldd(case: &Case) -> Verdict {
-    let (simple, beta, cluster) = (case.simple(), case.arguments["beta"], &case.found);
-    let radius = (2.0 * (simple.len() as f64 + 1.0).ln() / beta) as usize;
-    let mut reached = Vec::from_iter((0..simple.len()).map(|v| cluster[v] == v as f64));
-    let mut level = Vec::from_iter((0..simple.len()).filter(|&v| reached[v]));
-    let clusters = level.len();
+use super::case::Case;
+use super::fault::{Verification, require};
+
+/// Checks a low-diameter decomposition, in which each vertex has the centre of its cluster.
+///
+/// Each vertex must be within 2 ln(n + 1) / β hops of its centre, on a path inside its cluster. At
+/// most 2β of the edges may join different clusters.
+pub(crate) fn ldd(case: &Case) -> Verification {
+    let graph = case.simple_graph();
+    let vertices = graph.len();
+    let beta = case.arguments["beta"];
+    let center = &case.found;
+    let radius = (2.0 * (vertices as f64 + 1.0).ln() / beta) as usize;
+
+    // One search starts from all centres at once, and never leaves a cluster.
+    let mut reached = Vec::from_iter((0..vertices).map(|vertex| center[vertex] == vertex as f64));
+    let mut frontier = Vec::from_iter((0..vertices).filter(|&vertex| reached[vertex]));
+    let clusters = frontier.len();
     for _ in 0..radius {
-        for vertex in std::mem::take(&mut level) {
-            let inside = simple[vertex].iter().filter(|&&next| cluster[next] == cluster[vertex]);
-            level.extend(inside.filter(|&&next| !std::mem::replace(&mut reached[next], true)));
+        for vertex in mem::take(&mut frontier) {
+            for &next in &graph[vertex] {
+                if center[next] == center[vertex] && !reached[next] {
+                    reached[next] = true;
+                    frontier.push(next);
+                }
+            }
         }
     }
     for (vertex, reached) in reached.into_iter().enumerate() {
@@ -21,27 +37,41 @@ pub fn ldd(case: &Case) -> Verdict {
             vertex
         );
     }
-    let arcs = simple.iter().enumerate().flat_map(|(v, list)| list.iter().map(move |&u| (v, u)));
-    let cut = arcs.clone().filter(|&(v, u)| cluster[v] != cluster[u]).count() / 2;
-    let edges = arcs.count() / 2 + case.arcs().filter(|(from, to, _)| from == to).count();
+
+    let mut arcs = 0;
+    let mut cut_arcs = 0;
+    for (vertex, neighbors) in graph.iter().enumerate() {
+        arcs += neighbors.len();
+        cut_arcs += neighbors.iter().filter(|&&other| center[vertex] != center[other]).count();
+    }
+    let cut = cut_arcs / 2;
+    let self_loops = case.arcs().filter(|arc| arc.from == arc.to).count();
+    let edges = arcs / 2 + self_loops;
     require!(cut as f64 <= 2.0 * beta * edges as f64, "it cuts {cut} of {edges} edges");
+
     case.expect_count("clusters", clusters)?;
     case.expect_count("cut_edges", cut)
 }
 
-/// If no edge is stretched by more than some factor, no path is.
-pub fn spanner(case: &Case) -> Verdict {
-    let (simple, stretch) = (case.simple(), 2 * case.arguments["k"] as usize - 1);
-    let (edges, mut kept) = (case.found_edges(&simple, 2)?, vec![Vec::new(); simple.len()]);
+/// Checks that the rows are edges of the graph which stretch no distance by more than 2k - 1.
+///
+/// It is enough to check neighbours: if no edge is stretched by more than that, no path is.
+pub(crate) fn spanner(case: &Case) -> Verification {
+    let graph = case.simple_graph();
+    let stretch = 2 * case.arguments["k"] as usize - 1;
+    let edges = case.found_edges(&graph, 2)?;
+
+    let mut spanner = vec![Vec::new(); graph.len()];
     for &(one, other) in &edges {
-        kept[one].push(other);
-        kept[other].push(one);
+        spanner[one].push(other);
+        spanner[other].push(one);
     }
-    let mut seen = vec![None; simple.len()];
-    for (one, neighbors) in simple.iter().enumerate() {
+
+    let mut marks = vec![None; graph.len()];
+    for (one, neighbors) in graph.iter().enumerate() {
         for &other in neighbors.iter().filter(|&&other| one < other) {
             let is_near = edges.binary_search(&(one, other)).is_ok()
-                || meet(&kept, [one, other], stretch, &mut seen);
+                || are_within(&spanner, one, other, stretch, &mut marks);
             require!(
                 is_near,
                 "the neighbours @ and @ are more than {stretch} hops apart",
@@ -53,24 +83,43 @@ pub fn spanner(case: &Case) -> Verdict {
     case.expect_count("edges", edges.len())
 }
 
-/// Searches from both `ends` for so many `hops` in all. `seen` says from which end and towards which.
-fn meet(
+/// Says which search has reached a vertex. No two searches have the same mark, so old marks need
+/// not be cleared.
+#[derive(Clone, Copy, PartialEq)]
+struct SearchMark {
+    from: usize,
+    towards: usize,
+}
+
+/// Whether a path of at most so many `hops` joins two different vertices.
+///
+/// It searches from both, and each hop extends the side whose frontier has fewer arcs.
+fn are_within(
     graph: &[Vec<usize>],
-    ends: [usize; 2],
+    one: usize,
+    other: usize,
     hops: usize,
-    seen: &mut [Option<[usize; 2]>],
+    marks: &mut [Option<SearchMark>],
 ) -> bool {
-    let (marks, mut levels) = ([ends, [ends[1], ends[0]]], ends.map(|end| vec![end]));
-    (0..2).for_each(|side| seen[ends[side]] = Some(marks[side]));
+    let sides =
+        [SearchMark { from: one, towards: other }, SearchMark { from: other, towards: one }];
+    let mut frontiers = [vec![one], vec![other]];
+    for side in sides {
+        marks[side.from] = Some(side);
+    }
+
+    let arcs = |frontier: &[usize]| frontier.iter().map(|&at| graph[at].len()).sum::<usize>();
     for _ in 0..hops {
-        let arcs =
-            |side: usize| levels[side].iter().map(|&vertex| graph[vertex].len()).sum::<usize>();
-        let side = usize::from(arcs(1) < arcs(0));
-        for &next in std::mem::take(&mut levels[side]).iter().flat_map(|&vertex| &graph[vertex]) {
-            match seen[next].replace(marks[side]) {
-                mark if mark == Some(marks[1 - side]) => return true,
-                mark if mark == Some(marks[side]) => {}
-                _ => levels[side].push(next),
+        let side = if arcs(&frontiers[1]) < arcs(&frontiers[0]) { 1 } else { 0 };
+        for vertex in mem::take(&mut frontiers[side]) {
+            for &next in &graph[vertex] {
+                let old_mark = marks[next].replace(sides[side]);
+                if old_mark == Some(sides[1 - side]) {
+                    return true;
+                }
+                if old_mark != Some(sides[side]) {
+                    frontiers[side].push(next);
+                }
             }
         }
     }

@@ -1,10 +1,17 @@
-//! Each checker accepts a right answer that was worked out by hand, and rejects wrong ones.
+//! Each verifier accepts a right answer on a small graph, and rejects wrong ones.
 
-use super::*;
-use crate::builtin;
+use super::case::{Case, OutEdge, Verifier};
+use super::{covering, paths, sparse};
+use crate::plugin::builtin;
 
 const INF: f64 = f64::INFINITY;
 
+fn edge(target: u32, weight: f64) -> OutEdge {
+    OutEdge { target, weight }
+}
+
+/// A run on this graph that gave the cells `found` and this `summary`.
+///
 /// ```text
 /// 0 --2--> 1 --3--> 2 --4--> 3      4
 /// ^                 |
@@ -24,7 +31,13 @@ fn case(found: &[f64], summary: &[(&'static str, f64)]) -> Case<'static> {
         ("steps", 2.0),
     ];
     Case {
-        edges: vec![vec![(1, 2.0)], vec![(2, 3.0)], vec![(0, 1.0), (3, 4.0)], vec![], vec![]],
+        edges: vec![
+            vec![edge(1, 2.0)],
+            vec![edge(2, 3.0)],
+            vec![edge(0, 1.0), edge(3, 4.0)],
+            vec![],
+            vec![],
+        ],
         directed: true,
         labels: vec!["a", "b", "a", "b", "b"],
         arguments: arguments.into(),
@@ -37,7 +50,7 @@ fn case(found: &[f64], summary: &[(&'static str, f64)]) -> Case<'static> {
 
 type Summary = &'static [(&'static str, f64)];
 
-/// Those that have one right answer.
+/// The built-ins that have one right answer: the name, the cells and the summary of each.
 const EXACT: &[(&str, &[f64], Summary)] = &[
     ("bfs", &[0., 1., 2., 3., INF], &[]),
     ("sssp", &[0., 2., 5., 9., INF], &[]),
@@ -59,11 +72,11 @@ const EXACT: &[(&str, &[f64], Summary)] = &[
     ("random-walk", &[3., 3., 3., 0., 0.], &[("visits", 9.)]),
 ];
 
-/// A wrong answer, with a part of what is said of it.
-type Wrong = (&'static [f64], &'static str);
+/// The cells of a wrong answer, and a phrase that its fault must contain.
+type WrongAnswer = (&'static [f64], &'static str);
 
-/// Those that have many: a right one, and some that are not.
-const OPEN: &[(&str, &[f64], Summary, &[Wrong])] = &[
+/// The built-ins that have many right answers: one of those as in [`EXACT`], and some wrong ones.
+const OPEN: &[(&str, &[f64], Summary, &[WrongAnswer])] = &[
     (
         "mis",
         &[1., 0., 0., 1., 1.],
@@ -136,43 +149,43 @@ const OPEN: &[(&str, &[f64], Summary, &[Wrong])] = &[
     ),
 ];
 
-fn checker(name: &str) -> Checker {
-    builtin::ALL.iter().find(|builtin| builtin.name == name).unwrap().checker
+fn verifier(name: &str) -> Verifier {
+    builtin::ALL.iter().find(|builtin| builtin.name == name).unwrap().verifier
 }
 
 fn accepts_only_with_its_summary(name: &str, answer: &[f64], summary: Summary) {
-    assert_eq!(checker(name)(&case(answer, summary)), Ok(()), "{name}");
+    assert_eq!(verifier(name)(&case(answer, summary)), Ok(()), "{name}");
     for &(key, value) in summary {
         let mut wrong = case(answer, summary);
         wrong.summary.insert(key, value + 1.0);
         assert!(
-            checker(name)(&wrong).is_err_and(|fault| fault.claim.contains(key)),
+            verifier(name)(&wrong).is_err_and(|fault| fault.claim.contains(key)),
             "{name} {key}"
         );
     }
 }
 
 #[test]
-fn a_checker_of_the_one_answer_rejects_any_change_to_it() {
+fn a_verifier_of_the_one_answer_rejects_any_change_to_it() {
     for &(name, answer, summary) in EXACT {
         accepts_only_with_its_summary(name, answer, summary);
         for (at, cell) in answer.iter().enumerate() {
             for wrong in [cell.clamp(-9.0, 9000.0) + 0.001, f64::NAN] {
                 let mut case = case(answer, summary);
                 case.found[at] = wrong;
-                assert!(checker(name)(&case).is_err(), "{name} accepts {wrong} in cell {at}");
+                assert!(verifier(name)(&case).is_err(), "{name} accepts {wrong} in cell {at}");
             }
         }
     }
 }
 
 #[test]
-fn a_checker_of_many_answers_says_what_is_wrong_with_each_other() {
+fn a_verifier_of_many_answers_says_what_is_wrong_with_each_other() {
     assert_eq!(EXACT.len() + OPEN.len(), builtin::ALL.len(), "each built-in has a row here");
     for &(name, answer, summary, others) in OPEN {
         accepts_only_with_its_summary(name, answer, summary);
         for &(wrong, phrase) in others {
-            let fault = checker(name)(&case(wrong, summary)).unwrap_err();
+            let fault = verifier(name)(&case(wrong, summary)).unwrap_err();
             assert!(fault.claim.contains(phrase), "{name}: {fault:?}");
         }
     }
@@ -186,12 +199,12 @@ fn a_promise_of_distance_or_size_is_held_to_its_bound() {
 
     // The first set has all elements, and each other set one.
     let mut wasteful = case(&[0., 1., 1., 1., 1.], &[]);
-    wasteful.edges = (0..5).map(|set| vec![(set, 1.0)]).collect();
-    wasteful.edges[0] = (1..5).map(|element| (element, 1.0)).collect();
+    wasteful.edges = (0..5).map(|set| vec![edge(set, 1.0)]).collect();
+    wasteful.edges[0] = (1..5).map(|element| edge(element, 1.0)).collect();
     assert!(covering::set_cover(&wasteful).unwrap_err().claim.contains("where 1 would do"));
 
     let mut cyclic = case(&[-INF, -INF, -INF, -INF, INF], &[]);
     assert!(paths::bellman_ford(&cyclic).is_err());
-    cyclic.edges[2][0].1 = -6.0;
+    cyclic.edges[2][0].weight = -6.0;
     assert_eq!(paths::bellman_ford(&cyclic), Ok(()));
 }

@@ -1,0 +1,133 @@
+//! Makes a [`Graph`] from files.
+//!
+//! A store is opened as it is. Any other file is parsed and written as a store first. An import
+//! keeps that store under a name, and opening a file makes a temporary one.
+
+use std::fs::File;
+use std::path::Path;
+use std::time::Instant;
+
+use anyhow::{Context, Result, ensure};
+use pramble_core::atomic_file::{AtomicFile, folder_of};
+use pramble_core::error::fail;
+use pramble_core::machine::temporary_file;
+use pramble_core::os::memory_file;
+use pramble_core::progress::Observer;
+use pramble_formats::read::{self, Parsed, ReadOptions};
+use pramble_store::{Compression, Layout, Store, Trust};
+
+use super::Graph;
+
+/// How to write a store; see [`Runtime::import`](crate::Runtime::import).
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct StoreOptions {
+    /// Whether to replace the store if it exists.
+    pub force: bool,
+
+    /// How to keep the edges. By default they are not compressed if the graph fits in half of the
+    /// memory, and are delta-coded otherwise.
+    pub compression: Option<Compression>,
+}
+
+/// What reading a graph or deriving a store may use, besides the current rayon pool.
+#[derive(Clone, Copy)]
+pub(crate) struct LoadContext<'a> {
+    /// The memory budget, in bytes.
+    pub memory: u64,
+    /// What hears of the progress.
+    pub observer: &'a dyn Observer,
+}
+
+/// A nameless file for a store that does not outlive this process.
+pub(crate) struct TemporaryStore {
+    /// The file to write the store to.
+    pub file: File,
+    trust: Trust,
+}
+
+impl TemporaryStore {
+    /// Makes an empty file, in memory or in the temporary folder. Only a store that has been on
+    /// disk is verified as it is read.
+    pub fn create(in_memory: bool) -> Result<Self> {
+        if in_memory {
+            Ok(Self { file: memory_file("pramble-graph")?, trust: Trust::Fresh })
+        } else {
+            Ok(Self { file: temporary_file(&std::env::temp_dir())?, trust: Trust::Verify })
+        }
+    }
+
+    /// Opens the store that has been written. Messages call it `name`.
+    pub fn open(self, name: &str) -> Result<Store> {
+        Store::open(self.file, name, self.trust)
+    }
+}
+
+impl Graph {
+    /// Opens `path` if it is a store, and otherwise parses it into a temporary one.
+    pub(crate) fn open(path: &Path, options: &ReadOptions, context: LoadContext) -> Result<Self> {
+        let LoadContext { memory, observer } = context;
+        let started = Instant::now();
+        if let Some(store) = read::open_store(path, options)? {
+            let path = Some(path.into());
+            return Ok(Self { store, path, load_time: started.elapsed(), bytes_parsed: 0 });
+        }
+
+        let name = read::name_of(path);
+        let parsed = Parsed::read(&[path], options, memory, std::env::temp_dir(), observer)?;
+        let bytes_parsed = parsed.bytes_read;
+
+        let temporary = TemporaryStore::create(parsed.store_bytes() <= memory / 8)?;
+        parsed
+            .write(Layout::default(), &temporary.file)
+            .with_context(|| format!("cannot load {name}"))?;
+        let store = temporary.open(&name)?;
+        Ok(Self { store, path: None, load_time: started.elapsed(), bytes_parsed })
+    }
+
+    /// Parses `paths` as one graph into the store `output`, which appears whole or not at all.
+    ///
+    /// `block_arcs` overrides the usual size of the store's blocks.
+    pub(crate) fn import(
+        paths: &[&Path],
+        options: &ReadOptions,
+        output: &Path,
+        store_options: &StoreOptions,
+        block_arcs: Option<u32>,
+        context: LoadContext,
+    ) -> Result<Self> {
+        let LoadContext { memory, observer } = context;
+        let started = Instant::now();
+        let name = read::name_of(output);
+        if let Ok(existing) = output.canonicalize() {
+            let mut inputs = paths.iter().copied().chain(options.vertices.as_deref());
+            if inputs.any(|input| input.canonicalize().is_ok_and(|input| input == existing)) {
+                fail!(Usage, "{name} is an input of this import; write to another file");
+            }
+            ensure!(store_options.force, "{name} already exists; pass --force to replace it");
+        }
+        let file = AtomicFile::create(output)?;
+
+        // The store's folder must have space for the graph, which the temporary folder may not.
+        let scratch = folder_of(output).into();
+        let parsed = Parsed::read(paths, options, memory, scratch, observer)?;
+
+        let fits_in_memory = parsed.store_bytes() <= memory / 2;
+        let by_default = if fits_in_memory { Compression::None } else { Compression::Delta };
+        let layout = Layout {
+            compression: store_options.compression.unwrap_or(by_default),
+            block_arcs: block_arcs.unwrap_or(Layout::default().block_arcs),
+        };
+        file.write_behind(|file| parsed.write(layout, file))
+            .with_context(|| format!("cannot import into {name}"))?;
+
+        observer.stage("saving", None);
+        let store = Store::open(file.as_file().try_clone()?, &name, Trust::Verify)?;
+        if store_options.force {
+            file.replace()?;
+        } else {
+            file.create_new()?;
+        }
+        Ok(Self { store, path: Some(output.into()), load_time: started.elapsed(), bytes_parsed: 0 })
+    }
+}

@@ -1,0 +1,175 @@
+//! Estimates the memory that a job needs on a graph, before anything runs.
+//!
+//! The engine's planner does no I/O, so it is told the sizes of things: the edges, the status, the
+//! result and so on. They follow from the store's catalog and from what the plugin declares, and
+//! no edge is read for them. All sizes here are in bytes.
+
+use anyhow::Result;
+use pramble_core::manifest::{Description, Execution, Rows, Weights};
+use pramble_core::sorter::RUN_BYTES;
+use pramble_engine::fixpoint::Border;
+use pramble_engine::schedule::{Footprint, MemoryEstimate};
+use pramble_sandbox::WINDOW_BYTES;
+use pramble_store::{IdsEntry, Layout, Store, Trust};
+
+use super::Job;
+
+/// For each vertex of a subgraph: its id, its number in the store, and an allowance for frontiers,
+/// buckets and the plugin's heaps.
+const STAGED_BYTES_PER_VERTEX: u64 = 4 + 4 + 6;
+
+/// What sorting new edges into lists takes for each owned vertex.
+const SORTING_BYTES_PER_VERTEX: u64 = 12;
+
+/// The share of a plugin's windows that is set aside for frontiers, for each vertex.
+const FRONTIER_BYTES_PER_VERTEX: u64 = 2;
+
+/// The size of the edges in a plugin's view of a store.
+struct ViewSize {
+    /// Whether the view has to be written as a store of its own.
+    is_derived: bool,
+    /// The lists of edges that each vertex has, which is also the number of indexes.
+    indexes: u64,
+    /// The arcs in all lists.
+    arcs: u64,
+    /// The size of a decoded arc: its target, and its weight if the plugin sees one.
+    arc_bytes: u64,
+    /// The most arcs that one vertex can have.
+    longest_list: u64,
+    /// The most arcs that one block of the store can have.
+    largest_block: u64,
+}
+
+impl ViewSize {
+    fn of(plugin: &Description, store: &Store) -> Result<Self> {
+        let view = plugin.view;
+        // Opening the shards checks the catalog's counts against the file.
+        let shards = store.shards(view.in_edges || view.undirected)?;
+        let is_derived = view.undirected && shards.len() > 1;
+        let indexes = if is_derived { 1 } else { shards.len() as u64 };
+
+        let stored_weights = store.catalog().out_shard.weights;
+        let weight_bytes = match view.weights {
+            Weights::Ignored => 0,
+            Weights::Directions => u64::from(is_derived),
+            Weights::Any | Weights::NonNegative => {
+                stored_weights.map_or(0, |weights| weights.weight_type.width())
+            }
+        };
+        let arc_bytes = 4 + weight_bytes;
+
+        let arcs: u64 = shards.iter().map(|shard| shard.entry.arcs).sum();
+        let longest_list: u64 = shards.iter().map(|shard| u64::from(shard.entry.max_degree)).sum();
+        let largest_block = if is_derived {
+            longest_list.max(Layout::default().block_arcs.into()).min(arcs)
+        } else {
+            let blocks = shards.iter().flat_map(|shard| shard.blocks.array_windows());
+            blocks.map(|[block, next]| next.first_arc - block.first_arc).max().unwrap_or(0)
+        };
+        Ok(Self { is_derived, indexes, arcs, arc_bytes, longest_list, largest_block })
+    }
+}
+
+/// Estimates what `job` needs on `store`, with the threads of the current rayon pool.
+///
+/// `plugin` is the description for the job's mode. The plugin sees at most `edge_window` bytes of
+/// edges at once. `lacks_partition` says whether a branch partition would have to be made.
+pub(crate) fn estimate_memory(
+    job: &Job,
+    plugin: &Description,
+    store: &Store,
+    edge_window: u64,
+    lacks_partition: bool,
+) -> Result<MemoryEstimate> {
+    let threads = rayon::current_num_threads() as u64;
+    // Each thread has an instance of the plugin, and the driver is one more.
+    let instances = threads + 1;
+    let vertices = u64::from(store.vertices());
+    let view = ViewSize::of(plugin, store)?;
+    let runs_on_fragments = plugin.execution != Execution::WholeGraph;
+
+    // The store's file, and the ids and labels in it.
+    let catalog = store.catalog();
+    let store_is_in_memory = store.container().trust() == Trust::Fresh;
+    let file_bytes = store.container().file().metadata()?.len();
+    let held_store = if store_is_in_memory { file_bytes } else { 0 };
+    let dictionary = catalog.dictionary_bytes().min(file_bytes);
+    let integer_ids = if matches!(catalog.ids, IdsEntry::Integers(_)) { 8 * vertices } else { 0 };
+
+    // Emitted rows are sorted in runs of a fixed size. Other results have a row for each vertex.
+    let emits_rows = plugin.rows == Rows::Emitted;
+    let sorting_rows = if emits_rows { instances * RUN_BYTES as u64 } else { 0 };
+    let row_bytes: u64 = plugin.columns.iter().map(|column| column.element.width() as u64).sum();
+    let columns = if emits_rows { 0 } else { vertices * row_bytes };
+
+    // A vertex has its status, four bytes in each index, and four for the rank of its id.
+    let mapped_per_vertex = plugin.status_bytes() as u64 + 4 * (view.indexes + 1);
+    let heaps_per_vertex = u64::from(plugin.workspace.heap_bytes_per_vertex) * instances;
+    let per_id = 8 * vertices * job.per_id_arrays();
+    let workspace = match plugin.workspace.bytes(vertices, view.arcs / view.indexes) {
+        Ok(bytes) => bytes,
+        // A graph with too many arcs for its workspace may still run by subgraph.
+        Err(_) if runs_on_fragments => WINDOW_BYTES.into(),
+        Err(error) => return Err(error),
+    };
+
+    // The edges get nine tenths of what all else leaves of the plugin's windows.
+    let taken = vertices * (mapped_per_vertex + FRONTIER_BYTES_PER_VERTEX) + per_id + workspace;
+    let left = u64::from(WINDOW_BYTES).checked_sub(taken);
+    let window = left.map(|left| (left / 10 * 9).min(edge_window));
+
+    Ok(MemoryEstimate {
+        vertices,
+        arcs: view.arcs,
+        threads,
+        per_vertex: mapped_per_vertex + heaps_per_vertex,
+        workspace,
+        result: dictionary + columns,
+        text: dictionary.saturating_sub(integer_ids),
+        held: per_id + sorting_rows + held_store,
+        edges: view.arcs * view.arc_bytes,
+        edges_are_held: store_is_in_memory && !view.is_derived,
+        window,
+        largest_block: view.largest_block * view.arc_bytes,
+        longest_list: view.longest_list,
+        derives_view: view.is_derived,
+        lacks_partition,
+        footprint: runs_on_fragments.then(|| footprint(plugin, vertices, &view, heaps_per_vertex)),
+        border_per_vertex: Border::bytes_per_vertex(plugin),
+        mutates: plugin.mutation.is_some(),
+    })
+}
+
+/// What each arc and vertex of a fragment takes: while it is only held in memory, and while it is
+/// staged for the plugin.
+fn footprint(
+    plugin: &Description,
+    all_vertices: u64,
+    view: &ViewSize,
+    heaps_per_vertex: u64,
+) -> Footprint {
+    // The weights of a graph that the plugin changes take eight bytes, however they were stored.
+    let mutates = plugin.mutation.is_some();
+    let has_wide_weights = mutates && plugin.view.weights != Weights::Ignored;
+    let arc_bytes = if has_wide_weights { 4 + 8 } else { view.arc_bytes };
+    // New edges are taken to be no more than the old, whose place they get once they are sorted.
+    let copies_of_edges = if mutates { 2 } else { 1 };
+
+    let index_bytes = 4 * view.indexes;
+    let kept_status = plugin.status.iter().filter(|status| status.kept);
+    let kept_status_bytes: u64 = kept_status.map(|status| status.element.width() as u64).sum();
+
+    Footprint {
+        all_vertices,
+        held_arc: arc_bytes,
+        held_vertex: index_bytes + kept_status_bytes,
+        staged_arc: copies_of_edges * arc_bytes
+            + u64::from(plugin.workspace.bits_per_arc.div_ceil(8)),
+        staged_vertex: STAGED_BYTES_PER_VERTEX
+            + index_bytes
+            + plugin.status_bytes() as u64
+            + u64::from(plugin.workspace.bytes_per_vertex)
+            + heaps_per_vertex,
+        staged_owned: if mutates { SORTING_BYTES_PER_VERTEX } else { 0 },
+    }
+}

@@ -1,0 +1,128 @@
+//! The methods of [`Runtime`] that take a job from its plan to its outcome.
+//!
+//! A launch prepares the store that the plan calls for, and describes the job as a [`Task`] for
+//! the engine. In a cluster across machines, it then confirms that all processes have the same
+//! job. Last, it dispatches the task and collects the cells of the result as they arrive.
+
+use std::sync::Mutex;
+use std::time::Instant;
+
+use anyhow::{Context, Result, bail};
+use pramble_core::error::fail;
+use pramble_engine::fixpoint::{Checkpoint, Input, Task};
+use pramble_formats::write::Cells;
+
+use super::Runtime;
+use crate::cluster::JobFingerprint;
+use crate::graph::Graph;
+use crate::job::Job;
+use crate::job::prepare::PreparedStore;
+use crate::outcome::{Outcome, RunRecord};
+use crate::process::protocol::PluginReply;
+
+impl Runtime {
+    /// Runs a job on a graph.
+    ///
+    /// # Errors
+    ///
+    /// Fails where [`plan`](Self::plan) does, and with an error of these kinds:
+    ///
+    /// - `Input` if the graph does not suit the job, for instance by lacking a vertex that a
+    ///   parameter names, or if a file cannot be read or written.
+    /// - `Plugin` if the plugin traps, gives up or breaks the interface's rules.
+    /// - `Limit` if the run reaches a limit on time, memory or size.
+    /// - `Usage` if this runtime has [joined](Self::join) a cluster, but not as process 0.
+    ///
+    /// In a cluster, the error is that of the first process to fail.
+    pub fn run<'a>(&self, job: &Job<'a>, graph: &'a Graph) -> Result<Outcome<'a>> {
+        if self.peers.as_ref().is_some_and(|peers| peers.process != 0) {
+            fail!(Usage, "only process 0 of a cluster has the result; call `Runtime::assist`");
+        }
+
+        let outcome = self.launch(job, graph);
+        if let Some(peers) = &self.peers {
+            peers.conclude(outcome.as_ref().err())?;
+        }
+        outcome
+    }
+
+    /// Takes part in the job of a cluster that was [joined](Self::join), until its process 0 has
+    /// the result.
+    ///
+    /// # Errors
+    ///
+    /// Fails with a `Usage` error if this runtime has joined no cluster, or is its process 0.
+    /// Otherwise it fails as [`run`](Self::run) does, with the error of the first process to fail.
+    pub fn assist(&self, job: &Job, graph: &Graph) -> Result<()> {
+        let Some(peers) = self.peers.as_ref().filter(|peers| peers.process != 0) else {
+            fail!(Usage, "only the later processes of a cluster assist; call `Runtime::run`")
+        };
+
+        // When process 0 has the result, it concludes the job, which stops this launch with an
+        // error. Its conclusion came first, so that error is then ignored.
+        let error = self.launch(job, graph).err();
+        peers.conclude(error.as_ref())
+    }
+
+    fn launch<'a>(&self, job: &Job<'a>, graph: &'a Graph) -> Result<Outcome<'a>> {
+        let plugin = job.plugin;
+        let started = Instant::now();
+
+        let plan = self.plan(job, graph)?;
+        let arguments = job.resolve_arguments(graph.store())?;
+        let description = plugin.description_for(plan.mode())?;
+        let prepared = self.in_thread_pool(|context| {
+            PreparedStore::new(graph, description, &plan.0, self.plan_options(), context)
+        })?;
+
+        // The identity takes digests of whole files, so it is worked out only where it is needed.
+        let identity = || prepared.identity(plugin, &arguments);
+        let checkpoint = match &job.checkpoint_folder {
+            Some(folder) => Some(Checkpoint { folder: folder.clone(), identity: identity()? }),
+            None => None,
+        };
+
+        let scratch = std::env::temp_dir();
+        let cells = Mutex::new(Cells::new(plan.0.result_budget, scratch.clone(), self.max_result)?);
+        let task = Task {
+            description: description.clone(),
+            arguments: arguments.values.clone(),
+            scratch,
+            strategy: plan.0.strategy,
+            cuts: prepared.cuts.clone(),
+            checkpoint: checkpoint.clone(),
+            max_result: self.max_result,
+            process: self.peers.as_ref().map_or(0, |peers| peers.process),
+            hooks: self.hooks,
+        };
+
+        let links = match &self.peers {
+            Some(peers) => peers.confirm(&JobFingerprint::new(identity()?, plan.0.strategy))?,
+            None => Vec::new(),
+        };
+        let preparation_time = started.elapsed();
+        let preparation_bytes = prepared.bytes_read();
+
+        self.observer.stage(plugin.name(), None);
+        let sink = |bytes: &[u8]| cells.lock().unwrap().append(bytes);
+        let input = Input { store: prepared.store(), per_id: &arguments.per_id, links: &links };
+        let reply = self.distribute(self.request(&plugin.wasm, Some(task)), input, &sink);
+
+        let outcome = reply.and_then(|reply| {
+            let PluginReply::Result(raw) = reply else {
+                bail!("its sandbox process answered another question");
+            };
+            let run = RunRecord {
+                plugin,
+                graph,
+                arguments,
+                plan,
+                preparation_time,
+                preparation_bytes,
+                checkpoint,
+            };
+            Outcome::new(run, *raw, &cells.lock().unwrap())
+        });
+        outcome.with_context(|| format!("`{}` failed", plugin.name()))
+    }
+}
