@@ -1,11 +1,23 @@
-//! Saves a job between rounds, in one file that is replaced atomically.
+//! Saves a run between two rounds, so that it can resume after it was stopped.
 //!
-//! After its first line the file is a sequence of frames, each a u64 length, that many bytes, and
-//! their CRC-32. The first is the job's [`Identity`]; the rest are read in the order written.
+//! A checkpoint is one file, which each save replaces atomically. After a line with its version,
+//! the file is a sequence of *frames*:
+//!
+//! ```text
+//! pramble checkpoint 1\n
+//! ┌─────────────┬───────────────┬─────────────────────┐
+//! │ length: u64 │ so many bytes │ their CRC-32: u32   │ ...
+//! └─────────────┴───────────────┴─────────────────────┘
+//! ```
+//!
+//! Numbers are little-endian. A frame holds an array as it is in memory, or a value in postcard's
+//! encoding. The first frame is the run's [`Identity`]. Frames have no names, so the rest must be
+//! read in the order in which they were written.
 
-use std::fs::{File, TryLockError};
+use std::fs::{self, File, TryLockError};
 use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 use std::path::{Path, PathBuf};
+use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Error, Result, anyhow, bail, ensure};
@@ -18,92 +30,127 @@ const FILE_NAME: &str = "checkpoint";
 const MAGIC: &[u8] = b"pramble checkpoint ";
 const VERSION: &[u8] = b"1\n";
 
-/// A boundary is passed over unless the rounds since the last save took this many times as long.
+/// A save is due once the rounds since the last one have taken this many times as long as it did.
+/// That keeps saving to about a tenth of the time.
 const WORK_PER_SAVE: u32 = 9;
 
-/// The worker of a run that was just killed may hold the folder for a moment.
-const LOCK_PATIENCE: Duration = Duration::from_secs(2);
+/// How long to wait for the folder's lock. The sandbox process of a run that was just killed may
+/// hold it for a moment.
+const LOCK_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// Digests of all that a saved state depends on.
+/// Digests of all that a saved state depends on. Only a run with the same identity may resume it.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Identity {
+    /// The digest of the graph.
     pub graph: String,
+    /// The digest of the plugin.
     pub plugin: String,
+    /// The digest of the plugin's arguments.
     pub parameters: String,
-    /// The numbering of the vertices, and their blocks.
+    /// The digest of how the vertices are numbered and cut into blocks.
     pub layout: String,
 }
 
-/// Where a job is saved.
+impl Identity {
+    /// The first way in which `other` differs, in words for the user.
+    fn difference(&self, other: &Self) -> Option<&'static str> {
+        if self.graph != other.graph {
+            Some("another graph")
+        } else if self.plugin != other.plugin {
+            Some("another plugin")
+        } else if self.parameters != other.parameters {
+            Some("other parameters")
+        } else if self.layout != other.layout {
+            Some("another --mode, --memory, --threads or partition")
+        } else {
+            None
+        }
+    }
+}
+
+/// Where a run is saved, and which run that is.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Checkpoint {
+    /// The folder that holds the checkpoint's file. One run at a time can use it.
     pub folder: PathBuf,
+    /// The run that is saved there.
     pub identity: Identity,
 }
 
 impl Checkpoint {
-    fn path(&self) -> PathBuf {
-        self.folder.join(FILE_NAME)
+    /// Creates the folder unless it exists, and returns it.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the folder cannot be created.
+    pub fn make_folder(&self) -> Result<&Path> {
+        if !self.folder.is_dir() {
+            fs::create_dir_all(&self.folder).with_context(|| self.unusable())?;
+        }
+        Ok(&self.folder)
     }
 
-    pub fn make_folder(&self) -> Result<&Path> {
-        let made =
-            if self.folder.is_dir() { Ok(()) } else { std::fs::create_dir_all(&self.folder) };
-        made.map(|()| &*self.folder).with_context(|| self.unusable())
+    /// Removes the saved state, if there is one. The folder stays.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the file exists and cannot be removed.
+    pub fn discard(&self) -> Result<()> {
+        match fs::remove_file(self.path()) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+            other => other.with_context(|| format!("cannot remove {}", self.path().display())),
+        }
+    }
+
+    fn path(&self) -> PathBuf {
+        self.folder.join(FILE_NAME)
     }
 
     fn unusable(&self) -> String {
         format!("cannot use {} as the folder for checkpoints", self.folder.display())
     }
-
-    pub fn discard(&self) -> Result<()> {
-        match std::fs::remove_file(self.path()) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-            other => other.with_context(|| format!("cannot remove {}", self.path().display())),
-        }
-    }
 }
 
-/// A checkpoint's folder, which no other run can use meanwhile.
-pub struct Saver<'a> {
+/// Holds the lock on a checkpoint's folder, and decides when a run is saved there.
+pub(crate) struct Saver<'a> {
     checkpoint: &'a Checkpoint,
     _lock: File,
+    /// No save starts before this time.
     next_due: Instant,
+    /// The size of all saves so far.
     pub bytes_written: u64,
 }
 
 impl<'a> Saver<'a> {
+    /// Creates and locks the folder. Fails if another run keeps it locked.
     pub fn open(checkpoint: &'a Checkpoint) -> Result<Self> {
-        let (folder, started) = (checkpoint.make_folder()?, Instant::now());
+        let folder = checkpoint.make_folder()?;
+        let started = Instant::now();
         let lock = File::open(folder).with_context(|| checkpoint.unusable())?;
-        // A file system without locks is no reason to refuse.
+
+        // Any other error means a file system without locks, which is no reason to refuse.
         while let Err(TryLockError::WouldBlock) = lock.try_lock() {
             ensure!(
-                started.elapsed() < LOCK_PATIENCE,
+                started.elapsed() < LOCK_TIMEOUT,
                 "another run keeps its checkpoints in {}; give this one its own folder",
                 folder.display()
             );
-            std::thread::sleep(LOCK_PATIENCE / 100);
+            thread::sleep(LOCK_TIMEOUT / 100);
         }
         Ok(Self { checkpoint, _lock: lock, next_due: started, bytes_written: 0 })
     }
 
-    /// The saved state, if there is one. That of another job is refused.
-    pub fn latest(&self) -> Result<Option<Reader>> {
+    /// Opens the saved state, if there is one. Fails if it belongs to another run.
+    pub fn latest(&self) -> Result<Option<CheckpointReader>> {
         let path = self.checkpoint.path();
         let file = match File::open(&path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             other => other.with_context(|| format!("cannot read {}", path.display()))?,
         };
-        let mut reader = Reader::new(file, &path)?;
-        let (saved, ours): (Identity, _) = (reader.value()?, &self.checkpoint.identity);
-        let differences = [
-            (saved.graph != ours.graph, "another graph"),
-            (saved.plugin != ours.plugin, "another plugin"),
-            (saved.parameters != ours.parameters, "other parameters"),
-            (saved.layout != ours.layout, "another --mode, --memory, --threads or partition"),
-        ];
-        if let Some((_, what)) = differences.into_iter().find(|&(differs, _)| differs) {
+
+        let mut reader = CheckpointReader::new(file, &path)?;
+        let saved: Identity = reader.value()?;
+        if let Some(what) = saved.difference(&self.checkpoint.identity) {
             bail!(
                 "{} is of a run with {what}; repeat that command, or delete it to start anew",
                 path.display()
@@ -112,61 +159,84 @@ impl<'a> Saver<'a> {
         Ok(Some(reader))
     }
 
-    /// Saves what `write` writes, unless that would take too much of the run's time.
-    pub fn save_if_due(&mut self, write: impl FnOnce(&mut Writer) -> Result<()>) -> Result<()> {
-        let (started, path) = (Instant::now(), self.checkpoint.path());
+    /// Replaces the saved state by what `write` writes, unless the last save was too recent.
+    pub fn save_if_due(
+        &mut self,
+        write: impl FnOnce(&mut CheckpointWriter) -> Result<()>,
+    ) -> Result<()> {
+        let started = Instant::now();
         if started < self.next_due {
             return Ok(());
         }
+
+        let path = self.checkpoint.path();
         let file = AtomicFile::create(&path)?;
-        let mut writer = Writer(BufWriter::new(file.as_file()));
-        let write_all = || {
-            writer.0.write_all(&[MAGIC, VERSION].concat())?;
-            writer.value(&self.checkpoint.identity)?;
-            write(&mut writer)?;
-            anyhow::Ok(writer.0.stream_position()?)
-        };
-        self.bytes_written +=
-            write_all().with_context(|| format!("cannot write {}", path.display()))?;
-        drop(writer);
+        self.bytes_written += self
+            .write_file(file.as_file(), write)
+            .with_context(|| format!("cannot write {}", path.display()))?;
         file.replace()?;
+
         self.next_due = Instant::now() + WORK_PER_SAVE * started.elapsed();
         Ok(())
     }
+
+    /// Writes the first line, the identity, and what `write` writes. Returns the file's length.
+    fn write_file(
+        &self,
+        file: &File,
+        write: impl FnOnce(&mut CheckpointWriter) -> Result<()>,
+    ) -> Result<u64> {
+        let mut writer = CheckpointWriter { file: BufWriter::new(file) };
+        writer.file.write_all(&[MAGIC, VERSION].concat())?;
+        writer.value(&self.checkpoint.identity)?;
+        write(&mut writer)?;
+        // Asking for the position also flushes the buffer.
+        Ok(writer.file.stream_position()?)
+    }
 }
 
-pub struct Writer<'a>(BufWriter<&'a File>);
+/// Appends frames to a checkpoint.
+pub(crate) struct CheckpointWriter<'a> {
+    file: BufWriter<&'a File>,
+}
 
-impl Writer<'_> {
+impl CheckpointWriter<'_> {
+    /// Writes an array as one frame.
     pub fn array<T: Pod>(&mut self, entries: &[T]) -> Result<()> {
         let bytes: &[u8] = cast_slice(entries);
-        let (length, checksum) = (bytes.len() as u64, crc32fast::hash(bytes));
-        let parts = [&length.to_le_bytes(), bytes, &checksum.to_le_bytes()];
-        Ok(parts.into_iter().try_for_each(|part| self.0.write_all(part))?)
+        let checksum = crc32fast::hash(bytes);
+        self.file.write_all(&(bytes.len() as u64).to_le_bytes())?;
+        self.file.write_all(bytes)?;
+        self.file.write_all(&checksum.to_le_bytes())?;
+        Ok(())
     }
 
-    /// Ends a series of arrays, none of which was empty.
-    pub fn end_pieces(&mut self) -> Result<()> {
+    /// Ends a series of arrays with an empty frame, so none of the series may be empty.
+    pub fn end_chunks(&mut self) -> Result<()> {
         self.array::<u8>(&[])
     }
 
+    /// Writes a value as one frame.
     pub fn value(&mut self, value: &impl Serialize) -> Result<()> {
         self.array(&postcard::to_stdvec(value)?)
     }
 }
 
-pub struct Reader {
+/// Reads the frames of a checkpoint in order, and checks each against its checksum.
+pub(crate) struct CheckpointReader {
     file: BufReader<File>,
-    length: u64,
+    /// The length of the whole file, which limits what a damaged frame can make a reader allocate.
+    file_length: u64,
     path: PathBuf,
 }
 
-impl Reader {
+impl CheckpointReader {
     fn new(file: File, path: &Path) -> Result<Self> {
-        let mut reader =
-            Self { length: file.metadata()?.len(), file: BufReader::new(file), path: path.into() };
+        let file_length = file.metadata()?.len();
+        let mut reader = Self { file: BufReader::new(file), file_length, path: path.into() };
+
         let mut line = [0; MAGIC.len() + VERSION.len()];
-        reader.read(&mut line)?;
+        reader.read_exact(&mut line)?;
         let version = line.strip_prefix(MAGIC).ok_or_else(|| reader.damaged())?;
         ensure!(
             version == VERSION,
@@ -176,46 +246,54 @@ impl Reader {
         Ok(reader)
     }
 
+    /// The error for a file whose contents make no sense.
     pub fn damaged(&self) -> Error {
         anyhow!("{} is damaged, or is no checkpoint; delete it to start anew", self.path.display())
     }
 
+    /// Reads an array of any length.
     pub fn array<T: Pod>(&mut self) -> Result<Vec<T>> {
         let length = self.frame_length()?;
         let mut entries = zeroed_vec(length / size_of::<T>());
-        self.frame(length, cast_slice_mut(&mut entries)).map(|()| entries)
+        self.frame_body(length, cast_slice_mut(&mut entries))?;
+        Ok(entries)
     }
 
-    /// Hands `receive` the arrays up to [`Writer::end_pieces`].
-    pub fn pieces<T: Pod>(&mut self, mut receive: impl FnMut(Vec<T>) -> Result<()>) -> Result<()> {
+    /// Hands `receive` each array of a series that [`CheckpointWriter::end_chunks`] ended.
+    pub fn chunks<T: Pod>(&mut self, mut receive: impl FnMut(Vec<T>) -> Result<()>) -> Result<()> {
         loop {
-            match self.array()? {
-                piece if piece.is_empty() => return Ok(()),
-                piece => receive(piece)?,
+            let chunk = self.array()?;
+            if chunk.is_empty() {
+                return Ok(());
             }
+            receive(chunk)?;
         }
     }
 
-    /// Reads an array that must be as long as `entries`.
+    /// Reads an array into `entries`, whose length it must have.
     pub fn fill<T: Pod>(&mut self, entries: &mut [T]) -> Result<()> {
         let length = self.frame_length()?;
-        self.frame(length, cast_slice_mut(entries))
+        self.frame_body(length, cast_slice_mut(entries))
     }
 
+    /// Reads a value.
     pub fn value<T: DeserializeOwned>(&mut self) -> Result<T> {
         postcard::from_bytes(&self.array()?).map_err(|_| self.damaged())
     }
 
     fn frame_length(&mut self) -> Result<usize> {
-        let mut length = [0; 8];
-        self.read(&mut length)?;
-        ensure!(u64::from_le_bytes(length) <= self.length, self.damaged());
-        Ok(u64::from_le_bytes(length) as usize)
+        let mut bytes = [0; 8];
+        self.read_exact(&mut bytes)?;
+        let length = u64::from_le_bytes(bytes);
+        ensure!(length <= self.file_length, self.damaged());
+        Ok(length as usize)
     }
 
-    fn frame(&mut self, length: usize, bytes: &mut [u8]) -> Result<()> {
+    /// Reads the rest of a frame of this `length`, which must fill `bytes` exactly.
+    fn frame_body(&mut self, length: usize, bytes: &mut [u8]) -> Result<()> {
         let mut checksum = [0; 4];
-        self.read(bytes).and_then(|()| self.read(&mut checksum))?;
+        self.read_exact(bytes)?;
+        self.read_exact(&mut checksum)?;
         ensure!(
             length == bytes.len() && crc32fast::hash(bytes).to_le_bytes() == checksum,
             self.damaged()
@@ -223,7 +301,7 @@ impl Reader {
         Ok(())
     }
 
-    fn read(&mut self, bytes: &mut [u8]) -> Result<()> {
+    fn read_exact(&mut self, bytes: &mut [u8]) -> Result<()> {
         match self.file.read_exact(bytes) {
             Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Err(self.damaged()),
             other => other.with_context(|| format!("cannot read {}", self.path.display())),

@@ -1,19 +1,25 @@
-//! What each round of a job cost.
+//! What each round of a run cost.
+//!
+//! A run keeps [`Counters`] that only grow. Its [`Trace`] reads them and the clock as each round
+//! ends, so a round's cost is the difference from the reading before. The runtime makes its
+//! statistics and the charts of its report from the trace.
 
 use std::ops::{Add, Sub};
 
 use pramble_core::timeline::{Slices, Timeline};
 use serde::{Deserialize, Serialize};
 
-/// Later rounds are added to the last of these, so that endless rounds take no more memory.
+/// The most rounds in a trace. Later ones are added to the last, so that a run that never ends
+/// takes no more memory.
 const MAX_ROUNDS: usize = 10_000;
 
+/// Defines [`Counters`], with addition and subtraction field by field.
 macro_rules! counters {
-    ($($name:ident),+) => {
-        /// Amounts that only grow while a job runs. [`Stats`](crate::Stats) says what they mean.
+    ($($(#[$documentation:meta])* $name:ident,)+) => {
+        /// Amounts of work, in a whole run or in one round. Subtraction stops at zero.
         #[derive(Clone, Copy, Default, Serialize, Deserialize)]
         pub struct Counters {
-            $(pub $name: u64),+
+            $($(#[$documentation])* pub $name: u64,)+
         }
 
         impl Add for Counters {
@@ -34,40 +40,59 @@ macro_rules! counters {
     };
 }
 
-counters!(
+counters! {
+    /// The times that PEval or IncEval ran on some fragment.
     subgraphs,
+    /// The parallel steps in all phases.
     locksteps,
+    /// The blocks that were not read: in a streaming lockstep because they were inactive or cached,
+    /// and in a round by subgraph because they had no work.
     blocks_skipped,
+    /// The bytes that were read from stores and scratch files.
     bytes_read,
+    /// The bytes that were written to scratch files and checkpoints.
     bytes_written,
+    /// The status entries that workers sent each other.
     messages,
+    /// The vertices that the steps of workers updated, and their arcs.
     work,
-    stale_work
-);
+    /// An estimate of how much of that work a later update made useless.
+    stale_work,
+}
 
+/// One round in a [`Trace`].
 #[derive(Serialize, Deserialize)]
 pub struct TracedRound {
-    /// From 1.
+    /// The round's number, which is 1 for PEval.
     pub number: u32,
-    /// In seconds from the start of the timeline.
+    /// When the round ended, in seconds on the run's timeline.
     pub end: f64,
+    /// What was done in this round alone.
     pub counters: Counters,
+    /// Whether the disk was the bottleneck. Only rounds by subgraph measure this.
     pub io_bound: Option<bool>,
 }
 
+/// The record of a run, from its first round to the end of Assemble.
 #[derive(Serialize, Deserialize)]
 pub struct Trace {
-    /// When the first round started and when Assemble ended, on the timeline.
+    /// When the first round started, in seconds on the run's timeline.
     pub start: f64,
+    /// When Assemble ended, in seconds on the run's timeline.
     pub end: f64,
+    /// The rounds in order. The 10,000th entry takes in all later rounds.
     pub rounds: Vec<TracedRound>,
+    /// What was done in the whole run.
     pub totals: Counters,
+    /// When the run loaded, evaluated and discharged.
     pub slices: Slices,
+    /// The granularities that workers adapted to.
     pub bounds: Vec<GranularityStats>,
 }
 
 impl Trace {
-    pub fn start(timeline: &Timeline, totals: Counters) -> Self {
+    /// Starts a trace now. `totals` is what was done before the first round.
+    pub(super) fn start(timeline: &Timeline, totals: Counters) -> Self {
         let start = timeline.elapsed().as_secs_f64();
         Self {
             start,
@@ -79,39 +104,44 @@ impl Trace {
         }
     }
 
-    pub fn end_round(
+    /// Records a round that has just ended. `totals` is what was done since the run started.
+    pub(super) fn end_round(
         &mut self,
         number: u32,
         timeline: &Timeline,
         totals: Counters,
         io_bound: Option<bool>,
     ) {
-        let mut counters = totals - std::mem::replace(&mut self.totals, totals);
-        if self.rounds.len() == MAX_ROUNDS {
-            counters = self.rounds.pop().map_or(counters, |last| last.counters + counters);
+        let mut counters = totals - self.totals;
+        self.totals = totals;
+        if self.rounds.len() == MAX_ROUNDS
+            && let Some(last) = self.rounds.pop()
+        {
+            counters = last.counters + counters;
         }
-        self.rounds.push(TracedRound {
-            number,
-            end: timeline.elapsed().as_secs_f64(),
-            counters,
-            io_bound,
-        });
+
+        let end = timeline.elapsed().as_secs_f64();
+        self.rounds.push(TracedRound { number, end, counters, io_bound });
     }
 
-    pub fn finish(&mut self, timeline: &Timeline, totals: Counters) {
-        (self.end, self.totals, self.slices) =
-            (timeline.elapsed().as_secs_f64(), totals, timeline.slices());
+    /// Records the end of Assemble.
+    pub(super) fn finish(&mut self, timeline: &Timeline, totals: Counters) {
+        self.end = timeline.elapsed().as_secs_f64();
+        self.totals = totals;
+        self.slices = timeline.slices();
     }
 }
 
-/// The granularity that a worker took at some time.
+/// The granularity that a worker adapted to at some moment of an asynchronous run.
+///
+/// A worker's granularity is its *bound*: how long it computes before it passes its messages.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct GranularityStats {
-    /// Its number, from 0.
+    /// The worker's number, from 0.
     pub worker: u32,
-    /// When, from the start of PEval.
+    /// When the worker took this bound, in seconds from the start of PEval.
     pub seconds: f64,
-    /// How long it would compute from then on before it passed its messages.
+    /// The bound from then on, in seconds.
     pub bound_seconds: f64,
 }

@@ -1,6 +1,10 @@
 //! Rounds on the whole graph as one fragment, with its edges mapped or streamed.
 //!
-//! No border vertex ever changes, so IncEval runs only when the plugin asks for another round.
+//! Every plugin can run in this way. The fragment has no mirrors, and its numbers are the store's.
+//! No other fragment changes a vertex, so IncEval runs only when the plugin asks for another round.
+//!
+//! When a plugin replaces its edges, the new ones are sorted into a store in a scratch file. The
+//! engine then maps or streams that store in place of the original.
 
 use std::fs::File;
 use std::io::Write;
@@ -17,156 +21,185 @@ use pramble_core::timeline::Activity;
 use pramble_core::vertex::{FragmentVertex, StoreVertex};
 use pramble_store::{Layout, Store, Trust};
 
-use super::checkpoint::{Reader, Writer};
-use super::evaluator::{Evaluator, Phase};
-use super::{Counters, Job, Progress, Rounds, Saved, Sink, columns};
+use super::checkpoint::{CheckpointReader, CheckpointWriter};
+use super::columns::{Sink, write_by_id};
+use super::context::{RunContext, renumber_arguments};
+use super::evaluator::{Evaluator, PhaseInput, PhaseOutput};
+use super::rounds::{Resumable, RoundState, Rounds};
+use super::trace::Counters;
 use crate::lockstep::{EdgeBudget, Engine, NewEdges};
 
-/// What sorting takes for each new edge and for each vertex, with the copies that writing makes.
+/// The bytes that sorting takes for each new edge and each vertex, with the copies that writing
+/// makes.
 const SORTING_BYTES: u64 = 24;
 
-/// The least memory to sort new edges in, since each part of them takes a pass over all.
-const LEAST_SORTING_ROOM: u64 = 1 << 20;
+/// The least memory to sort new edges in. Each part that is sorted takes a pass over all of them,
+/// so the parts must not be tiny.
+const LEAST_SORTING_BUDGET: u64 = 1 << 20;
 
-/// A store of new edges goes into a checkpoint in pieces of this size.
-const PIECE_BYTES: usize = 1 << 20;
+/// A store of new edges is copied into a checkpoint in chunks of this size.
+const CHUNK_BYTES: usize = 1 << 20;
 
-pub struct Whole<'a> {
-    job: &'a Job<'a>,
+/// Runs rounds on the whole graph.
+pub(crate) struct Whole<'a> {
+    context: &'a RunContext<'a>,
     evaluator: Evaluator,
+    /// The memory for edges, whether they are mapped, streamed or being sorted.
     edge_bytes: u64,
+    /// Holds new edges on disk until they are sorted.
     spool: Arc<Spool>,
-    /// The edges that replaced the store's, if any have.
+    /// The store of the edges that replaced the original ones, if any have.
     rewritten: Option<Store>,
-    /// What no engine, spool or open store counts.
+    /// What the engine, the spool and the open stores do not count themselves.
     counters: Counters,
 }
 
 impl<'a> Whole<'a> {
-    pub fn new(job: &'a Job, edge_bytes: u64, streamed: bool) -> Result<Self> {
-        let (room, setting) = (EdgeBudget { bytes: edge_bytes, streamed }, job.setting.clone());
+    /// Makes the instances, and maps the store or its stream's buffer into them.
+    pub fn new(context: &'a RunContext, budget: EdgeBudget) -> Result<Self> {
+        let RunContext { plugin, store, setting, .. } = context;
         let started = Instant::now();
-        let evaluator = Evaluator::new(job, |pool| {
-            Engine::on_store(pool, job.store, job.plugin, room, setting)
+        let evaluator = Evaluator::new(context, |pool| {
+            Engine::on_store(pool, store, plugin, budget, setting.clone())
         })?;
-        job.setting.timeline.record(Activity::Load, started);
-        let spool = Arc::new(Spool::new(0, job.setting.scratch.clone()));
+        setting.timeline.record(Activity::Load, started);
+
         Ok(Self {
-            job,
+            context,
             evaluator,
-            edge_bytes,
-            spool,
+            edge_bytes: budget.bytes,
+            spool: Arc::new(Spool::new(0, setting.scratch.clone())),
             rewritten: None,
             counters: Counters::default(),
         })
     }
 
-    /// Runs a phase. A stream puts its own passes on the timeline, between its reads.
-    fn timed<T>(
+    /// Gives `phase` its input, runs it, and puts it on the timeline.
+    fn run_phase<T>(
         &mut self,
-        progress: &Progress,
-        run: impl FnOnce(&mut Self, Phase) -> Result<T>,
+        state: &RoundState,
+        phase: impl FnOnce(&mut Self, PhaseInput) -> Result<T>,
     ) -> Result<T> {
-        let (job, started) = (self.job, Instant::now());
-        // The whole graph is one fragment, whose numbers are those of the store.
+        let context = self.context;
+        let started = Instant::now();
         let arguments =
-            super::renumber_arguments(&job.arguments, |vertex| Ok(FragmentVertex(vertex.0)))?;
-        let answer = run(self, Phase { job, progress, arguments: &arguments })?;
+            renumber_arguments(&context.arguments, |vertex| Ok(FragmentVertex(vertex.0)))?;
+        let output = phase(self, PhaseInput { context, state, arguments: &arguments })?;
+
+        // A stream puts its own passes on the timeline, between its reads.
         if !self.evaluator.engine()?.is_streaming() {
-            job.setting.timeline.record(Activity::Evaluate, started);
+            context.setting.timeline.record(Activity::Evaluate, started);
         }
-        Ok(answer)
+        Ok(output)
     }
 
-    /// Writes the new edges as a store, in the memory that the old ones had.
-    fn rewrite(&mut self, edges: &NewEdges) -> Result<File> {
+    /// Writes `edges` as a store in a scratch file. Sorting takes the memory of the old edges.
+    fn write_store(&mut self, edges: &NewEdges) -> Result<File> {
+        let RunContext { store, setting, .. } = self.context;
         let started = Instant::now();
         self.evaluator.engine()?.release_store()?;
-        let (file, store) = (temporary_file(&self.job.setting.scratch)?, self.job.store);
-        let room = self.edge_bytes.max(LEAST_SORTING_ROOM) / rayon::current_num_threads() as u64;
-        let parts = parts(edges, store.vertices(), room / SORTING_BYTES)?;
-        store.write_copy(
-            &file,
-            Layout::default(),
-            &self.spool,
-            store.ranks()?.iter().copied(),
-            |writer, catalog| {
-                catalog.out_shard =
-                    writer.shard(parts.into_iter(), |part| edges.lists(part, |target| target))?;
-                Ok(())
-            },
-        )?;
+        let file = temporary_file(&setting.scratch)?;
+
+        let threads = rayon::current_num_threads() as u64;
+        let bytes_per_thread = self.edge_bytes.max(LEAST_SORTING_BUDGET) / threads;
+        let parts = cut_sources(edges, store.vertices(), bytes_per_thread / SORTING_BYTES)?;
+        let ranks = store.ranks()?.iter().copied();
+        store.write_copy(&file, Layout::default(), &self.spool, ranks, |writer, catalog| {
+            catalog.out_shard =
+                writer.shard(parts.into_iter(), |part| edges.lists(part, |target| target))?;
+            Ok(())
+        })?;
+
         self.counters.bytes_written += file.metadata()?.len();
-        self.job.setting.timeline.record(Activity::Discharge, started);
+        setting.timeline.record(Activity::Discharge, started);
         Ok(file)
     }
 
-    fn adopt(&mut self, file: File) -> Result<()> {
+    /// Has the engine take its edges from the store in `file`, streamed if they exceed the budget.
+    fn switch_store(&mut self, file: File) -> Result<()> {
         let store = Store::open(file, "the scratch file of new edges", Trust::Verify)?;
-        let (shard, view) = (store.catalog().out_shard, self.job.plugin.view);
+        let shard = store.catalog().out_shard;
         let bytes = shard.targets.length + shard.weights.map_or(0, |weights| weights.values.length);
-        let room = EdgeBudget { bytes: self.edge_bytes, streamed: bytes > self.edge_bytes };
+        let budget = EdgeBudget { bytes: self.edge_bytes, streamed: bytes > self.edge_bytes };
+
+        // New edges may weigh anything, whatever the plugin asked of the original ones.
+        let view = self.context.plugin.view;
         let weights = if view.weights == Weights::Ignored { view.weights } else { Weights::Any };
-        self.evaluator.engine()?.remap(&store, View { weights, ..view }, room)?;
-        let old = self.rewritten.replace(store);
-        self.counters.bytes_read += old.map_or(0, |old| old.container().bytes_read());
+        self.evaluator.engine()?.remap(&store, View { weights, ..view }, budget)?;
+
+        if let Some(old) = self.rewritten.replace(store) {
+            self.counters.bytes_read += old.container().bytes_read();
+        }
         Ok(())
     }
 
-    fn end_round(&mut self, new_edges: Option<File>) -> Result<()> {
-        new_edges.map_or(Ok(()), |file| self.adopt(file))?;
-        if self.job.plugin.mutation.is_some() {
+    /// Readies the graph for the next round, with the edges of `new_store` if there is one.
+    fn end_round(&mut self, new_store: Option<File>) -> Result<()> {
+        if let Some(file) = new_store {
+            self.switch_store(file)?;
+        }
+        if self.context.plugin.mutation.is_some() {
             self.evaluator.engine()?.drop_in_edges();
         }
         Ok(())
     }
 
-    fn kept(&self) -> impl Iterator<Item = usize> + use<'a> {
-        self.job
-            .plugin
-            .status
-            .iter()
-            .enumerate()
-            .filter(|(_, status)| status.kept)
-            .map(|(at, _)| at)
+    /// The numbers of the status arrays that last from one phase to the next.
+    fn kept_arrays(&self) -> impl Iterator<Item = usize> + use<'a> {
+        let declared = &self.context.plugin.status;
+        (0..declared.len()).filter(move |&number| declared[number].kept)
     }
 }
 
-/// Ranges of sources that each have about `most` vertices and new edges together.
-fn parts(edges: &NewEdges, vertices: u32, most: u64) -> Result<Vec<Range<u32>>> {
+/// Cuts the vertices into ranges, in each of which the vertices and their new `edges` together
+/// number about `part_size`.
+fn cut_sources(edges: &NewEdges, vertices: u32, part_size: u64) -> Result<Vec<Range<u32>>> {
     let mut degrees = vec![0u32; vertices as usize];
     edges.for_each(|edge| {
-        degrees[edge.source as usize] = degrees[edge.source as usize].saturating_add(1)
+        let degree = &mut degrees[edge.source as usize];
+        *degree = degree.saturating_add(1);
     })?;
-    let (mut parts, mut first, mut filled) = (Vec::new(), 0, 0);
-    for (vertex, degree) in (0..).zip(degrees) {
-        filled += 1 + u64::from(degree);
-        if filled >= most || vertex + 1 == vertices {
-            parts.push(first..vertex + 1);
-            (first, filled) = (vertex + 1, 0);
+
+    let mut parts = Vec::new();
+    let mut start = 0;
+    let mut size = 0;
+    for (end, degree) in (1..=vertices).zip(degrees) {
+        size += 1 + u64::from(degree);
+        if size >= part_size || end == vertices {
+            parts.push(start..end);
+            start = end;
+            size = 0;
         }
     }
     Ok(parts)
 }
 
 impl Rounds for Whole<'_> {
-    fn run(&mut self, progress: &Progress) -> Result<Verdict> {
-        let (verdict, new_edges) = self.timed(progress, |whole, phase| {
-            if progress.round == 0 {
-                whole.evaluator.engine()?.allocate_status(&phase.job.plugin.status)?;
+    fn run(&mut self, state: &RoundState) -> Result<Verdict> {
+        let is_peval = state.round == 0;
+        let PhaseOutput { verdict, new_edges } = self.run_phase(state, |whole, input| {
+            if is_peval {
+                whole.evaluator.engine()?.allocate_status(&input.context.plugin.status)?;
             }
-            whole.evaluator.evaluate(phase, (progress.round > 0).then_some([]), &whole.spool)
+            let changed = if is_peval { None } else { Some(Vec::new()) };
+            whole.evaluator.evaluate(input, changed, &whole.spool)
         })?;
-        let new_edges = new_edges.map(|edges| self.rewrite(&edges)).transpose()?;
-        self.end_round(new_edges)?;
+
+        let new_store = match new_edges {
+            Some(edges) => Some(self.write_store(&edges)?),
+            None => None,
+        };
+        self.end_round(new_store)?;
         self.counters.subgraphs += 1;
+
+        // Even one fragment's scalars are merged, which checks them and joins those of one name.
         let mut totals = Vec::new();
         merge_scalars(&mut totals, verdict.totals)?;
-        Ok(Verdict { totals, ..verdict })
+        Ok(Verdict { again: verdict.again, totals })
     }
 
-    fn assemble(&mut self, progress: &Progress) -> Result<Vec<Scalar<StoreVertex>>> {
-        let summary = self.timed(progress, |whole, phase| whole.evaluator.assemble(phase))?;
+    fn assemble(&mut self, state: &RoundState) -> Result<Vec<Scalar<StoreVertex>>> {
+        let summary = self.run_phase(state, |whole, input| whole.evaluator.assemble(input))?;
         summary
             .into_iter()
             .map(|scalar| scalar.renumber(|vertex| Ok(StoreVertex(vertex.0))))
@@ -174,66 +207,69 @@ impl Rounds for Whole<'_> {
     }
 
     fn write_column(&mut self, status: usize, sink: Sink) -> Result<()> {
-        let (Job { plugin, store, .. }, engine) = (self.job, self.evaluator.engine()?);
+        let RunContext { plugin, store, .. } = self.context;
+        let engine = self.evaluator.engine()?;
         engine.release_store()?;
-        let (all, entries) = (0..store.vertices(), engine.status[status].bytes());
-        columns::write_by_id(
-            plugin.status[status].element,
-            &[all],
-            |_| Ok(entries.into()),
-            u64::MAX,
-            store,
-            sink,
-        )
+
+        let all_vertices = 0..store.vertices();
+        let entries = engine.status[status].bytes();
+        let element = plugin.status[status].element;
+        write_by_id(element, &[all_vertices], |_| Ok(entries.into()), u64::MAX, store, sink)
     }
 
     fn counters(&mut self) -> Result<Counters> {
-        let &mut Engine { locksteps, blocks_skipped, .. } = self.evaluator.engine()?;
-        let stores = [self.job.store].into_iter().chain(&self.rewritten);
-        let (mut bytes_read, bytes_written) = self.spool.traffic();
-        bytes_read += stores.map(|store| store.container().bytes_read()).sum::<u64>();
-        Ok(self.counters
-            + Counters {
-                locksteps,
-                blocks_skipped,
-                bytes_read,
-                bytes_written,
-                ..Counters::default()
-            })
+        let mut counters = self.counters;
+        let engine = self.evaluator.engine()?;
+        counters.locksteps += engine.locksteps;
+        counters.blocks_skipped += engine.blocks_skipped;
+
+        let (read, written) = self.spool.traffic();
+        counters.bytes_read += read + self.context.store.container().bytes_read();
+        counters.bytes_written += written;
+        if let Some(store) = &self.rewritten {
+            counters.bytes_read += store.container().bytes_read();
+        }
+        Ok(counters)
     }
 
-    fn saved(&mut self) -> Option<&mut dyn Saved> {
+    fn as_resumable(&mut self) -> Option<&mut dyn Resumable> {
         Some(self)
     }
 }
 
-impl Saved for Whole<'_> {
-    fn save(&mut self, checkpoint: &mut Writer) -> Result<()> {
-        for status in self.kept() {
+/// A checkpoint holds each kept status array, and then the store of new edges, if any, in chunks.
+impl Resumable for Whole<'_> {
+    fn save(&mut self, checkpoint: &mut CheckpointWriter) -> Result<()> {
+        for status in self.kept_arrays() {
             checkpoint.array(self.evaluator.engine()?.status[status].bytes())?;
         }
-        if let Some(file) = self.rewritten.as_ref().map(|store| store.container().file()) {
+
+        if let Some(store) = &self.rewritten {
+            let file = store.container().file();
             let length = file.metadata()?.len();
-            for offset in (0..length).step_by(PIECE_BYTES) {
-                let mut piece = vec![0; PIECE_BYTES.min((length - offset) as usize)];
-                file.read_exact_at(&mut piece, offset)?;
-                checkpoint.array(&piece)?;
+            for offset in (0..length).step_by(CHUNK_BYTES) {
+                let mut chunk = vec![0; CHUNK_BYTES.min((length - offset) as usize)];
+                file.read_exact_at(&mut chunk, offset)?;
+                checkpoint.array(&chunk)?;
             }
         }
-        checkpoint.end_pieces()
+        checkpoint.end_chunks()
     }
 
-    fn restore(&mut self, checkpoint: &mut Reader) -> Result<()> {
-        self.evaluator.engine()?.allocate_status(&self.job.plugin.status)?;
-        for status in self.kept() {
+    fn restore(&mut self, checkpoint: &mut CheckpointReader) -> Result<()> {
+        self.evaluator.engine()?.allocate_status(&self.context.plugin.status)?;
+        for status in self.kept_arrays() {
             self.evaluator.engine()?.status[status].edit(|entries| checkpoint.fill(entries))?;
         }
-        let mut new_edges = None;
-        checkpoint.pieces(|piece| {
-            let file =
-                new_edges.take().map_or_else(|| temporary_file(&self.job.setting.scratch), Ok)?;
-            Ok(new_edges.insert(file).write_all(&piece)?)
+
+        let mut new_store = None;
+        checkpoint.chunks(|chunk| {
+            let file = match &mut new_store {
+                Some(file) => file,
+                None => new_store.insert(temporary_file(&self.context.setting.scratch)?),
+            };
+            Ok(file.write_all(&chunk)?)
         })?;
-        self.end_round(new_edges)
+        self.end_round(new_store)
     }
 }

@@ -1,169 +1,156 @@
-//! Numbers the vertices of a fragment from 0, and writes its lists in those numbers.
+//! Numbers the vertices of a fragment from 0, so that its status arrays are dense.
+//!
+//! The owned vertices come first and then the mirrors, each in the order of the store. A table
+//! leads from a [`FragmentVertex`] to its [`StoreVertex`]. The other way is taken for every arc
+//! that is staged, so it must be fast and small, and uses no hash table:
+//!
+//! - A mirror's number follows from how many mirrors precede it. A bitmap over the store's
+//!   vertices, with a running count in each word, answers that in constant time.
+//! - The owned vertices lie in a few ranges, which a binary search finds.
 
 use std::ops::Range;
 
-use rayon::prelude::*;
+use anyhow::Result;
+use bytemuck::{Zeroable, cast_slice, zeroed_vec};
+use pramble_core::manifest::Scalar;
+use pramble_core::vertex::{FragmentVertex, StoreVertex};
 
-use super::block::{Block, BlockLists};
-use crate::lockstep::StagedLists;
-
-/// About the arcs that a thread renumbers at a time.
-const ARCS_PER_TASK: u32 = 1 << 15;
-
-/// Which of 32 vertices are mirrors, and the number of the first of those. One load finds both.
-#[derive(Clone, Copy, bytemuck::Zeroable)]
-struct Word {
+/// What is known of 32 consecutive vertices of the store. One load from memory finds both fields.
+#[derive(Clone, Copy, Zeroable)]
+struct MirrorWord {
+    /// A bit for each of the vertices, which is set if it is a mirror.
     mirrors: u32,
-    first: u32,
+    /// The fragment's number for the first of those mirrors.
+    first: FragmentVertex,
 }
 
-/// The vertices that a fragment's lists and arguments name.
-pub struct Targets(Vec<Word>);
+/// Consecutive vertices of the store that a fragment owns.
+struct OwnedRange {
+    vertices: Range<u32>,
+    /// The fragment's number for the first of them.
+    first: FragmentVertex,
+}
+
+/// The set of vertices that a fragment's lists and arguments name. Those of them that it does not
+/// own become its mirrors.
+pub(crate) struct Targets(Vec<MirrorWord>);
 
 impl Targets {
-    /// None yet, of `all` vertices.
-    pub fn new(all: u32) -> Self {
-        Self(bytemuck::zeroed_vec(all.div_ceil(32) as usize))
+    /// The set of the `named` vertices, in a store that has so many `vertices`.
+    pub fn new(vertices: u32, named: &[StoreVertex]) -> Self {
+        let mut targets = Self(zeroed_vec(vertices.div_ceil(32) as usize));
+        targets.add(cast_slice(named));
+        targets
     }
 
+    /// Adds the targets of some lists, which have the store's numbers.
     pub fn add(&mut self, targets: &[u32]) {
-        targets
-            .iter()
-            .for_each(|target| self.0[*target as usize / 32].mirrors |= 1 << (target % 32));
+        for &target in targets {
+            self.0[target as usize / 32].mirrors |= 1 << (target % 32);
+        }
     }
 }
 
-/// The owned vertices come first and then the mirrors, each in the order of the store.
-pub struct Local {
-    /// The store's number for each.
-    pub vertices: Vec<u32>,
+/// A fragment's numbering, which translates between its vertices and the store's.
+pub(crate) struct Local {
+    /// The store's number for each vertex of the fragment.
+    pub vertices: Vec<StoreVertex>,
+    /// How many of the vertices are owned. The rest are mirrors.
     pub owned: u32,
-    /// The owned vertices in runs, each with the number of its first.
-    runs: Vec<(Range<u32>, u32)>,
-    words: Vec<Word>,
+    /// The owned vertices in ascending order, with adjacent blocks joined.
+    ranges: Vec<OwnedRange>,
+    words: Vec<MirrorWord>,
 }
 
 impl Local {
-    /// For `blocks`, which ascend.
-    pub fn new(blocks: impl Iterator<Item = Range<u32>>, Targets(mut words): Targets) -> Self {
-        let (mut vertices, mut runs) = (Vec::new(), Vec::<(Range<u32>, u32)>::new());
+    /// Numbers a fragment that owns the vertices of `blocks`, which must ascend.
+    pub fn new(blocks: impl Iterator<Item = Range<u32>>, targets: Targets) -> Self {
+        let mut vertices = Vec::new();
+        let mut ranges = Vec::<OwnedRange>::new();
         for block in blocks {
-            match runs.last_mut() {
-                Some((run, _)) if run.end == block.start => run.end = block.end,
-                _ => runs.push((block.clone(), vertices.len() as u32)),
+            match ranges.last_mut() {
+                Some(last) if last.vertices.end == block.start => last.vertices.end = block.end,
+                _ => {
+                    let first = FragmentVertex(vertices.len() as u32);
+                    ranges.push(OwnedRange { vertices: block.clone(), first });
+                }
             }
-            vertices.extend(block);
+            vertices.extend(block.map(StoreVertex));
         }
-        vertices
-            .iter()
-            .for_each(|&vertex| words[vertex as usize / 32].mirrors &= !(1 << (vertex % 32)));
         let owned = vertices.len() as u32;
+
+        // A target that is owned is no mirror.
+        let Targets(mut words) = targets;
+        for vertex in &vertices {
+            words[vertex.index() / 32].mirrors &= !(1 << (vertex.0 % 32));
+        }
+
         vertices.reserve_exact(words.iter().map(|word| word.mirrors.count_ones() as usize).sum());
-        for (at, word) in (0..).zip(&mut words).filter(|(_, word)| word.mirrors != 0) {
+        for (position, word) in (0..).zip(&mut words) {
+            // Writing to the empty words would make the kernel back all their pages.
+            if word.mirrors == 0 {
+                continue;
+            }
+            word.first = FragmentVertex(vertices.len() as u32);
             let mut left = word.mirrors;
-            word.first = vertices.len() as u32;
             while left != 0 {
-                vertices.push(32 * at + left.trailing_zeros());
+                vertices.push(StoreVertex(32 * position + left.trailing_zeros()));
                 left &= left - 1;
             }
         }
-        Self { vertices, owned, runs, words }
+        Self { vertices, owned, ranges, words }
     }
 
-    pub fn ranges(&self) -> impl Iterator<Item = Range<u32>> {
-        self.runs.iter().map(|(run, _)| run.clone())
+    /// The ranges of the store's vertices that the fragment owns, in ascending order.
+    pub fn owned_ranges(&self) -> impl Iterator<Item = Range<u32>> {
+        self.ranges.iter().map(|range| range.vertices.clone())
     }
 
-    pub fn mirrors(&self) -> impl Iterator<Item = u32> {
-        self.vertices[self.owned as usize..].iter().copied()
+    /// The vertices that the fragment owns, in ascending order.
+    pub fn owned_vertices(&self) -> &[StoreVertex] {
+        &self.vertices[..self.owned as usize]
     }
 
-    /// The number of a vertex of the store, which must be here.
+    /// The vertices that the fragment has mirrors of, in ascending order.
+    pub fn mirrors(&self) -> &[StoreVertex] {
+        &self.vertices[self.owned as usize..]
+    }
+
+    /// Whether `vertex` is owned, rather than a mirror.
     #[inline]
-    pub fn number(&self, vertex: u32) -> u32 {
-        let (word, bit) = (self.words[vertex as usize / 32], 1 << (vertex % 32));
+    pub fn owns(&self, vertex: FragmentVertex) -> bool {
+        vertex.0 < self.owned
+    }
+
+    /// The store's number for a vertex of the fragment.
+    #[inline]
+    pub fn store_vertex(&self, vertex: FragmentVertex) -> StoreVertex {
+        self.vertices[vertex.index()]
+    }
+
+    /// The fragment's number for a vertex of the store, which it must own or mirror.
+    #[inline]
+    pub fn number(&self, vertex: StoreVertex) -> FragmentVertex {
+        let word = self.words[vertex.index() / 32];
+        let bit = 1 << (vertex.0 % 32);
         if word.mirrors & bit != 0 {
-            return word.first + (word.mirrors & (bit - 1)).count_ones();
+            return FragmentVertex(word.first.0 + (word.mirrors & (bit - 1)).count_ones());
         }
-        let (run, first) = &self.runs[self.runs.partition_point(|(run, _)| run.end <= vertex)];
-        first + (vertex - run.start)
+
+        let position = self.ranges.partition_point(|range| range.vertices.end <= vertex.0);
+        let range = &self.ranges[position];
+        FragmentVertex(range.first.0 + (vertex.0 - range.vertices.start))
     }
 
-    /// Writes the lists of a loaded block, after those of the blocks before it. A weight is
-    /// `width` bytes.
-    pub fn write_lists(&self, block: &Block, width: usize, staged: &mut [StagedLists]) {
-        for (lists, staged) in block.sides().iter().zip(staged) {
-            let first =
-                if block.vertices.is_empty() { 0 } else { self.number(block.vertices.start) };
-            self.write_side(lists, first as usize, width, staged);
-        }
-    }
-
-    fn write_side(&self, lists: &BlockLists, first: usize, width: usize, staged: &mut StagedLists) {
-        let before = if first == 0 { 0 } else { staged.index[first] };
-        let (index, mirrors) = staged.index[first..].split_at_mut(lists.index.len());
-        index.iter_mut().zip(&lists.index).for_each(|(entry, arc)| *entry = before + arc);
-        if first + lists.index.len() > self.owned as usize {
-            mirrors.fill(before + lists.targets.len() as u32);
-        }
-        let mut targets = &mut staged.targets[before as usize..];
-        let mut weights = &mut staged.weights[before as usize * width..];
-        let (mut tasks, mut rest) = (Vec::new(), &lists.index[..]);
-        while rest.len() > 1 {
-            let end =
-                rest.partition_point(|&arc| arc - rest[0] < ARCS_PER_TASK).clamp(1, rest.len() - 1);
-            let length = (rest[end] - rest[0]) as usize;
-            let room = targets.split_off_mut(..length).zip(weights.split_off_mut(..length * width));
-            tasks.push((&rest[..=end], room.expect("each arc has room")));
-            rest = &rest[end..];
-        }
-        tasks.into_par_iter().for_each(|(index, (targets, weights))| {
-            let arcs = index[0] as usize..index[index.len() - 1] as usize;
-            let stored_weights = &lists.weights[arcs.start * width..arcs.end * width];
-            targets
-                .iter_mut()
-                .zip(&lists.targets[arcs])
-                .for_each(|(local, &target)| *local = self.number(target));
-            weights.copy_from_slice(stored_weights);
-            let mut scratch = Vec::new();
-            for [start, end] in
-                index.array_windows().map(|list| list.map(|arc| (arc - index[0]) as usize))
-            {
-                let (list, bytes) = (&mut targets[start..end], start * width..end * width);
-                self.sort(
-                    list,
-                    &stored_weights[bytes.clone()],
-                    &mut weights[bytes],
-                    width,
-                    &mut scratch,
-                );
-            }
-        });
-    }
-
-    /// Makes a renumbered list ascend again. The owned targets still do, as do the mirrors, so the
-    /// few runs of the first only have to move to the front.
-    fn sort(
+    /// The fragment's `summary` with the store's numbers. A plugin may name a vertex that does not
+    /// exist, which becomes [`StoreVertex::NONE`].
+    pub fn summary_in_store(
         &self,
-        list: &mut [u32],
-        stored: &[u8],
-        weights: &mut [u8],
-        width: usize,
-        scratch: &mut Vec<u32>,
-    ) {
-        let is_mirror = |&target: &u32| target >= self.owned;
-        let owned = list.iter().filter(|target| !is_mirror(target)).count();
-        if !list[..owned].iter().any(is_mirror) {
-            return;
-        }
-        scratch.clear();
-        scratch.extend_from_slice(list);
-        let (mut from, mut next) = (0, [0, owned]);
-        for run in scratch.chunk_by(|one, other| is_mirror(one) == is_mirror(other)) {
-            let (to, bytes) = (&mut next[usize::from(is_mirror(&run[0]))], run.len() * width);
-            list[*to..][..run.len()].copy_from_slice(run);
-            weights[*to * width..][..bytes].copy_from_slice(&stored[from * width..][..bytes]);
-            (from, *to) = (from + run.len(), *to + run.len());
-        }
+        summary: Vec<Scalar<FragmentVertex>>,
+    ) -> Result<Vec<Scalar<StoreVertex>>> {
+        let in_store = |vertex: FragmentVertex| {
+            Ok(self.vertices.get(vertex.index()).copied().unwrap_or(StoreVertex::NONE))
+        };
+        summary.into_iter().map(|scalar| scalar.renumber(in_store)).collect()
     }
 }

@@ -1,4 +1,17 @@
-//! What subgraphs know of each other: the merged status of border vertices, and who must hear of it.
+//! What subgraphs know of each other: the merged status of vertices, and who has yet to see it.
+//!
+//! Subgraphs are in memory at different times, so they cannot send each other messages. A subgraph
+//! *sends* its changes to the border when its phase ends, and *receives* those of others before its
+//! next. Changes flow in two directions:
+//!
+//! - An *update to an owner* arises when a mirror improves a minimum or a maximum, or adds to a
+//!   sum. It activates the block that owns the vertex.
+//! - An *update to mirrors* arises when an owner changes an array whose aggregator is `owner`. It
+//!   forces the blocks that mirror the vertex to run.
+//!
+//! What is sent in one round is received in the next, so the answer does not depend on the order of
+//! the subgraphs. A monotone plugin tolerates any order, so its values and its updates to owners
+//! count at once.
 
 use std::mem::swap;
 use std::ops::Range;
@@ -8,149 +21,200 @@ use anyhow::Result;
 use pramble_core::bits::Bitmap;
 use pramble_core::manifest::{Aggregator, Description};
 use pramble_core::spool::Spool;
+use pramble_core::vertex::{FragmentVertex, Rank, StoreVertex};
 use pramble_store::Store;
 
-use super::exchange::{self, Exchange, Notices};
-use super::paged::{PAGE_ENTRIES, Paged, Pages, Touch};
-use crate::fixpoint::checkpoint::{Reader, Writer};
+use super::border_array::{BorderArray, UpdateSets, border_array};
+use super::paged::{Access, PAGE_ENTRIES, PagePool, Paged};
+use crate::fixpoint::checkpoint::{CheckpointReader, CheckpointWriter};
 use crate::fixpoint::fragment::Local;
 use crate::lockstep::StatusArray;
 
+/// The state through which subgraphs pass status to each other.
+///
+/// It has an entry for every vertex of the graph, and keeps on disk what exceeds its budget.
 pub struct Border {
-    pages: Pages,
-    ids: Paged<u32>,
-    /// Each with the number of its status array.
-    exchanges: Vec<(usize, Box<dyn Exchange>)>,
-    /// The vertices whose owners have yet to hear from a mirror.
-    mail: Bitmap,
-    /// The same for the next round, unless this one sees changes at once.
-    next_mail: Option<Bitmap>,
-    /// The vertices that their owners changed in the last round, and in this one. Both are empty
-    /// unless an array has the aggregator `owner`.
-    news: [Bitmap; 2],
+    pool: PagePool,
+    /// The rank of each vertex, which a subgraph needs for its mirrors too.
+    ranks: Paged<Rank>,
+    /// For each of the plugin's status arrays, its merged values if it has an aggregator.
+    arrays: Vec<Option<Box<dyn BorderArray>>>,
+    /// The vertices with an update that their owner has yet to receive.
+    to_owners: Bitmap,
+    /// Those for the next round. A monotone plugin has no such set, and adds to `to_owners`.
+    next_to_owners: Option<Bitmap>,
+    /// The vertices that their owners changed in the last round. This bitmap and the next have no
+    /// words unless an array has the aggregator `owner`.
+    to_mirrors: Bitmap,
+    /// The vertices that their owners have changed in this round.
+    next_to_mirrors: Bitmap,
 }
 
 impl Border {
-    /// What it takes for each vertex to have all of it in memory.
+    /// The bytes for each vertex that it takes to keep all of the border in memory.
     pub fn bytes_per_vertex(plugin: &Description) -> u64 {
-        let aggregated = plugin.status.iter().filter(|status| status.aggregator.is_some());
         let copies = if plugin.is_monotone() { 1 } else { 2 };
-        4 + aggregated.map(|status| copies * status.element.width() as u64).sum::<u64>()
+        let aggregated = plugin.status.iter().filter(|status| status.aggregator.is_some());
+        let entry_bytes: u64 = aggregated.map(|status| status.element.width() as u64).sum();
+        size_of::<Rank>() as u64 + copies * entry_bytes
     }
 
-    pub fn new(plugin: &Description, store: &Store, bytes: u64, disk: Arc<Spool>) -> Result<Self> {
-        let (vertices, monotone) = (store.vertices(), plugin.is_monotone());
-        let all_fit = u64::from(vertices) * Self::bytes_per_vertex(plugin) <= bytes;
-        let (mut pages, mut ids) =
-            (Pages { disk, bytes_left: bytes, all_fit }, Paged::new(vertices, 0));
+    /// A border that keeps `budget` bytes of its arrays in memory, and the rest on `disk`.
+    pub(super) fn new(
+        plugin: &Description,
+        store: &Store,
+        budget: u64,
+        disk: Arc<Spool>,
+    ) -> Result<Self> {
+        let vertices = store.vertices();
+        let all_fit = u64::from(vertices) * Self::bytes_per_vertex(plugin) <= budget;
+        let mut pool = PagePool { disk, bytes_left: budget, all_fit };
+
+        let mut ranks = Paged::new(vertices, Rank(0));
         for (page, first) in (0..vertices).step_by(PAGE_ENTRIES).enumerate() {
             let end = first.saturating_add(PAGE_ENTRIES as u32).min(vertices);
-            ids.set_page(
-                page,
-                bytemuck::cast_slice::<_, u32>(&store.read_ranks(first..end)?),
-                &mut pages,
-            )?;
+            ranks.set_page(page, &store.read_ranks(first..end)?, &mut pool)?;
         }
-        let exchanges = plugin.status.iter().enumerate().filter_map(|(at, status)| {
-            Some((at, exchange::for_status(status, vertices, monotone)?))
-        });
-        let has_news =
+
+        let monotone = plugin.is_monotone();
+        let arrays = plugin.status.iter().map(|status| border_array(status, vertices, monotone));
+        let updates_mirrors =
             plugin.status.iter().any(|status| status.aggregator == Some(Aggregator::Owner));
+        let mirror_bits = if updates_mirrors { vertices } else { 0 };
         Ok(Self {
-            pages,
-            ids,
-            exchanges: exchanges.collect(),
-            mail: Bitmap::new(vertices),
-            next_mail: (!monotone).then(|| Bitmap::new(vertices)),
-            news: [(); 2].map(|()| Bitmap::new(if has_news { vertices } else { 0 })),
+            pool,
+            ranks,
+            arrays: arrays.collect(),
+            to_owners: Bitmap::new(vertices),
+            next_to_owners: (!monotone).then(|| Bitmap::new(vertices)),
+            to_mirrors: Bitmap::new(mirror_bits),
+            next_to_mirrors: Bitmap::new(mirror_bits),
         })
     }
 
-    pub fn read_ids(&mut self, local: &Local, ids: &mut [u32]) -> Result<()> {
-        let (owned, mirrors) = ids.split_at_mut(local.owned as usize);
-        let copy = |_, id: &mut u32, held: &mut u32| {
-            *id = *held;
+    /// Writes the rank of each of a subgraph's vertices to `ranks`.
+    pub(super) fn read_ranks(&mut self, local: &Local, ranks: &mut [Rank]) -> Result<()> {
+        let (owned, mirrors) = ranks.split_at_mut(local.owned as usize);
+        let owned = local.owned_vertices().iter().copied().zip(owned);
+        let mirrors = local.mirrors().iter().copied().zip(mirrors);
+        let copy = |_, rank: &mut Rank, held: &mut Rank| {
+            *rank = *held;
             false
         };
-        self.ids.visit(
-            local.vertices.iter().copied().zip(owned),
-            Touch::Owner,
-            &mut self.pages,
-            copy,
-        )?;
-        self.ids.visit(local.mirrors().zip(mirrors), Touch::Mirror, &mut self.pages, copy)
+        self.ranks.visit(owned, Access::Owner, &mut self.pool, copy)?;
+        self.ranks.visit(mirrors, Access::Mirror, &mut self.pool, copy)
     }
 
-    /// Readies a subgraph for PEval.
-    pub fn start(&self, local: &Local, status: &mut [StatusArray]) {
-        for (at, exchange) in &self.exchanges {
-            status[*at].edit(|entries| exchange.start(local, entries));
+    /// Readies a subgraph's `status` for PEval.
+    pub(super) fn start(&self, local: &Local, status: &mut [StatusArray]) {
+        for (array, staged) in self.arrays.iter().zip(status) {
+            if let Some(array) = array {
+                staged.edit(|entries| array.start(local, entries));
+            }
         }
     }
 
-    /// Readies a subgraph for IncEval, and returns its vertices that may have changed.
-    pub fn receive(&mut self, local: &Local, status: &mut [StatusArray]) -> Result<Vec<u32>> {
-        let mail = local.ranges().flat_map(|range| self.mail.ones(range));
-        let mut changed: Vec<_> = mail.map(|vertex| local.number(vertex)).collect();
-        local.ranges().for_each(|range| self.mail.clear(range));
-        for (at, exchange) in &mut self.exchanges {
-            status[*at]
-                .edit(|entries| exchange.receive(local, entries, &changed, &mut self.pages))?;
+    /// Readies a subgraph's `status` for IncEval, and returns its vertices that may have changed.
+    pub(super) fn receive(
+        &mut self,
+        local: &Local,
+        status: &mut [StatusArray],
+    ) -> Result<Vec<FragmentVertex>> {
+        let updated = local.owned_ranges().flat_map(|range| self.to_owners.ones(range));
+        let mut changed: Vec<_> = updated.map(|vertex| local.number(StoreVertex(vertex))).collect();
+        for range in local.owned_ranges() {
+            self.to_owners.clear(range);
         }
-        // An owned vertex counts too: its neighbours here may have been in another subgraph then.
-        if !self.news[0].0.is_empty() {
-            let news = (0..).zip(&local.vertices).filter(|&(_, &vertex)| self.news[0].get(vertex));
-            changed.extend(news.map(|(at, _)| at));
+
+        for (array, staged) in self.arrays.iter_mut().zip(status) {
+            if let Some(array) = array {
+                staged.edit(|entries| array.receive(local, entries, &changed, &mut self.pool))?;
+            }
+        }
+
+        // An owned vertex counts too, because its neighbours here may have been in another subgraph
+        // when it changed.
+        if self.updates_mirrors() {
+            for (number, vertex) in (0..).zip(&local.vertices) {
+                if self.to_mirrors.get(vertex.0) {
+                    changed.push(FragmentVertex(number));
+                }
+            }
         }
         Ok(changed)
     }
 
-    /// Merges what a phase left in a subgraph, given the owned entries of each array that `changed`.
-    pub fn send(
+    /// Merges the `status` that a phase left in a subgraph. `changed` has, for each array, the
+    /// owned vertices whose entries changed.
+    pub(super) fn send(
         &mut self,
         local: &Local,
         status: &[StatusArray],
         changed: &[Bitmap],
     ) -> Result<()> {
-        self.exchanges.iter_mut().try_for_each(|(at, exchange)| {
-            let mail = self.next_mail.as_mut().unwrap_or(&mut self.mail);
-            let notices = Notices { mail, news: &mut self.news[1] };
-            exchange.send(local, status[*at].bytes(), &changed[*at], notices, &mut self.pages)
-        })
+        for (number, array) in self.arrays.iter_mut().enumerate() {
+            let Some(array) = array else { continue };
+            let updates = UpdateSets {
+                to_owners: self.next_to_owners.as_mut().unwrap_or(&mut self.to_owners),
+                to_mirrors: &mut self.next_to_mirrors,
+            };
+            array.send(local, status[number].bytes(), &changed[number], updates, &mut self.pool)?;
+        }
+        Ok(())
     }
 
-    pub fn end_round(&mut self) -> Result<()> {
-        // Every block that had mail has taken it, so the next round's starts empty.
-        self.next_mail.iter_mut().for_each(|next| swap(next, &mut self.mail));
-        self.news.swap(0, 1);
-        self.news[1].0.fill(0);
-        self.exchanges.iter_mut().try_for_each(|(_, exchange)| exchange.end_round(&mut self.pages))
+    /// Lets the next round receive what this one sent.
+    pub(super) fn end_round(&mut self) -> Result<()> {
+        // Every owner has received this round's updates, so the set that is swapped out is empty.
+        if let Some(next) = &mut self.next_to_owners {
+            swap(next, &mut self.to_owners);
+        }
+        swap(&mut self.next_to_mirrors, &mut self.to_mirrors);
+        self.next_to_mirrors.0.fill(0);
+
+        for array in self.arrays.iter_mut().flatten() {
+            array.end_round(&mut self.pool)?;
+        }
+        Ok(())
     }
 
-    /// Has the owner of `vertex` find it changed, between rounds.
-    pub fn notify(&mut self, vertex: u32) {
-        self.mail.set(vertex);
+    /// Makes the owner of `vertex` find it changed in the next round. Call this between rounds.
+    pub(super) fn notify_owner(&mut self, vertex: StoreVertex) {
+        self.to_owners.set(vertex.0);
     }
 
-    pub fn mail_for(&self, vertices: Range<u32>) -> u32 {
-        self.mail.count(vertices)
+    /// How many of these `vertices` have an update that their owner has yet to receive.
+    pub(super) fn count_updates_to_owners(&self, vertices: Range<u32>) -> u32 {
+        self.to_owners.count(vertices)
     }
 
-    pub fn has_news_of(&self, vertices: Range<u32>) -> bool {
-        !self.news[0].0.is_empty() && self.news[0].ones(vertices).next().is_some()
+    /// Whether the last round changed any of these `vertices` in a way that its mirrors must see.
+    pub(super) fn has_updates_to_mirrors(&self, vertices: Range<u32>) -> bool {
+        self.updates_mirrors() && self.to_mirrors.ones(vertices).next().is_some()
     }
 
-    pub fn save(&self, checkpoint: &mut Writer) -> Result<()> {
-        checkpoint.array(&self.mail.0)?;
-        checkpoint.array(&self.news[0].0)?;
-        self.exchanges.iter().try_for_each(|(_, exchange)| exchange.save(checkpoint, &self.pages))
+    /// Writes the border as it is between two rounds.
+    pub(super) fn save(&self, checkpoint: &mut CheckpointWriter) -> Result<()> {
+        checkpoint.array(&self.to_owners.0)?;
+        checkpoint.array(&self.to_mirrors.0)?;
+        for array in self.arrays.iter().flatten() {
+            array.save(checkpoint, &self.pool)?;
+        }
+        Ok(())
     }
 
-    pub fn restore(&mut self, checkpoint: &mut Reader) -> Result<()> {
-        checkpoint.fill(&mut self.mail.0)?;
-        checkpoint.fill(&mut self.news[0].0)?;
-        self.exchanges
-            .iter_mut()
-            .try_for_each(|(_, exchange)| exchange.restore(checkpoint, &mut self.pages))
+    /// Reads what [`Self::save`] wrote.
+    pub(super) fn restore(&mut self, checkpoint: &mut CheckpointReader) -> Result<()> {
+        checkpoint.fill(&mut self.to_owners.0)?;
+        checkpoint.fill(&mut self.to_mirrors.0)?;
+        for array in self.arrays.iter_mut().flatten() {
+            array.restore(checkpoint, &mut self.pool)?;
+        }
+        Ok(())
+    }
+
+    /// Whether the plugin has an array that gives rise to updates to mirrors.
+    fn updates_mirrors(&self) -> bool {
+        !self.to_mirrors.0.is_empty()
     }
 }

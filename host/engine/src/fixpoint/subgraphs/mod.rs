@@ -1,269 +1,274 @@
-//! Rounds on one subgraph after another, after Planar and MiniGraph.
+//! Rounds on one subgraph after another, for a graph whose status does not fit in memory.
 //!
-//! The vertices are cut into [`Block`]s, whose lists and status are on disk. In each [`round`] the
-//! blocks that have work are loaded and grouped, and a [`lane`] evaluates each group as one
-//! fragment. What fragments tell each other merges in the [`border`].
+//! The design follows Planar and MiniGraph. The vertices are cut into [`Block`]s, whose lists and
+//! status are on disk. In each round, the blocks that have work are *active*. They are loaded and
+//! put in groups, and each group is evaluated as one fragment: a *subgraph*. The groups may differ
+//! from round to round.
+//!
+//! ```text
+//!         load              stage                 discharge
+//! disk ──────────▶ blocks ────────▶ subgraph ──▶ blocks ──────────▶ disk
+//!                                     ▲  │
+//!                             receive │  ▼ send
+//!                                    border
+//! ```
+//!
+//! The [`Pipeline`] decides what to do next, and the [`runner`] does it, so that the disk and
+//! the processors work at the same time. An [`executor`] evaluates a subgraph. What subgraphs tell
+//! each other is merged in the [`border`], which is made of [`border_array`]s that are [`paged`].
 
 mod border;
-mod exchange;
-mod lane;
+mod border_array;
+mod executor;
 mod paged;
-mod round;
+mod runner;
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::mem::take;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
-use pramble_core::machine::thread_pool;
 use pramble_core::manifest::{Scalar, Verdict, merge_scalars};
 use pramble_core::spool::Spool;
 use pramble_core::timeline::Activity;
+use pramble_core::vertex::StoreVertex;
 use pramble_store::size_of_lists;
-use rayon::ThreadPool;
 
-use super::checkpoint::{Reader, Writer};
-use super::fragment::Block;
-use super::{Counters, Job, Progress, Rounds, Saved, Sink, columns};
-use crate::lockstep::NewEdges;
+use super::checkpoint::{CheckpointReader, CheckpointWriter};
+use super::columns::{Sink, write_by_id};
+use super::context::RunContext;
+use super::fragment::{Block, BlockSource, BlockStatistics};
+use super::rounds::{Resumable, RoundState, Rounds};
+use super::trace::Counters;
 use crate::schedule::{BlockSize, Links, Pipeline, PipelineOptions, SubgraphBudget};
-use lane::{Lane, Shared};
+use executor::SubgraphResources;
+use runner::PipelineRunner;
 
 pub use border::Border;
 
-/// A lane with threads of its own, of which the scheduler lets it use some. In one shared pool, a
-/// driver waiting at a barrier could be handed another subgraph's whole evaluation.
-struct Team {
-    pool: ThreadPool,
-    lane: Lane,
-}
-
-pub struct Subgraphs<'a> {
-    shared: Arc<Shared<'a>>,
-    room: SubgraphBudget,
-    threads: usize,
-    pipeline: Pipeline,
-    /// None while another thread has the block.
-    blocks: Vec<Option<Block>>,
-    /// Only the last has a subgraph on its stage.
-    #[expect(clippy::vec_box, reason = "teams move between threads")]
-    idle: Vec<Box<Team>>,
-    /// New edges on their way to the block that owns their source.
-    arrivals: BTreeMap<usize, NewEdges>,
-    /// Whether the last round asked for all blocks to run again.
+/// Runs rounds by subgraph. It decides which blocks start a round active, and does what is left to
+/// do between rounds.
+pub(crate) struct Subgraphs<'a> {
+    shared: Arc<SubgraphResources<'a>>,
+    budget: SubgraphBudget,
+    runner: PipelineRunner<'a>,
+    /// Whether a phase of the last round asked for another, in which all blocks must run.
     again: bool,
-    counters: Counters,
+    /// The times that a block sat out a round.
+    blocks_skipped: u64,
 }
 
 impl<'a> Subgraphs<'a> {
-    pub fn new(job: &'a Job, cuts: &'a [u32], room: SubgraphBudget) -> Result<Self> {
-        let Job { plugin, store, setting, .. } = job;
-        let spool = |bytes| Arc::new(Spool::new(bytes, setting.scratch.clone()));
-        let shelf = job.shelf(cuts, spool(0))?;
+    /// Sets up the border and the blocks that `cuts` defines, of which none is loaded yet.
+    pub fn new(context: &'a RunContext, cuts: &'a [u32], budget: SubgraphBudget) -> Result<Self> {
+        let RunContext { plugin, store, setting, .. } = context;
+        let new_spool = |memory| Arc::new(Spool::new(memory, setting.scratch.clone()));
+        let source = BlockSource::new(context, cuts, new_spool(0))?;
+
+        // A block's mirrors are not known until it is first loaded.
         let sizes = cuts.array_windows().map(|&[first, end]| {
             store.container().release_pages();
-            BlockSize::at_worst((end - first).into(), size_of_lists(&shelf.shards, first..end))
+            BlockSize::at_worst((end - first).into(), size_of_lists(&source.shards, first..end))
         });
-        let (threads, policies) = (rayon::current_num_threads(), setting.hooks.policies);
-        let pipeline = Pipeline::new(
-            sizes,
-            PipelineOptions { room, threads, policies, monotone: plugin.is_monotone() },
-        );
-        let border = Border::new(plugin, store, room.border_bytes, shelf.disk.clone())?.into();
-        Ok(Self {
-            blocks: (0..cuts.len() - 1).map(|block| Some(Block::new(block, &shelf))).collect(),
-            shared: Arc::new(Shared { job, shelf, border, spool: spool(room.new_edge_bytes) }),
-            room,
+        let threads = rayon::current_num_threads();
+        let options = PipelineOptions {
+            budget,
             threads,
-            pipeline,
-            idle: Vec::new(),
-            arrivals: BTreeMap::new(),
-            again: false,
-            counters: Counters::default(),
-        })
-    }
-
-    fn block(&mut self, block: usize) -> &mut Block {
-        self.blocks[block].as_mut().expect("no thread has the block")
-    }
-
-    fn team(&mut self) -> Result<Box<Team>> {
-        let new = || {
-            let pool = thread_pool(self.threads)?;
-            Ok(Box::new(Team { lane: pool.install(|| Lane::new(&self.shared))?, pool }))
+            policies: setting.hooks.policies,
+            monotone: plugin.is_monotone(),
         };
-        self.idle.pop().map_or_else(new, Ok)
+        let pipeline = Pipeline::new(sizes, options);
+
+        let border = Border::new(plugin, store, budget.border_bytes, source.spool.clone())?;
+        let blocks = (0..cuts.len() - 1).map(|number| Block::new(number, &source)).collect();
+        let shared = Arc::new(SubgraphResources {
+            context,
+            source,
+            border: Mutex::new(border),
+            new_edge_spool: new_spool(budget.new_edge_bytes),
+        });
+
+        let runner = PipelineRunner::new(shared.clone(), pipeline, blocks, threads);
+        Ok(Self { shared, budget, runner, again: false, blocks_skipped: 0 })
     }
 
-    fn clear_stage(&mut self) -> Result<()> {
-        self.idle.last_mut().map_or(Ok(()), |team| team.lane.clear())
-    }
-
-    /// Wakes the blocks that have mail, and returns whether any has.
-    fn wake_by_mail(&mut self) -> bool {
-        let (border, mut woke) = (self.shared.border.lock().unwrap(), false);
-        for (block, &[first, end]) in self.shared.shelf.cuts.array_windows().enumerate() {
-            if let mail @ 1.. = border.mail_for(first..end) {
-                self.pipeline.wake(block, mail.into());
-                woke = true;
+    /// Tells the pipeline which blocks have work at the start of this `round`.
+    fn activate_blocks(&mut self, round: u32) {
+        if round == 0 {
+            for block in 0..self.runner.blocks.len() {
+                self.runner.pipeline.activate(block, 0);
+            }
+            // Whatever an algorithm starts from is best evaluated first.
+            for vertex in self.shared.context.named_vertices() {
+                self.runner.pipeline.activate(self.shared.source.block_of(vertex), 1);
             }
         }
-        woke
-    }
 
-    /// The blocks that must run whatever their mail: all, or those with a mirror that changed.
-    fn summoned(&self) -> Vec<usize> {
-        let (border, cuts) = (self.shared.border.lock().unwrap(), self.shared.shelf.cuts);
-        let blocks = 0..self.blocks.len();
-        let news = blocks.clone().filter(|&block| border.has_news_of(cuts[block]..cuts[block + 1]));
-        let news = Links::to(news, blocks.len());
-        blocks.filter(|&block| self.again || self.pipeline.links[block].may_meet(&news)).collect()
-    }
-
-    /// Sorts new edges by the blocks that own their sources.
-    fn route(&mut self, edges: &NewEdges) -> Result<()> {
-        edges.try_for_each(|edge| {
-            let new = || NewEdges::new(self.shared.job.plugin, self.shared.spool.clone());
-            let block = self.shared.shelf.block_of(edge.source);
-            self.arrivals.entry(block).or_insert_with(new).push(edge)
-        })?;
-        self.arrivals.values_mut().try_for_each(NewEdges::spool_last)
-    }
-
-    /// Merges the edges that arrived in this round into the lists of their sources.
-    fn settle_arrivals(&mut self) -> Result<()> {
-        let (shared, started) = (self.shared.clone(), Instant::now());
-        self.clear_stage()?;
-        for (number, edges) in std::mem::take(&mut self.arrivals) {
-            let mut border = shared.border.lock().unwrap();
-            edges.for_each(|edge| border.notify(edge.source))?;
-            let block = self.block(number);
-            block.add_edges(edges, &shared.shelf)?;
-            let (size, links) = block.survey(&shared.shelf);
-            block.put_away(&shared.shelf)?;
-            self.pipeline.survey(number, size, links);
-            self.pipeline.evicted(number);
+        for block in self.forced_blocks() {
+            self.runner.pipeline.activate(block, u64::MAX);
         }
-        shared.job.setting.timeline.record(Activity::Discharge, started);
+        self.runner.activate_updated_owners();
+    }
+
+    /// The blocks that must run even if none of their own vertices has an update. Those are all
+    /// blocks if the plugin asked for another round, and otherwise the ones that may have a mirror
+    /// whose owner changed it.
+    fn forced_blocks(&self) -> Vec<usize> {
+        let border = self.shared.border.lock().unwrap();
+        let cuts = self.shared.source.cuts;
+        let count = self.runner.blocks.len();
+        let changed =
+            (0..count).filter(|&block| border.has_updates_to_mirrors(cuts[block]..cuts[block + 1]));
+        let changed = Links::to(changed, count);
+
+        let links = &self.runner.pipeline.links;
+        (0..count).filter(|&block| self.again || links[block].may_meet(&changed)).collect()
+    }
+
+    /// Merges the new edges that came from other subgraphs into the lists of their sources, which
+    /// the next round then finds changed.
+    fn merge_incoming_edges(&mut self) -> Result<()> {
+        let SubgraphResources { context, source, border, .. } = &*self.shared;
+        let started = Instant::now();
+        self.runner.clear_stage()?;
+
+        for (number, edges) in take(&mut self.runner.incoming_edges) {
+            let mut border = border.lock().unwrap();
+            edges.for_each(|edge| border.notify_owner(StoreVertex(edge.source)))?;
+
+            let block = self.runner.block(number);
+            block.add_edges(edges, source)?;
+            let BlockStatistics { size, links } = block.statistics(source);
+            block.unload(source)?;
+            self.runner.pipeline.record_statistics(number, size, links);
+            self.runner.pipeline.evicted(number);
+        }
+
+        context.setting.timeline.record(Activity::Discharge, started);
         Ok(())
     }
 }
 
 impl Rounds for Subgraphs<'_> {
-    fn run(&mut self, progress: &Progress) -> Result<Verdict> {
-        self.pipeline.start_round();
-        if progress.round == 0 {
-            // Whatever an algorithm starts from is best evaluated first.
-            (0..self.blocks.len()).for_each(|block| self.pipeline.wake(block, 0));
-            self.shared
-                .job
-                .named_vertices()
-                .into_iter()
-                .for_each(|vertex| self.pipeline.wake(self.shared.shelf.block_of(vertex), 1));
-        }
-        self.summoned().into_iter().for_each(|block| self.pipeline.wake(block, u64::MAX));
-        self.wake_by_mail();
+    fn run(&mut self, state: &RoundState) -> Result<Verdict> {
+        self.runner.pipeline.start_round();
+        self.activate_blocks(state.round);
+        let verdict = self.runner.run_round(state)?;
 
-        let verdict = self.pump(progress)?;
-        self.counters.blocks_skipped += self.pipeline.skipped();
+        self.blocks_skipped += self.runner.pipeline.skipped();
         self.shared.border.lock().unwrap().end_round()?;
-        if !self.arrivals.is_empty() {
-            self.settle_arrivals()?;
+        if !self.runner.incoming_edges.is_empty() {
+            self.merge_incoming_edges()?;
         }
+
         self.again = verdict.again;
-        Ok(Verdict { again: self.wake_by_mail() || !self.summoned().is_empty(), ..verdict })
+        let again = self.runner.activate_updated_owners() || !self.forced_blocks().is_empty();
+        Ok(Verdict { again, totals: verdict.totals })
     }
 
-    fn assemble(
-        &mut self,
-        progress: &Progress,
-    ) -> Result<Vec<Scalar<pramble_core::vertex::StoreVertex>>> {
-        let (shared, mut team, mut summary) = (self.shared.clone(), self.team()?, Vec::new());
-        let (Team { pool, lane }, timeline) = (&mut *team, &shared.job.setting.timeline);
-        lane.slack = 0;
-        lane.evaluator.threads.store(self.threads, std::sync::atomic::Ordering::Relaxed);
-        for loaded in self.blocks.iter_mut().flatten().filter_map(|block| block.loaded.as_mut()) {
-            (loaded.sides, loaded.changed_edges) = (Vec::new(), false);
-        }
-        for block in self.blocks.iter_mut().flatten() {
-            let (started, stays) = (Instant::now(), block.loaded.is_some());
-            if !stays {
-                block.load(0, &shared.shelf)?;
+    /// Assembles one block at a time, with all threads.
+    fn assemble(&mut self, state: &RoundState) -> Result<Vec<Scalar<StoreVertex>>> {
+        let shared = &*self.shared;
+        let mut executor = self.runner.take_executor()?;
+        executor.set_slack(0);
+        executor.thread_limit().store(self.runner.threads, Relaxed);
+
+        // Assemble sees no edges, so they need neither stay in memory nor be written.
+        for block in self.runner.blocks.iter_mut().flatten() {
+            if let Some(loaded) = &mut block.loaded {
+                loaded.sides = Vec::new();
+                loaded.changed_edges = false;
             }
-            merge_scalars(&mut summary, pool.install(|| lane.assemble(block, progress, &shared))?)?;
-            if !stays {
-                block.put_away(&shared.shelf)?;
-            }
-            timeline.record(Activity::Evaluate, started);
         }
-        lane.clear()?;
-        self.idle.push(team);
+
+        let mut summary = Vec::new();
+        for block in self.runner.blocks.iter_mut().flatten() {
+            let started = Instant::now();
+            let was_loaded = block.loaded.is_some();
+            if !was_loaded {
+                block.load(0, &shared.source)?;
+            }
+            merge_scalars(&mut summary, executor.assemble(block, state, shared)?)?;
+            if !was_loaded {
+                block.unload(&shared.source)?;
+            }
+            shared.context.setting.timeline.record(Activity::Evaluate, started);
+        }
+
+        executor.clear_stage()?;
+        self.runner.idle.push(executor);
         Ok(summary)
     }
 
     fn write_column(&mut self, status: usize, sink: Sink) -> Result<()> {
-        let (shelf, blocks) = (&self.shared.shelf, Vec::from_iter(self.blocks.iter().flatten()));
-        let held = blocks
+        let source = &self.shared.source;
+        let blocks: Vec<&Block> = self.runner.blocks.iter().flatten().collect();
+        let held_bytes = blocks
             .iter()
             .filter_map(|block| block.loaded.as_ref())
-            .flat_map(|loaded| &loaded.status);
-        let free = self.room.bytes.saturating_sub(held.map(|entries| entries.len() as u64).sum());
-        let parts = Vec::from_iter(blocks.iter().map(|block| block.vertices.clone()));
-        let read = |part: usize| blocks[part].status(status, shelf);
-        columns::write_by_id(
-            shelf.status[status].element,
-            &parts,
-            read,
-            free / 2,
-            shelf.store,
-            sink,
-        )
+            .flat_map(|loaded| &loaded.status)
+            .map(|entries| entries.len() as u64)
+            .sum();
+        let free_bytes = self.budget.bytes.saturating_sub(held_bytes);
+
+        let element = source.status[status].element;
+        let parts: Vec<_> = blocks.iter().map(|block| block.vertices.clone()).collect();
+        let read_part = |part: usize| blocks[part].status(status, source);
+        write_by_id(element, &parts, read_part, free_bytes / 2, source.store, sink)
     }
 
     fn counters(&mut self) -> Result<Counters> {
-        let mut counters = self.counters;
-        for team in &mut self.idle {
-            counters.locksteps += team.lane.evaluator.engine()?.locksteps;
+        let mut counters = Counters {
+            subgraphs: self.runner.evaluations,
+            blocks_skipped: self.blocks_skipped,
+            bytes_read: self.shared.context.store.container().bytes_read(),
+            ..Counters::default()
+        };
+        for executor in &mut self.runner.idle {
+            counters.locksteps += executor.locksteps()?;
         }
-        for (read, written) in [self.shared.shelf.disk.traffic(), self.shared.spool.traffic()] {
+        for spool in [&self.shared.source.spool, &self.shared.new_edge_spool] {
+            let (read, written) = spool.traffic();
             counters.bytes_read += read;
             counters.bytes_written += written;
         }
-        counters.bytes_read += self.shared.job.store.container().bytes_read();
         Ok(counters)
     }
 
     fn was_io_bound(&self) -> Option<bool> {
-        Some(self.pipeline.is_io_bound())
+        Some(self.runner.pipeline.is_io_bound())
     }
 
-    fn saved(&mut self) -> Option<&mut dyn Saved> {
+    fn as_resumable(&mut self) -> Option<&mut dyn Resumable> {
         Some(self)
     }
 }
 
-impl Saved for Subgraphs<'_> {
-    fn save(&mut self, checkpoint: &mut Writer) -> Result<()> {
+/// A checkpoint holds `again`, then each block after its statistics, and then the border.
+impl Resumable for Subgraphs<'_> {
+    fn save(&mut self, checkpoint: &mut CheckpointWriter) -> Result<()> {
+        let PipelineRunner { blocks, pipeline, .. } = &self.runner;
         checkpoint.value(&self.again)?;
-        for block in self.blocks.iter().flatten() {
-            checkpoint
-                .value(&(self.pipeline.size(block.number), &self.pipeline.links[block.number]))?;
-            block.save(checkpoint, &self.shared.shelf)?;
+        for block in blocks.iter().flatten() {
+            checkpoint.value(&(pipeline.size(block.number), &pipeline.links[block.number]))?;
+            block.save(checkpoint, &self.shared.source)?;
         }
         self.shared.border.lock().unwrap().save(checkpoint)
     }
 
-    fn restore(&mut self, checkpoint: &mut Reader) -> Result<()> {
+    fn restore(&mut self, checkpoint: &mut CheckpointReader) -> Result<()> {
+        let PipelineRunner { blocks, pipeline, .. } = &mut self.runner;
+        let count = blocks.len();
         self.again = checkpoint.value()?;
-        let count = self.blocks.len();
-        for block in self.blocks.iter_mut().flatten() {
+        for block in blocks.iter_mut().flatten() {
             let (size, links): (BlockSize, Links) = checkpoint.value()?;
             ensure!(
-                links.heaviest.iter().all(|link| (link.0 as usize) < count),
+                links.heaviest.iter().all(|&(neighbour, _)| (neighbour as usize) < count),
                 checkpoint.damaged()
             );
-            self.pipeline.survey(block.number, size, links);
-            block.restore(checkpoint, &self.shared.shelf)?;
+            pipeline.record_statistics(block.number, size, links);
+            block.restore(checkpoint, &self.shared.source)?;
         }
         self.shared.border.lock().unwrap().restore(checkpoint)
     }

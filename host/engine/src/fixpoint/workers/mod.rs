@@ -1,95 +1,108 @@
-//! Workers that each keep one fragment and pass messages, in rounds or without barriers (Argan).
+//! Rounds on workers, each of which keeps one fragment in memory and passes messages to the others.
 //!
-//! timely dataflow makes the workers of all processes one group, carries their [`post`], and tells
-//! when all have run out of work. A [`node`] evaluates its [`piece`] of the graph, and its
-//! [`courier`] keeps the [`mirrors`] up to date.
+//! A *worker* is one of timely dataflow's: a thread, of which each process of a cluster has the
+//! same number. All workers run the same loop over the rounds. A round either ends in a barrier, at
+//! which they pass all their messages, or has no barriers, as in Argan. Then messages pass between
+//! the steps of a phase, and the round lasts until no worker has work.
+//!
+//! Each worker is a stack of these parts:
+//!
+//! | Module | Job |
+//! |---|---|
+//! | [`worker`] | Runs the phases, and agrees with the others on when to stop |
+//! | [`partition`] | Stages the worker's blocks as a fragment |
+//! | [`exchange`] | Decides when status is sent and merged |
+//! | [`mirrors`], [`mirrored_array`] | Decide what is sent to whom, and merge what arrives |
+//! | [`transport`], [`message`] | Carry messages, and detect that a round is over |
+//! | [`link`] | Connects the workers of all processes |
+//!
+//! Besides those, [`gather`] brings the result to the first worker. [`staleness`] and [`bounds`]
+//! measure a run, and [`faults`] disturbs one for tests.
 
-mod courier;
+mod bounds;
+mod exchange;
 mod faults;
-mod ledger;
-mod letter;
+mod gather;
 mod link;
+mod message;
+mod mirrored_array;
 mod mirrors;
-mod node;
-mod piece;
-mod post;
+mod partition;
+mod staleness;
+mod transport;
+mod worker;
 
 use std::fs::File;
+use std::panic::resume_unwind;
 use std::sync::{Arc, OnceLock};
+use std::thread;
 
 use anyhow::Result;
 use pramble_core::machine::thread_pool;
-use timely::communication::allocator::ProcessBuilder;
-use timely::communication::allocator::zero_copy::initialize::initialize_networking_from_sockets;
-use timely::communication::{Allocator, Hooks};
 
-use super::{Job, RawResult, Sink, Task};
+use super::columns::Sink;
+use super::context::RunContext;
+use super::rounds::run_to_completion;
+use super::task::{RawResult, Task};
 use crate::schedule::Spread;
-use link::Link;
-use node::Node;
-use post::Post;
+use link::{MakeAllocator, connect};
+use transport::Transport;
+use worker::Worker;
 
-/// The buffers of 1 MiB that timely keeps for each link, once they are empty.
-const SPARE_BUFFERS: usize = 2;
-
-/// Makes a worker's end of the channels, on the thread that will use it.
-type Builder = Box<dyn FnOnce() -> Allocator + Send>;
-
-/// Runs this process's workers, which share the threads of the current pool. `links` lead to the
-/// other processes, in order. Only the first process has the result.
-pub fn run(
-    job: &Job,
+/// Runs this process's workers, which divide the threads of the current rayon pool among them.
+///
+/// `links` are sockets to the other processes, in order. Only the first process writes to `sink`.
+pub(crate) fn run_workers(
+    context: &RunContext,
     task: &Task,
     spread: Spread,
     links: &[File],
     sink: Sink,
 ) -> Result<RawResult> {
-    let builders = connect(spread, task.process as usize, links)?;
-    let threads = (rayon::current_num_threads() / builders.len()).max(1);
-    let failed = Arc::new(OnceLock::new());
-    let work = |(worker, builder): (usize, Builder)| {
-        let mut alarm = Alarm(Some((&failed, worker)));
-        let result = thread_pool(threads)?.install(|| {
-            let post = Post::new(builder(), failed.clone(), task.hooks);
-            job.complete(Box::new(Node::new(job, task, spread, post)?), None, sink)
+    let allocators = connect(spread.workers_per_process as usize, task.process as usize, links)?;
+    let threads_per_worker = (rayon::current_num_threads() / allocators.len()).max(1);
+    let first_failed = Arc::new(OnceLock::new());
+
+    let run_worker = |position: usize, make_allocator: MakeAllocator| -> Result<RawResult> {
+        let mut guard = FailureGuard { first_failed: &first_failed, position, succeeded: false };
+        let result = thread_pool(threads_per_worker)?.install(|| {
+            let transport = Transport::new(make_allocator(), first_failed.clone(), task.hooks);
+            let worker = Worker::new(context, task, spread, transport)?;
+            run_to_completion(context, Box::new(worker), None, sink)
         })?;
-        alarm.0 = None;
-        anyhow::Ok(result)
+        guard.succeeded = true;
+        Ok(result)
     };
-    let mut results = std::thread::scope(|scope| {
-        let workers = Vec::from_iter(
-            builders.into_iter().enumerate().map(|it| scope.spawn(move || work(it))),
-        );
-        let ended = workers.into_iter().map(|worker| worker.join());
-        Vec::from_iter(ended.map(|it| it.unwrap_or_else(|panic| std::panic::resume_unwind(panic))))
+
+    let mut results: Vec<_> = thread::scope(|scope| {
+        let mut handles = Vec::new();
+        for (position, make_allocator) in allocators.into_iter().enumerate() {
+            handles.push(scope.spawn(move || run_worker(position, make_allocator)));
+        }
+        handles
+            .into_iter()
+            .map(|handle| handle.join().unwrap_or_else(|panic| resume_unwind(panic)))
+            .collect()
     });
-    results.swap_remove(failed.get().copied().unwrap_or(0))
+
+    // The worker that failed first knows why. The others only know that it did.
+    results.swap_remove(first_failed.get().copied().unwrap_or(0))
 }
 
-fn connect(spread: Spread, process: usize, links: &[File]) -> Result<Vec<Builder>> {
-    let (workers, mut hooks) = (spread.workers_per_process as usize, Hooks::default());
-    hooks.refill.limit = Some(SPARE_BUFFERS);
-    let local = ProcessBuilder::new_typed_vector(workers, hooks.refill.clone(), None);
-    if links.is_empty() {
-        let builder = |it: ProcessBuilder| Box::new(|| Allocator::Process(it.build())) as Builder;
-        return Ok(local.into_iter().map(builder).collect());
-    }
-    let others = (0..).filter(|&other| other != process);
-    let links = links.iter().zip(others).map(|(link, other)| Link::new(link, other).map(Some));
-    let mut links = links.collect::<Result<Vec<_>>>()?;
-    links.insert(process, None);
-    let (builders, threads) =
-        initialize_networking_from_sockets(local, links, process, workers, hooks)?;
-    // They end with the process; see `link`.
-    std::mem::forget(threads);
-    Ok(builders.into_iter().map(|it| Box::new(|| Allocator::Tcp(it.build())) as Builder).collect())
+/// Tells the other workers of this process when one ends early, by an error or a panic. They would
+/// otherwise wait for its messages for ever.
+struct FailureGuard<'a> {
+    /// The position of the first worker that failed.
+    first_failed: &'a OnceLock<usize>,
+    /// This worker's position among those of its process.
+    position: usize,
+    succeeded: bool,
 }
 
-/// Tells the other workers of this process which one was first to end early, by an error or a panic.
-struct Alarm<'a>(Option<(&'a OnceLock<usize>, usize)>);
-
-impl Drop for Alarm<'_> {
+impl Drop for FailureGuard<'_> {
     fn drop(&mut self) {
-        self.0.inspect(|(failed, worker)| _ = failed.set(*worker));
+        if !self.succeeded {
+            self.first_failed.get_or_init(|| self.position);
+        }
     }
 }
