@@ -1,4 +1,14 @@
-//! The memory that the host and all instances share, and the arrays carved out of it.
+//! The memory that the host and all instances share, and the arrays that are carved out of it.
+//!
+//! An arena is a bump allocator over a sparse file in memory. The file is as long as its window and
+//! is mapped once into each instance, so an allocation needs no remapping. Pages take memory only
+//! once they are touched, and fresh pages are zero. Arrays are freed all at once, by a reset, which
+//! may keep their pages for the next arrays:
+//!
+//! ```text
+//! | live arrays | left by earlier arrays | zeros that take no memory |
+//! 0            used                   touched                     length
+//! ```
 
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
@@ -15,41 +25,52 @@ use pramble_core::text::size;
 
 const HUGE: usize = HUGE_PAGE as usize;
 
-/// Keeps arrays on cache lines of their own.
-const ALIGNMENT: usize = 128;
+/// Arrays start at multiples of this, so that no two share a cache line.
+pub const ALIGNMENT: usize = 128;
 
 /// Below this, zeroing a huge page costs more than the faults that it saves.
 const SMALL_ARENA: usize = 256 << 10;
 
-/// A sparse file in memory. It is mapped once in each instance, so allocating needs no remapping.
+/// A window from which shared arrays are allocated.
 pub struct Arena {
+    /// The file that holds the arrays.
     pub extent: Extent,
-    /// Where instances see the arena's first byte.
+    /// The address at which instances see the arena's first byte.
     pub address: u32,
+    /// The host's mapping of the file. Each array holds a reference to it.
     map: Arc<MmapRaw>,
+    /// The bytes before this offset are allocated.
     used: usize,
-    /// The bytes past this are zero.
+    /// The bytes from this offset on are zero.
     touched: usize,
-    /// The bytes up to this have been offered huge pages.
+    /// The bytes before this offset have been offered huge pages.
     in_huge_pages: usize,
 }
 
 impl Arena {
+    /// Makes an empty arena, which the caller is to map at `address`. Fails if the system refuses
+    /// the file.
     pub fn new(address: u32, length: u32) -> Result<Self> {
         let (file, map) = shared_file::create("pramble-status", length.into())?;
-        let (extent, map) =
-            (Extent { file, offset: 0, length: length.into() }, Arc::new(map.into()));
-        Ok(Self { extent, address, map, used: 0, touched: 0, in_huge_pages: 0 })
+        Ok(Self {
+            extent: Extent { file, offset: 0, length: length.into() },
+            address,
+            map: Arc::new(map.into()),
+            used: 0,
+            touched: 0,
+            in_huge_pages: 0,
+        })
     }
 
-    /// The memory that it holds.
+    /// The bytes of memory that the arena holds.
     pub fn footprint(&self) -> usize {
         self.touched.max(self.in_huge_pages)
     }
 
-    /// Starts over, with memory for the next `bytes` and no more. All arrays must be gone.
+    /// Starts over, with memory for the next `bytes` and no more. Panics if an array is alive.
     pub fn reset(&mut self, bytes: usize) {
         assert!(Arc::strong_count(&self.map) == 1, "an array outlives its arena's contents");
+
         let bytes = bytes.min(self.map.len());
         if self.footprint() > bytes {
             self.extent.after(bytes as u64).discard();
@@ -57,42 +78,52 @@ impl Arena {
         if bytes > self.in_huge_pages {
             os::use_huge_pages(self.map.as_mut_ptr(), self.in_huge_pages / HUGE * HUGE..bytes);
         }
-        (self.used, self.touched, self.in_huge_pages) = (0, self.touched.min(bytes), bytes);
+
+        self.used = 0;
+        self.touched = self.touched.min(bytes);
+        self.in_huge_pages = bytes;
     }
 
-    /// A zeroed array, which lasts until the arena is reset.
+    /// Allocates `len` zeroed entries. If they do not fit, the error calls them `what`.
     pub fn allocate<T: Pod>(&mut self, len: usize, what: &str) -> Result<SharedArray<T>> {
+        // Only the entries that lie where earlier arrays did need to be zeroed.
         let stale = self.touched.saturating_sub(self.used).div_ceil(size_of::<T>());
         let mut array = self.allocate_unzeroed(len, what)?;
         bytemuck::fill_zeroes(&mut array[..stale.min(len)]);
         Ok(array)
     }
 
-    /// An array that may hold what an earlier one did.
+    /// As [`Self::allocate`], but the entries may hold what an earlier array did.
     pub fn allocate_unzeroed<T: Pod>(&mut self, len: usize, what: &str) -> Result<SharedArray<T>> {
         let offset = self.used;
         let end = (offset + len * size_of::<T>()).next_multiple_of(ALIGNMENT);
         if end > self.map.len() {
-            let room = size(self.extent.length);
-            fail!(Limit, "{what} does not fit in what is left of {room} of windows");
+            let length = size(self.extent.length);
+            fail!(Limit, "{what} does not fit in what is left of {length} of windows");
         }
-        (self.used, self.touched) = (end, self.touched.max(end));
-        let wanted = end.next_multiple_of(HUGE).min(self.map.len() / HUGE * HUGE);
-        if end > SMALL_ARENA.max(self.in_huge_pages) && wanted > self.in_huge_pages {
-            os::use_huge_pages(self.map.as_mut_ptr(), self.in_huge_pages..wanted);
-            self.in_huge_pages = wanted;
+        self.used = end;
+        self.touched = self.touched.max(end);
+
+        // Each instance has its own page tables, so a small page would fault once in each.
+        let huge_end = end.next_multiple_of(HUGE).min(self.map.len() / HUGE * HUGE);
+        if end > SMALL_ARENA.max(self.in_huge_pages) && huge_end > self.in_huge_pages {
+            os::use_huge_pages(self.map.as_mut_ptr(), self.in_huge_pages..huge_end);
+            self.in_huge_pages = huge_end;
         }
+
         let address = self.address + offset as u32;
         Ok(SharedArray { map: self.map.clone(), offset, len, address, entry: PhantomData })
     }
 }
 
-/// An array in the arena. The plugin can write anything to it, so its contents are untrusted, and
+/// An array in an arena. The plugin can write anything to it, so its contents are untrusted, and
 /// the host must borrow it only while no instance is running.
 pub struct SharedArray<T> {
     map: Arc<MmapRaw>,
+    /// Where the array starts in `map`, in bytes.
     offset: usize,
     len: usize,
+    /// The address at which instances see the first entry.
     pub address: u32,
     entry: PhantomData<T>,
 }
@@ -108,16 +139,17 @@ impl<T: Pod> Deref for SharedArray<T> {
     type Target = [T];
 
     fn deref(&self) -> &[T] {
-        // SAFETY: the range is mapped, aligned and given to this array alone, and any bits are a
-        // `T`. Instances write to it only during a batch or while the driver has control, and the
-        // engine holds no borrow across either.
+        // SAFETY: `allocate_unzeroed` gave an aligned range within `map` to this array alone, and
+        // `reset` does not hand it out again while the array lives. Any bits are a `T`, which is
+        // `Pod`. Instances write to the range only during a batch or while the driver has control,
+        // and the engine holds no borrow across either.
         unsafe { &*self.pointer() }
     }
 }
 
 impl<T: Pod> DerefMut for SharedArray<T> {
     fn deref_mut(&mut self) -> &mut [T] {
-        // SAFETY: as for `deref`.
+        // SAFETY: as for `deref`, and `&mut self` excludes the host's other borrows.
         unsafe { &mut *self.pointer() }
     }
 }

@@ -1,4 +1,9 @@
 //! Decides whether an edge map pushes from its frontier or pulls towards it.
+//!
+//! To push is to follow the arcs of the frontier's members, which costs in proportion to their
+//! number. To pull is to have every vertex look for members in its list of the opposite direction.
+//! A pull visits all vertices, but each writes only its own status and may stop early, so it wins
+//! when the frontier is large.
 
 use anyhow::Result;
 use pramble_sandbox::bindings::lockstep::Direction;
@@ -12,37 +17,50 @@ const PULL_ARC_FRACTION: u64 = 20;
 /// It keeps pulling while the frontier has more than one vertex in this many (Beamer's rule).
 const PULL_VERTEX_FRACTION: u32 = 18;
 
-pub enum Choice<'a> {
-    /// Along this many arcs, if they had to be counted or, where degrees are even, estimated.
-    Push(Option<u64>),
-    /// Through the lists of the opposite direction.
-    Pull(&'a Side),
+/// The way in which an edge map covers the arcs of its frontier.
+pub enum Traversal<'a> {
+    Push {
+        /// The number of those arcs, if deciding took a count or an estimate of them.
+        arcs: Option<u64>,
+    },
+    Pull {
+        /// The lists of the opposite direction.
+        opposite: &'a Side,
+    },
 }
 
-pub fn choose<'a>(
+/// Picks the cheaper traversal. Fails if `frontier` lists a vertex that does not exist.
+pub fn choose_traversal<'a>(
     frontier: &mut Frontier,
     direction: Direction,
     graph: &'a GraphWindows,
-) -> Result<Choice<'a>> {
-    let opposite = match direction {
+) -> Result<Traversal<'a>> {
+    let reversed = match direction {
         Direction::Outgoing => Direction::Incoming,
         Direction::Incoming => Direction::Outgoing,
     };
-    // A pull would miss the edges that lead to mirrors, which have no lists.
-    let is_whole = graph.fragment.owned == graph.fragment.vertices;
-    let sides = graph.side(direction).zip(graph.side(opposite));
-    let Some((forward, backward)) = sides.filter(|_| is_whole) else {
-        return Ok(Choice::Push(None));
+    let Some((forward, opposite)) = graph.side(direction).zip(graph.side(reversed)) else {
+        return Ok(Traversal::Push { arcs: None });
     };
+    // A pull would miss the edges that lead to mirrors, which have no lists.
     let vertices = graph.fragment.vertices;
-    if frontier.pulled && frontier.len() > vertices / PULL_VERTEX_FRACTION {
-        return Ok(Choice::Pull(backward));
+    if graph.fragment.owned != vertices {
+        return Ok(Traversal::Push { arcs: None });
     }
+
+    if frontier.pulled && frontier.len() > vertices / PULL_VERTEX_FRACTION {
+        return Ok(Traversal::Pull { opposite });
+    }
+
     let arcs = match forward.even_degree() {
         Some(degree) => degree * u64::from(frontier.len()),
         None => forward.arcs_of(frontier.members()?),
     };
-    let is_large =
-        arcs + u64::from(frontier.len()) > (forward.arcs + u64::from(vertices)) / PULL_ARC_FRACTION;
-    Ok(if is_large { Choice::Pull(backward) } else { Choice::Push(Some(arcs)) })
+    let frontier_size = arcs + u64::from(frontier.len());
+    let graph_size = forward.arcs + u64::from(vertices);
+    if frontier_size > graph_size / PULL_ARC_FRACTION {
+        Ok(Traversal::Pull { opposite })
+    } else {
+        Ok(Traversal::Push { arcs: Some(arcs) })
+    }
 }

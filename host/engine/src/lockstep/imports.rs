@@ -1,65 +1,92 @@
-//! The `lockstep` and `mutation` interfaces: checks what a plugin asks for, and keeps its handles.
+//! Answers a plugin's calls to the `lockstep` and `mutation` interfaces.
+//!
+//! All instances of a plugin run the same code and have the same imports, but only the driver may
+//! ask for locksteps, frontiers and buckets. While the driver runs a step inline, it counts as
+//! running a batch, and may not either. Any instance may add edges.
+//!
+//! What a plugin passes is untrusted, and is checked here or by the engine. It holds frontiers and
+//! buckets by handle, and each handle is a key of one of the driver's slabs.
 
 use std::sync::Arc;
 
 use anyhow::Result;
+use bytemuck::cast_slice;
 use pramble_core::error::{ErrorKind, fail};
+use pramble_core::vertex::FragmentVertex;
 use pramble_sandbox::bindings::lockstep::{self, Dispatch, Outcome, Scope, Step};
 use pramble_sandbox::bindings::windows::Partial;
 use pramble_sandbox::bindings::{Resource, mutation};
 use slab::Slab;
 
 use super::buckets::Buckets;
-use super::engine::{Progress, Request};
+use super::engine::{Dispatched, Engine};
 use super::frontier::{Frontier, check_vertices};
-use super::{Engine, Mutation};
+use super::mutation::Mutation;
+use super::step_plan::StepRequest;
 
+/// The most that a step's closure may capture, as the interface fixes it.
 const MAX_KERNEL_BYTES: usize = 4096;
 
-/// Each may hold two entries for every vertex.
+/// The most queues of buckets that a plugin may hold, since each may have two entries a vertex.
 const MAX_BUCKET_QUEUES: usize = 16;
 
-/// What an instance may ask of the host. Only the driver has an engine.
+/// What one instance may ask of the host: everything if it is the driver, and otherwise only to add
+/// edges.
 pub struct Role {
     driver: Option<Driver>,
     mutation: Arc<Mutation>,
 }
 
+/// The host's side of the driver instance.
 struct Driver {
     engine: Engine,
     frontiers: Slab<Frontier>,
     queues: Slab<Buckets>,
-    /// The step that the driver is running inline.
-    inline: Option<Unfinished>,
+    /// The step that the driver is running inline, if any.
+    inline: Option<UnfinishedStep>,
 }
 
-struct Unfinished {
+/// A step that has not reached its barrier.
+struct UnfinishedStep {
+    /// The frontier that its batches fill.
     selected: Option<Frontier>,
+    /// Whether the plugin wants the partial results of the batches.
     reduces: bool,
 }
 
 impl Role {
+    /// The role of an instance that runs batches, and whose new edges go to `mutation`.
     pub fn new(mutation: Arc<Mutation>) -> Self {
         Self { driver: None, mutation }
     }
 
+    /// Makes the instance the driver of `engine`.
     pub fn drive(&mut self, engine: Engine) {
         self.driver =
             Some(Driver { engine, frontiers: Slab::new(), queues: Slab::new(), inline: None });
     }
 
-    /// Takes back the frontiers and buckets that the plugin still holds when a phase ends.
+    /// The driver's engine. Fails if the instance is not the driver, or is within an inline step.
+    pub fn engine(&mut self) -> Result<&mut Engine> {
+        Ok(&mut self.idle_driver()?.engine)
+    }
+
+    /// Takes back the frontiers and buckets that the plugin still holds when a phase ends. Fails as
+    /// [`Self::engine`] does.
     pub fn end_phase(&mut self) -> Result<()> {
         let Driver { engine, frontiers, queues, .. } = self.idle_driver()?;
-        frontiers.drain().for_each(|frontier| engine.recycle(frontier));
+        for frontier in frontiers.drain() {
+            engine.recycle(frontier);
+        }
         queues.clear();
         Ok(())
     }
 
-    /// Hands the driver a frontier of vertices, which must exist.
+    /// Hands the driver a frontier of vertices, which must exist. Fails as [`Self::engine`] does,
+    /// or if another frontier does not fit in the windows.
     pub fn frontier(
         &mut self,
-        members: impl IntoIterator<Item = u32>,
+        members: impl IntoIterator<Item = FragmentVertex>,
     ) -> Result<Resource<lockstep::Frontier>> {
         let driver = self.idle_driver()?;
         let mut frontier = driver.engine.empty_frontier()?;
@@ -67,8 +94,13 @@ impl Role {
         Ok(driver.hand_over(frontier))
     }
 
-    pub fn engine(&mut self) -> Result<&mut Engine> {
-        Ok(&mut self.idle_driver()?.engine)
+    /// As [`Self::frontier`], for vertices that came from the plugin and so may not exist.
+    fn checked_frontier(
+        &mut self,
+        members: &[FragmentVertex],
+    ) -> Result<Resource<lockstep::Frontier>> {
+        check_vertices(members, self.engine()?.fragment().vertices)?;
+        self.frontier(members.iter().copied())
     }
 
     fn idle_driver(&mut self) -> Result<&mut Driver> {
@@ -82,23 +114,34 @@ impl Role {
     }
 }
 
+impl From<Arc<Mutation>> for Role {
+    fn from(mutation: Arc<Mutation>) -> Self {
+        Self::new(mutation)
+    }
+}
+
 impl Driver {
+    /// Keeps `frontier` for the plugin, and returns its handle.
     fn hand_over(&mut self, frontier: Frontier) -> Resource<lockstep::Frontier> {
         Resource::new_own(self.frontiers.insert(frontier) as u32)
     }
 
-    fn finish(&mut self, step: Unfinished, partials: Vec<Partial>) -> Result<Outcome> {
+    /// Takes a step whose batches have all run through its barrier.
+    fn finish(&mut self, step: UnfinishedStep, partials: Vec<Partial>) -> Result<Outcome> {
         self.engine.barrier();
-        let selected =
-            step.selected.map(|mut frontier| frontier.close().map(|()| self.hand_over(frontier)));
-        Ok(Outcome {
-            partials: if step.reduces { partials } else { Vec::new() },
-            selected: selected.transpose()?,
-        })
+
+        let mut selected = None;
+        if let Some(mut frontier) = step.selected {
+            frontier.close()?;
+            selected = Some(self.hand_over(frontier));
+        }
+        let partials = if step.reduces { partials } else { Vec::new() };
+        Ok(Outcome { partials, selected })
     }
 }
 
-/// wasmtime has checked the handle; this is for a slab that disagrees with it.
+/// Looks up a handle. wasmtime has checked it, so this fails only if the slab disagrees with
+/// wasmtime, as it does when a plugin keeps a handle past the end of its phase.
 fn entry<'a, T, R: 'static>(slab: &'a mut Slab<T>, handle: &Resource<R>) -> Result<&'a mut T> {
     slab.get_mut(handle.rep() as usize)
         .ok_or_else(|| ErrorKind::Plugin.error("it used a handle that is gone"))
@@ -114,8 +157,9 @@ impl lockstep::Host for Role {
                 step.kernel.len()
             );
         }
-        let mut selected = step.selects.then(|| driver.engine.empty_frontier()).transpose()?;
-        let request = Request {
+
+        let mut selected = if step.selects { Some(driver.engine.empty_frontier()?) } else { None };
+        let request = StepRequest {
             operator: step.operator,
             direction: step.direction,
             with_mirrors: matches!(step.scope, Scope::Local),
@@ -126,14 +170,15 @@ impl lockstep::Host for Role {
             selected: selected.as_mut(),
             kernel: &step.kernel,
         };
-        let progress = match step.scope {
-            Scope::Positions((count, cost)) => driver.engine.run_positions(request, count, cost),
-            _ => driver.engine.run(request),
-        }?;
-        let unfinished = Unfinished { selected, reduces: step.reduces };
-        match progress {
-            Progress::Done(partials) => driver.finish(unfinished, partials).map(Dispatch::Done),
-            Progress::Inline(pass, batch) => {
+        let dispatched = match step.scope {
+            Scope::Positions((count, cost)) => driver.engine.run_positions(request, count, cost)?,
+            _ => driver.engine.run(request)?,
+        };
+
+        let unfinished = UnfinishedStep { selected, reduces: step.reduces };
+        match dispatched {
+            Dispatched::Done(partials) => driver.finish(unfinished, partials).map(Dispatch::Done),
+            Dispatched::Inline(pass, batch) => {
                 driver.inline = Some(unfinished);
                 Ok(Dispatch::Inline((pass, batch)))
             }
@@ -141,8 +186,7 @@ impl lockstep::Host for Role {
     }
 
     fn finish(&mut self, partial: Partial) -> Result<Outcome> {
-        let step = self.driver.as_mut().and_then(|driver| driver.inline.take());
-        let Some(step) = step else {
+        let Some(step) = self.driver.as_mut().and_then(|driver| driver.inline.take()) else {
             fail!(Plugin, "it finished a lockstep that it was not running")
         };
         self.idle_driver()?.finish(step, vec![partial])
@@ -155,11 +199,12 @@ impl lockstep::Host for Role {
         next: Resource<lockstep::Frontier>,
     ) -> Result<Resource<lockstep::Frontier>> {
         let Driver { engine, frontiers, .. } = self.idle_driver()?;
-        let keys = [&done, &next].map(|handle| handle.rep() as usize);
+        let keys = [done.rep() as usize, next.rep() as usize];
         let Ok([done, active]) = frontiers.get_disjoint_mut(keys) else {
             fail!(Plugin, "it ended a step without two frontiers of its own")
         };
-        engine.end_step(status as usize, done, active).map(|()| next)
+        engine.end_step(status as usize, done, active)?;
+        Ok(next)
     }
 }
 
@@ -175,8 +220,7 @@ impl mutation::Host for Role {
 
 impl lockstep::HostFrontier for Role {
     fn new(&mut self, members: Vec<u32>) -> Result<Resource<lockstep::Frontier>> {
-        check_vertices(&members, self.engine()?.fragment().vertices)?;
-        self.frontier(members)
+        self.checked_frontier(cast_slice(&members))
     }
 
     fn size(&mut self, handle: Resource<lockstep::Frontier>) -> Result<u32> {
@@ -184,7 +228,10 @@ impl lockstep::HostFrontier for Role {
     }
 
     fn members(&mut self, handle: Resource<lockstep::Frontier>) -> Result<Vec<u32>> {
-        Ok(entry(&mut self.idle_driver()?.frontiers, &handle)?.listing()?.into_owned())
+        let frontier = entry(&mut self.idle_driver()?.frontiers, &handle)?;
+        let members = frontier.listing()?.into_owned();
+        // The two types have one layout, so this reuses the vector.
+        Ok(members.into_iter().map(|vertex| vertex.0).collect())
     }
 
     fn drop(&mut self, handle: Resource<lockstep::Frontier>) -> Result<()> {
@@ -202,9 +249,11 @@ impl lockstep::HostBuckets for Role {
         driver.engine.priorities(status as usize)?;
         if width == 0.0 || !width.is_finite() {
             fail!(Plugin, "the width of its buckets must be finite and not zero, not {width}");
-        } else if driver.queues.len() == MAX_BUCKET_QUEUES {
+        }
+        if driver.queues.len() == MAX_BUCKET_QUEUES {
             fail!(Limit, "it holds more than the limit of {MAX_BUCKET_QUEUES} bucket queues");
         }
+
         let buckets = Buckets::new(status as usize, width, driver.engine.fragment().vertices);
         Ok(Resource::new_own(driver.queues.insert(buckets) as u32))
     }
@@ -216,8 +265,8 @@ impl lockstep::HostBuckets for Role {
     ) -> Result<()> {
         let Driver { engine, frontiers, queues, .. } = self.idle_driver()?;
         let buckets = entry(queues, &handle)?;
-        buckets
-            .insert(&entry(frontiers, &vertices)?.listing()?, engine.priorities(buckets.status)?);
+        let vertices = entry(frontiers, &vertices)?.listing()?;
+        buckets.insert(&vertices, engine.priorities(buckets.status)?);
         Ok(())
     }
 
@@ -227,8 +276,9 @@ impl lockstep::HostBuckets for Role {
     ) -> Result<Option<Resource<lockstep::Frontier>>> {
         let driver = self.idle_driver()?;
         let buckets = entry(&mut driver.queues, &handle)?;
-        let members = buckets.pop(driver.engine.priorities(buckets.status)?);
-        members.map(|members| lockstep::HostFrontier::new(self, members)).transpose()
+        let priorities = driver.engine.priorities(buckets.status)?;
+        let Some(members) = buckets.pop(priorities) else { return Ok(None) };
+        self.checked_frontier(&members).map(Some)
     }
 
     fn drop(&mut self, handle: Resource<lockstep::Buckets>) -> Result<()> {

@@ -1,143 +1,30 @@
-//! Mutate: collects the edges that a phase adds, and sorts them into lists.
+//! Mutation, by which a phase gives its fragment other edges for the rounds that follow.
+//!
+//! The host permits a phase to mutate if the plugin declares that it does. The plugin first says
+//! that it replaces its edges, and then adds new ones from any instance. They are only collected
+//! here. The phase goes on seeing the old edges, and the store never changes.
 
-use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::Mutex;
 
 use anyhow::Result;
-use bytemuck::{Pod, Zeroable};
 use pramble_core::error::fail;
-use pramble_core::manifest::{Aggregator, Description, Weights};
-use pramble_core::spool::{Spool, Spooled};
-use pramble_store::Lists;
-use serde::{Deserialize, Serialize};
+
+use super::new_edges::{NewEdge, NewEdges};
 
 /// The edges that a phase may add for each vertex and arc, as the interface fixes it.
 const EDGES_PER_ELEMENT: u64 = 4;
 
-const EDGES_PER_CHUNK: usize = 1 << 14;
-
-#[derive(Clone, Copy, Pod, Zeroable, Serialize, Deserialize)]
-#[repr(C)]
-pub struct NewEdge {
-    pub source: u32,
-    pub target: u32,
-    pub weight: f64,
-}
-
-/// Edges in no order, of which some may have the same ends.
-pub struct NewEdges {
-    spool: Arc<Spool>,
-    /// How their weights merge, unless the view has none.
-    merge: Option<Aggregator>,
-    chunks: Vec<Spooled<NewEdge>>,
-    last: Vec<NewEdge>,
-}
-
-impl NewEdges {
-    pub fn new(plugin: &Description, spool: Arc<Spool>) -> Self {
-        let merge = plugin.mutation.filter(|_| plugin.view.weights != Weights::Ignored);
-        Self { spool, merge, chunks: Vec::new(), last: Vec::new() }
-    }
-
-    #[inline]
-    pub fn push(&mut self, edge: NewEdge) -> Result<()> {
-        self.last.push(edge);
-        if self.last.len() == EDGES_PER_CHUNK { self.spool_last() } else { Ok(()) }
-    }
-
-    /// Frees the memory of the edges that are not in the spool yet.
-    pub fn spool_last(&mut self) -> Result<()> {
-        if !self.last.is_empty() {
-            self.chunks.push(self.spool.put(std::mem::take(&mut self.last))?);
-        }
-        Ok(())
-    }
-
-    pub fn extend(&mut self, lists: &Lists) -> Result<()> {
-        lists.ranges().try_for_each(|(source, mut arcs)| {
-            arcs.try_for_each(|arc| {
-                self.push(NewEdge { source, target: lists.targets[arc], weight: lists.weight(arc) })
-            })
-        })
-    }
-
-    pub fn try_for_each(&self, mut visit: impl FnMut(NewEdge) -> Result<()>) -> Result<()> {
-        for chunk in &self.chunks {
-            self.spool.read_all(chunk)?.iter().copied().try_for_each(&mut visit)?;
-        }
-        self.last.iter().copied().try_for_each(visit)
-    }
-
-    pub fn for_each(&self, mut visit: impl FnMut(NewEdge)) -> Result<()> {
-        self.try_for_each(|edge| {
-            visit(edge);
-            Ok(())
-        })
-    }
-
-    /// The lists of `sources`, with each target renumbered and repeats merged.
-    pub fn lists(&self, sources: Range<u32>, renumber: impl Fn(u32) -> u32) -> Result<Lists> {
-        let place = |edge: NewEdge| edge.source.wrapping_sub(sources.start) as usize;
-        let mut ends = vec![0usize; sources.len()];
-        self.for_each(|edge| ends.get_mut(place(edge)).into_iter().for_each(|end| *end += 1))?;
-        let mut arcs = 0;
-        ends.iter_mut().for_each(|end| (*end, arcs) = (arcs, arcs + *end));
-
-        let (mut targets, mut weights) = (vec![0; arcs], self.merge.map(|_| vec![0.0; arcs]));
-        self.for_each(|edge| {
-            let Some(end) = ends.get_mut(place(edge)) else { return };
-            targets[*end] = renumber(edge.target);
-            weights.iter_mut().for_each(|weights| weights[*end] = edge.weight);
-            *end += 1;
-        })?;
-
-        let (mut start, mut kept, mut pairs) = (0, 0, Vec::new());
-        let degrees = ends.into_iter().map(|end| {
-            let (list, first) = (std::mem::replace(&mut start, end)..end, kept);
-            if let Some((merge, weights)) = self.merge.zip(weights.as_mut()) {
-                pairs.clear();
-                pairs.extend(list.map(|arc| (targets[arc], weights[arc])));
-                // Ordering the weights too keeps a sum from depending on the threads.
-                pairs.sort_unstable_by(|one, other| {
-                    one.0.cmp(&other.0).then(one.1.total_cmp(&other.1))
-                });
-                for run in pairs.chunk_by(|one, other| one.0 == other.0) {
-                    let merged = run[1..].iter().fold(run[0].1, |all, one| merge.apply(all, one.1));
-                    (targets[kept], weights[kept]) = (run[0].0, merged);
-                    kept += 1;
-                }
-            } else {
-                targets[list.clone()].sort_unstable();
-                for arc in list {
-                    targets[kept] = targets[arc];
-                    kept += usize::from(kept == first || targets[kept - 1] != targets[kept]);
-                }
-            }
-            (kept - first) as u32
-        });
-        let degrees = degrees.collect();
-        targets.truncate(kept);
-        weights.iter_mut().for_each(|weights| weights.truncate(kept));
-        if weights.iter().flatten().any(|weight| !weight.is_finite()) {
-            fail!(Plugin, "the weight of a new edge is not finite");
-        }
-        Ok(Lists { first_vertex: sources.start, degrees, targets, weights })
-    }
-}
-
-impl Drop for NewEdges {
-    fn drop(&mut self) {
-        self.chunks.drain(..).for_each(|chunk| self.spool.free(chunk));
-    }
-}
-
-/// What the instances of one driver have asked of the `mutation` interface in this phase.
+/// What a driver and the instances of its pool have asked of the `mutation` interface in this
+/// phase. It is empty while they may not mutate.
 #[derive(Default)]
 pub struct Mutation(Mutex<Option<Permit>>);
 
+/// The leave to mutate during one phase, and the use that has been made of it.
 struct Permit {
     edges: NewEdges,
+    /// Whether the plugin has said that it replaces its edges.
     replaces: bool,
+    /// The number of vertices in the fragment.
     vertices: u32,
     edges_left: u64,
 }
@@ -154,6 +41,7 @@ impl Mutation {
         self.0.lock().unwrap().take().filter(|permit| permit.replaces).map(|permit| permit.edges)
     }
 
+    /// Records that the phase replaces its edges. Fails if it has no permit.
     pub(super) fn replace(&self) -> Result<()> {
         let Some(permit) = &mut *self.0.lock().unwrap() else {
             fail!(Plugin, "it replaces edges, but does not declare mutation, or is in Assemble")
@@ -162,10 +50,12 @@ impl Mutation {
         Ok(())
     }
 
+    /// Checks the edges that the plugin adds, and collects them.
     pub(super) fn add(&self, sources: &[u32], targets: &[u32], weights: &[f64]) -> Result<()> {
-        if [targets.len(), weights.len()] != [sources.len(); 2] {
+        if targets.len() != sources.len() || weights.len() != sources.len() {
             fail!(Plugin, "it adds edges with unequal numbers of sources, targets and weights");
         }
+
         let mut permit = self.0.lock().unwrap();
         let Some(permit) = permit.as_mut().filter(|permit| permit.replaces) else {
             fail!(Plugin, "it adds edges without having replaced the old ones")
@@ -177,13 +67,11 @@ impl Mutation {
             )
         };
         permit.edges_left = left;
+
         for ((&source, &target), &weight) in sources.iter().zip(targets).zip(weights) {
-            if source.max(target) >= permit.vertices {
-                fail!(
-                    Plugin,
-                    "it adds an edge at vertex {}, which does not exist",
-                    source.max(target)
-                );
+            let greater = source.max(target);
+            if greater >= permit.vertices {
+                fail!(Plugin, "it adds an edge at vertex {greater}, which does not exist");
             }
             permit.edges.push(NewEdge { source, target, weight })?;
         }

@@ -1,4 +1,8 @@
 //! The instances that run batches, one for each thread of the rayon pool.
+//!
+//! A WebAssembly instance has one stack, so each thread needs an instance of its own. They share
+//! data only through the windows, which the pool maps at the same address in all of them and in the
+//! driver.
 
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
@@ -9,87 +13,113 @@ use pramble_core::error::fail;
 use pramble_core::extent::Extent;
 use pramble_core::os::{Reservation, Sharing};
 use pramble_sandbox::bindings::windows::{Batch, Partial, Pass};
+use pramble_sandbox::bindings::{lockstep, mutation};
 use pramble_sandbox::{DeterministicScheduler, Instance, Linked, Report};
 
-use super::{Mutation, Role};
+use super::mutation::Mutation;
 
+/// The instances of a plugin that run the batches of one driver's locksteps.
 pub struct InstancePool {
-    instances: Vec<Mutex<Instance<Role>>>,
-    /// Those of the instances, then the driver's.
+    /// The instance of each rayon thread, which only that thread locks.
+    instances: Vec<Mutex<Box<dyn BatchRunner>>>,
+    /// The linear memories of those instances, and then the driver's.
     memories: Vec<Arc<Reservation>>,
-    /// Where the windows start in all of them.
-    pub base: u32,
-    /// The most threads that a lockstep may use, which a scheduler can change at any time.
+    /// The address at which the windows start in all of them.
+    pub(super) base: u32,
+    /// The most threads that a lockstep may use. Another thread may change it at any time.
     pub threads: Arc<AtomicUsize>,
+    /// If present, this scheduler runs the threads one at a time, in an order that can be repeated.
     pub turns: Option<Arc<DeterministicScheduler>>,
 }
 
 impl InstancePool {
-    /// Makes an instance for each thread of the current pool, with its windows where `driver`'s are.
-    pub fn new(
-        linked: &Linked<Role>,
+    /// Makes an instance for each thread of the current rayon pool. An `H` answers the imports of
+    /// each, and passes the edges that it adds on to `mutation`.
+    ///
+    /// Fails if the plugin traps, or does not reserve the same windows in every instance.
+    pub fn new<H>(
+        linked: &Linked<H>,
         report: &Arc<Report>,
         mutation: &Arc<Mutation>,
-        driver: &mut Instance<Role>,
-    ) -> Result<Self> {
+        driver: &mut Instance<H>,
+    ) -> Result<Self>
+    where
+        H: From<Arc<Mutation>> + lockstep::Host + mutation::Host + Send + 'static,
+    {
         let base = driver.reserve_windows()?;
-        let mut instances = Vec::new();
+
+        let mut instances: Vec<Mutex<Box<dyn BatchRunner>>> = Vec::new();
         let mut memories = Vec::new();
         for _ in 0..rayon::current_num_threads() {
-            let mut instance = linked.instantiate(Role::new(mutation.clone()), report)?;
+            let mut instance = linked.instantiate(H::from(mutation.clone()), report)?;
             if instance.reserve_windows()? != base {
                 fail!(Plugin, "`reserve` returned different addresses in different instances");
             }
             memories.push(instance.memory().clone());
-            instances.push(Mutex::new(instance));
+            instances.push(Mutex::new(Box::new(instance)));
         }
         memories.push(driver.memory().clone());
-        Ok(Self {
-            threads: Arc::new(instances.len().into()),
-            instances,
-            memories,
-            base,
-            turns: None,
-        })
+
+        let threads = Arc::new(AtomicUsize::new(instances.len()));
+        Ok(Self { instances, memories, base, threads, turns: None })
     }
 
-    /// Maps a window into every instance.
-    pub fn map(&self, address: u32, extent: &Extent, sharing: Sharing) -> Result<()> {
-        self.memories.iter().try_for_each(|memory| {
-            memory.map(address, &extent.file, extent.offset..extent.offset + extent.length, sharing)
-        })
+    /// Maps a window into every instance and the driver.
+    pub(super) fn map(&self, address: u32, extent: &Extent, sharing: Sharing) -> Result<()> {
+        for memory in &self.memories {
+            let bytes = extent.offset..extent.offset + extent.length;
+            memory.map(address, &extent.file, bytes, sharing)?;
+        }
+        Ok(())
     }
 
     /// Replaces the windows in a range with zeros that take no memory, so that their files can go.
-    pub fn map_nothing(&self, (address, length): (u32, u32)) -> Result<()> {
-        self.memories.iter().try_for_each(|memory| memory.clear(address, length.into()))
+    pub(super) fn unmap(&self, address: u32, length: u32) -> Result<()> {
+        for memory in &self.memories {
+            memory.clear(address, length.into())?;
+        }
+        Ok(())
     }
 
     /// Has each thread fill its instance's page tables for a window.
-    pub fn populate(&self, address: u32, length: u64) {
+    pub(super) fn populate(&self, address: u32, length: u64) {
         rayon::broadcast(|thread| self.memories[thread.index()].populate(address, length));
     }
 
-    /// Runs the batches of a pass, and returns their partial results in order.
+    /// Runs the batches of a pass, and returns their partial results in order. The first failure
+    /// is returned, and cancels the batches that have not started.
     ///
     /// Threads take batches from a shared counter. The calling thread starts at once, and never
-    /// waits for another to wake up: if it finishes first, it takes back the invitations.
-    pub fn run(&self, kernel: &[u8], pass: &Pass, batches: &[Batch]) -> Result<Vec<Partial>> {
-        let next = AtomicUsize::new(0);
+    /// waits for another to wake up: if it finishes first, it runs the spawned tasks itself, and
+    /// they find nothing to do.
+    pub(super) fn run(
+        &self,
+        kernel: &[u8],
+        pass: &Pass,
+        batches: &[Batch],
+    ) -> Result<Vec<Partial>> {
+        let queue = BatchQueue { kernel, pass, batches, next: AtomicUsize::new(0) };
         let results = Mutex::new(Ok(vec![Partial::default(); batches.len()]));
-        let work = || match (self.work(kernel, pass, batches, &next), &mut *results.lock().unwrap())
-        {
-            (Ok(done), Ok(partials)) => {
-                done.into_iter().for_each(|(at, partial)| partials[at] = partial)
+
+        let work = || {
+            let outcome = self.run_on_this_thread(&queue);
+            let mut results = results.lock().unwrap();
+            let Ok(partials) = &mut *results else { return };
+            match outcome {
+                Ok(finished) => {
+                    for FinishedBatch { number, partial } in finished {
+                        partials[number] = partial;
+                    }
+                }
+                Err(error) => {
+                    queue.next.store(batches.len(), Relaxed);
+                    *results = Err(error);
+                }
             }
-            (Err(error), results @ Ok(_)) => {
-                next.store(batches.len(), Relaxed);
-                *results = Err(error);
-            }
-            (_, Err(_)) => {}
         };
+
         match &self.turns {
-            Some(turns) => turns.share(work),
+            Some(scheduler) => scheduler.share(work),
             None => rayon::in_place_scope(|scope| {
                 for _ in 1..self.threads.load(Relaxed).min(batches.len()) {
                     scope.spawn(|_| work());
@@ -100,23 +130,46 @@ impl InstancePool {
         results.into_inner().unwrap()
     }
 
-    fn work(
-        &self,
-        kernel: &[u8],
-        pass: &Pass,
-        batches: &[Batch],
-        next: &AtomicUsize,
-    ) -> Result<Vec<(usize, Partial)>> {
+    fn run_on_this_thread(&self, queue: &BatchQueue) -> Result<Vec<FinishedBatch>> {
         let thread = rayon::current_thread_index().context("a lockstep runs inside the pool")?;
-        let mut instance = self.instances[thread].lock().unwrap();
-        let mut done = Vec::new();
+        self.instances[thread].lock().unwrap().drain(queue)
+    }
+}
+
+/// The batches of a pass, which the threads take in order.
+struct BatchQueue<'a> {
+    kernel: &'a [u8],
+    pass: &'a Pass,
+    batches: &'a [Batch],
+    /// The number of the first batch that no thread has taken.
+    next: AtomicUsize,
+}
+
+struct FinishedBatch {
+    number: usize,
+    partial: Partial,
+}
+
+/// An instance, whatever answers its imports. The pool hides that type, because the driver's owns
+/// the engine, which owns the pool. It costs a thread one dynamic call for each pass.
+trait BatchRunner: Send {
+    /// Runs batches from `queue` until none is left.
+    fn drain(&mut self, queue: &BatchQueue) -> Result<Vec<FinishedBatch>>;
+}
+
+impl<H: Send> BatchRunner for Instance<H> {
+    fn drain(&mut self, queue: &BatchQueue) -> Result<Vec<FinishedBatch>> {
+        let BatchQueue { kernel, pass, batches, ref next } = *queue;
+        let mut finished = Vec::new();
         loop {
-            let at = next.fetch_add(1, Relaxed);
-            let Some(&batch) = batches.get(at) else { return Ok(done) };
-            if done.is_empty() {
-                instance.call(|exports, store| exports.call_prepare(store, kernel, *pass))?;
+            let number = next.fetch_add(1, Relaxed);
+            let Some(&batch) = batches.get(number) else { return Ok(finished) };
+
+            if finished.is_empty() {
+                self.call(|exports, store| exports.call_prepare(store, kernel, *pass))?;
             }
-            done.push((at, instance.call(|exports, store| exports.call_run_batch(store, batch))?));
+            let partial = self.call(|exports, store| exports.call_run_batch(store, batch))?;
+            finished.push(FinishedBatch { number, partial });
         }
     }
 }

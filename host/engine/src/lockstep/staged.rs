@@ -1,65 +1,113 @@
-//! An engine that works on one subgraph after another, each written into its windows by the host.
+//! Lets an engine work on one subgraph after another.
+//!
+//! A subgraph has its own numbering, so it cannot be mapped from the store. The host writes its ids
+//! and lists into the *stage*, an arena that takes half of the windows. Instances see the stage
+//! copy-on-write, so a plugin cannot change the lists that the host reads. The instances and their
+//! mappings serve all subgraphs, and so do the pages of the stage where the budget allows.
 
 use std::sync::Arc;
 
 use anyhow::Result;
 use pramble_core::os::Sharing;
+use pramble_core::vertex::Rank;
 use pramble_sandbox::bindings::windows::{Fragment, Lists};
 
-use super::arena::{Arena, SharedArray};
-use super::engine::Source;
-use super::graph::{GraphWindows, Index, Side, Space};
-use super::{Engine, InstancePool, Setting};
+use super::address_space::AddressSpace;
+use super::arena::{ALIGNMENT, Arena, SharedArray};
+use super::engine::{Engine, GraphSource};
+use super::graph::{GraphWindows, Index, Side};
+use super::pool::InstancePool;
+use super::setting::Setting;
+use super::workspace::Workspace;
 
-/// One direction of a subgraph, for the host to fill.
+/// One direction of a subgraph in compressed sparse rows, for the host to fill.
 pub struct StagedLists {
-    /// An entry for each vertex, mirrors too, and one more.
+    /// The number of each vertex's first arc, mirrors included, and then the number of arcs.
     pub index: SharedArray<u32>,
+    /// The vertex of the fragment that each arc leads to.
     pub targets: SharedArray<u32>,
+    /// The encoded weight of each arc. It is empty if all arcs weigh the same.
     pub weights: SharedArray<u8>,
 }
 
+impl StagedLists {
+    /// Makes the filled lists side `number` of a fragment that has so many `vertices`.
+    fn into_side(self, number: usize, vertices: u32) -> Side {
+        let Self { index, targets, weights } = self;
+        Side {
+            number,
+            arcs: targets.len() as u64,
+            max_degree: index.array_windows().map(|[first, end]| end - first).max().unwrap_or(0),
+            index_address: index.address,
+            resident: Some(Lists {
+                first: 0,
+                end: vertices,
+                index: index.address,
+                targets: targets.address,
+                weights: weights.address,
+            }),
+            index: Index::Staged(index),
+        }
+    }
+}
+
 impl Engine {
-    /// An engine that has no vertices until a part of the `whole` graph is staged.
+    /// Makes an engine that has no vertices until a part of the `whole` graph is staged. Fails if
+    /// its windows cannot be mapped.
     pub fn on_stage(pool: InstancePool, whole: Fragment, setting: Arc<Setting>) -> Result<Self> {
-        let mut space = Space::new(pool.base);
-        let (address, length) = space.take(u64::MAX).rest();
-        let stage = Arena::new(address, length)?;
-        pool.map(address, &stage.extent, Sharing::Private)?;
-        let graph = GraphWindows::of(Fragment { vertices: 0, owned: 0, ..whole }, Vec::new());
-        Self::new(pool, Source::Stage(stage), graph, space, setting)
+        let mut space = AddressSpace::new(pool.base);
+        let half = space.take(u64::MAX);
+        let stage = Arena::new(half.address(), half.length())?;
+        pool.map(stage.address, &stage.extent, Sharing::Private)?;
+
+        let graph = GraphWindows::new(Fragment { vertices: 0, owned: 0, ..whole }, Vec::new());
+        Self::new(pool, GraphSource::Stage(stage), graph, space, setting)
     }
 
-    /// Forgets the subgraph on stage, and keeps memory for this many bytes of graph and of status.
-    /// If it holds at most `slack` more, it keeps that too: fresh pages are slow.
+    /// Forgets the subgraph on stage and its status, and returns the empty stage. Panics if the
+    /// engine is on a store.
+    ///
+    /// `needed` has the bytes that the next subgraph takes, and then those that its status does.
+    /// The engine keeps that much memory. If it holds at most `slack` more, it keeps that too,
+    /// because fresh pages are slow.
     pub fn clear_stage(&mut self, needed: [usize; 2], slack: usize) -> &mut Arena {
         self.graph.sides.clear();
         self.status.clear();
-        self.workspace = Default::default();
+        self.workspace = Workspace::default();
         self.spare_frontiers.clear();
-        let Source::Stage(stage) = &mut self.source else { unreachable!("a store has no stage") };
-        let held = [stage.footprint().max(needed[0]), self.arena.footprint().max(needed[1])];
-        let [graph, status] =
-            if held[0] + held[1] <= needed[0] + needed[1] + slack { held } else { needed };
-        self.arena.reset(status);
-        stage.reset(graph);
+
+        let GraphSource::Stage(stage) = &mut self.source else {
+            unreachable!("a store has no stage")
+        };
+        let [graph_needed, status_needed] = needed;
+        let graph_held = stage.footprint().max(graph_needed);
+        let status_held = self.arena.footprint().max(status_needed);
+        if graph_held + status_held <= graph_needed + status_needed + slack {
+            self.arena.reset(status_held);
+            stage.reset(graph_held);
+        } else {
+            self.arena.reset(status_needed);
+            stage.reset(graph_needed);
+        }
         stage
     }
 
     /// Leaves the fragment without edges, as Assemble must find it.
     pub fn hide_edges(&mut self) {
-        self.graph = GraphWindows::of(self.graph.fragment, Vec::new());
+        self.graph = GraphWindows::new(self.graph.fragment, Vec::new());
     }
 
     /// Frees the lists and ids on stage, which no phase will read again. The status stays.
     pub fn release_stage(&mut self) {
         self.graph.sides.clear();
-        if let Source::Stage(stage) = &mut self.source {
+        if let GraphSource::Stage(stage) = &mut self.source {
             stage.reset(0);
         }
     }
 
     /// Stages `fragment`, whose sides have so many `arcs`, and has `fill` write its ids and lists.
+    /// Fails if they do not fit on the stage, or if `fill` does.
+    ///
     /// `status_bytes` is about what its status arrays and frontiers will take, and `slack` is as
     /// for [`Self::clear_stage`].
     pub fn stage(
@@ -67,41 +115,40 @@ impl Engine {
         mut fragment: Fragment,
         arcs: &[usize],
         weight_width: usize,
-        (status_bytes, slack): (usize, usize),
-        fill: impl FnOnce(&mut [u32], &mut [StagedLists]) -> Result<()>,
+        status_bytes: usize,
+        slack: usize,
+        fill: impl FnOnce(&mut [Rank], &mut [StagedLists]) -> Result<()>,
     ) -> Result<()> {
-        let (vertices, what) = (fragment.vertices as usize, "a subgraph");
-        let lists_bytes = arcs.iter().map(|arcs| 4 * vertices + (4 + weight_width) * arcs + 512);
-        let stage = self
-            .clear_stage([4 * vertices + 128 + lists_bytes.sum::<usize>(), status_bytes], slack);
+        let vertices = fragment.vertices as usize;
+        let graph_bytes = staged_bytes(vertices, arcs, weight_width);
+        let stage = self.clear_stage([graph_bytes, status_bytes], slack);
+
+        let what = "a subgraph";
         let mut ids = stage.allocate_unzeroed(vertices, what)?;
-        let lists = arcs.iter().map(|&arcs| {
-            Ok(StagedLists {
+        let mut lists = Vec::new();
+        for &arcs in arcs {
+            lists.push(StagedLists {
                 index: stage.allocate_unzeroed(vertices + 1, what)?,
                 targets: stage.allocate_unzeroed(arcs, what)?,
                 weights: stage.allocate_unzeroed(arcs * weight_width, what)?,
-            })
-        });
-        let mut lists = lists.collect::<Result<Vec<_>>>()?;
+            });
+        }
         fill(&mut ids, &mut lists)?;
 
         fragment.ids = ids.address;
-        let side = |(number, StagedLists { index, targets, weights }): (usize, StagedLists)| Side {
-            number,
-            arcs: targets.len() as u64,
-            max_degree: index.array_windows().map(|[first, end]| end - first).max().unwrap_or(0),
-            index_address: index.address,
-            resident: Some(Lists {
-                first: 0,
-                end: fragment.vertices,
-                index: index.address,
-                targets: targets.address,
-                weights: weights.address,
-            }),
-            index: Index::Staged(index),
-        };
-        let sides = lists.into_iter().enumerate().map(side).collect();
-        self.graph = GraphWindows::of(fragment, sides);
+        let sides = lists
+            .into_iter()
+            .enumerate()
+            .map(|(number, lists)| lists.into_side(number, fragment.vertices))
+            .collect();
+        self.graph = GraphWindows::new(fragment, sides);
         Ok(())
     }
+}
+
+/// An upper bound on the bytes of a subgraph's ids and lists, with the padding of their arrays.
+fn staged_bytes(vertices: usize, arcs: &[usize], weight_width: usize) -> usize {
+    let ids = 4 * vertices + ALIGNMENT;
+    let side = |arcs: &usize| 4 * vertices + (4 + weight_width) * arcs + 4 * ALIGNMENT;
+    ids + arcs.iter().map(side).sum::<usize>()
 }

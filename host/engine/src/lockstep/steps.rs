@@ -1,33 +1,44 @@
-//! The end of a step of a fixpoint iteration, where messages can pass in the midst of a phase.
+//! The ends of a plugin's steps, at which messages can pass in the midst of a phase.
+//!
+//! A plugin that iterates to a fixpoint tells the host when it has finished a step of that
+//! iteration, which vertices it updated, and which it would update next. A worker without barriers
+//! listens for this. It may then send changed values to other fragments and merge in theirs, which
+//! adds vertices to the next step. With no listener, the next step only loses its mirrors.
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
 use anyhow::Result;
 use pramble_core::error::fail;
+use pramble_core::vertex::FragmentVertex;
 
+use super::engine::Engine;
 use super::frontier::Frontier;
-use super::{Engine, StatusArray};
+use super::status::StatusArray;
 
-/// A step that has just ended. Its vertices all exist.
+/// A step that has just ended. Its vertices are known to exist.
 pub struct FinishedStep<'a> {
+    /// The fragment's status arrays, which the listener may change.
     pub status: &'a mut [StatusArray],
-    /// The array that converges.
+    /// The number of the status array whose values converge.
     pub variable: usize,
-    /// That of the out-lists, if there are any.
+    /// The index of the out-lists, if the fragment has any.
     pub index: Option<&'a [u32]>,
-    pub done: &'a [u32],
-    pub next: &'a [u32],
+    /// The vertices that the step updated.
+    pub done: &'a [FragmentVertex],
+    /// The vertices that the plugin would go on with, mirrors included.
+    pub next: &'a [FragmentVertex],
 }
 
 /// Passes messages between the steps of a fragment.
 pub trait StepListener {
-    /// Returns the owned vertices that messages changed.
-    fn end_step(&mut self, step: FinishedStep) -> Result<Vec<u32>>;
+    /// Returns the owned vertices that messages changed. An error ends the phase.
+    fn end_step(&mut self, step: FinishedStep) -> Result<Vec<FragmentVertex>>;
 }
 
 thread_local! {
-    /// A listener is bound to its thread, as timely's workers are, and an instance's state is not.
+    /// The listener of this thread's driver. It cannot live in the instance's state, which must be
+    /// `Send`, because it is bound to its thread as timely's workers are.
     static LISTENER: RefCell<Option<Rc<RefCell<dyn StepListener>>>> = const { RefCell::new(None) };
 }
 
@@ -43,7 +54,7 @@ pub fn with_step_listener<T>(
 }
 
 impl Engine {
-    /// Leaves in `next` the owned vertices that are active.
+    /// Ends a step. `next` loses its mirrors, and gains the vertices that messages changed.
     pub(super) fn end_step(
         &mut self,
         variable: usize,
@@ -53,21 +64,24 @@ impl Engine {
         if variable >= self.status.len() {
             fail!(Plugin, "it has no status array number {variable} to end a step with");
         }
-        let (owned, members) = (self.fragment().owned, next.listing()?.into_owned());
-        if members.iter().any(|&vertex| vertex >= owned) {
+
+        let owned = self.fragment().owned;
+        let members = next.listing()?.into_owned();
+        if members.iter().any(|vertex| vertex.0 >= owned) {
             next.clear();
-            next.extend(members.iter().copied().filter(|&vertex| vertex < owned));
+            next.extend(members.iter().copied().filter(|vertex| vertex.0 < owned));
         }
+
         let Some(listener) = LISTENER.with_borrow(Clone::clone) else { return Ok(()) };
-        let woken = listener.borrow_mut().end_step(FinishedStep {
+        let activated = listener.borrow_mut().end_step(FinishedStep {
             status: &mut self.status,
             variable,
             index: self.graph.sides.first().map(|side| &*side.index),
             done: &done.listing()?,
             next: &members,
         })?;
-        if !woken.is_empty() {
-            next.extend(woken);
+        if !activated.is_empty() {
+            next.extend(activated);
         }
         Ok(())
     }

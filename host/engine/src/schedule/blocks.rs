@@ -1,4 +1,8 @@
 //! What the scheduler knows of a block: its size, the memory that follows, and its neighbours.
+//!
+//! A block is a range of vertices with their edge lists. Its *mirrors* are the vertices of other
+//! blocks that those lists name. A block takes memory in two ways. It is *held* while its lists and
+//! status are loaded. It is also *staged* while a plugin works on a renumbered copy of them.
 
 use std::cmp::Reverse;
 use std::iter::Sum;
@@ -15,14 +19,16 @@ const REACH_BITS: usize = 512;
 /// The size of a block, or an upper bound on that of a group.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct BlockSize {
+    /// The number of vertices that it owns.
     pub vertices: u64,
+    /// The number of its mirrors. In a group, each block counts its own.
     pub mirrors: u64,
-    /// In both directions, if both are loaded.
+    /// The number of its arcs, in both directions if both are loaded.
     pub arcs: u64,
 }
 
 impl BlockSize {
-    /// A block whose lists have not been read, so that every arc may lead to another mirror.
+    /// The size of a block whose lists have not been read, so that each arc may add a mirror.
     pub fn at_worst(vertices: u64, arcs: u64) -> Self {
         Self { vertices, mirrors: arcs, arcs }
     }
@@ -49,28 +55,33 @@ impl Sum for BlockSize {
 /// The bytes that each part of a subgraph takes, for one plugin on one graph.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Footprint {
+    /// The number of vertices in the graph. No subgraph has more, even with its mirrors.
     pub all_vertices: u64,
+    /// The bytes for an arc of a loaded block.
     pub held_arc: u64,
+    /// The bytes for a vertex of a loaded block.
     pub held_vertex: u64,
+    /// The bytes for an arc on stage.
     pub staged_arc: u64,
-    /// For an owned vertex and a mirror alike.
+    /// The bytes for a vertex on stage, whether it is owned or a mirror.
     pub staged_vertex: u64,
-    /// For an owned vertex, on top of that.
+    /// The bytes that an owned vertex takes on top of that.
     pub staged_owned: u64,
 }
 
 impl Footprint {
     /// The memory of blocks that are loaded, whether they wait or are being evaluated.
-    pub fn held(&self, size: BlockSize) -> u64 {
+    pub(crate) fn held(&self, size: BlockSize) -> u64 {
         size.arcs * self.held_arc + size.vertices * self.held_vertex
     }
 
     /// The memory that evaluating them takes besides.
-    pub fn staged(&self, size: BlockSize) -> u64 {
+    pub(crate) fn staged(&self, size: BlockSize) -> u64 {
         let local = (size.vertices + size.mirrors).min(self.all_vertices);
         size.arcs * self.staged_arc + local * self.staged_vertex + size.vertices * self.staged_owned
     }
 
+    /// The memory of blocks while they are evaluated, when they are both held and staged.
     pub fn total(&self, size: BlockSize) -> u64 {
         self.held(size) + self.staged(size)
     }
@@ -79,31 +90,35 @@ impl Footprint {
 /// A block's edges in the dependency graph, which lead to the blocks whose vertices it mirrors.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Links {
-    /// Some of those blocks, each with the number of such vertices.
+    /// The blocks with most such vertices, as pairs of a block and that number, heaviest first.
     pub heaviest: Vec<(u32, u32)>,
+    /// A bitmap of all those blocks. It may name too many, but never too few.
     reach: [u64; REACH_BITS / 64],
 }
 
 impl Links {
-    /// From the number of mirrors in each block.
+    /// The links of a block that has so many `mirrors` in each block.
     pub fn new(mirrors: &[u32]) -> Self {
-        let mut heaviest: Vec<_> =
-            (0..).zip(mirrors.iter().copied()).filter(|link| link.1 > 0).collect();
-        let mut links = Self::to(heaviest.iter().map(|link| link.0 as usize), mirrors.len());
-        heaviest.sort_by_key(|&(_, weight)| Reverse(weight));
-        links.heaviest = heaviest[..heaviest.len().min(HEAVIEST_LINKS)].into();
+        let mut weighted: Vec<(u32, u32)> =
+            (0..).zip(mirrors.iter().copied()).filter(|&(_, weight)| weight > 0).collect();
+        let mut links = Self::to(weighted.iter().map(|&(block, _)| block as usize), mirrors.len());
+
+        weighted.sort_by_key(|&(_, weight)| Reverse(weight));
+        links.heaviest = weighted[..weighted.len().min(HEAVIEST_LINKS)].to_vec();
         links
     }
 
     /// Links without weights to `some` of so many `blocks`.
     pub fn to(some: impl Iterator<Item = usize>, blocks: usize) -> Self {
         let mut links = Self::default();
-        some.map(|block| block * REACH_BITS / blocks)
-            .for_each(|bit| links.reach[bit / 64] |= 1 << (bit % 64));
+        for block in some {
+            let bit = block * REACH_BITS / blocks;
+            links.reach[bit / 64] |= 1 << (bit % 64);
+        }
         links
     }
 
-    /// True if both lead to some block, and seldom otherwise.
+    /// True if both lead to the same block, and seldom otherwise.
     pub fn may_meet(&self, other: &Self) -> bool {
         self.reach.iter().zip(other.reach).any(|(&one, other)| one & other != 0)
     }
@@ -114,11 +129,13 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_link_too_light_for_grouping_still_wakes_its_block() {
+    fn a_link_too_light_for_grouping_still_activates_its_block() {
         for blocks in [100, 5000] {
             let mut mirrors = vec![0; blocks];
             mirrors[..40].fill(9);
-            (mirrors[7], mirrors[70]) = (10, 1);
+            mirrors[7] = 10;
+            mirrors[70] = 1;
+
             let links = Links::new(&mirrors);
             assert_eq!((links.heaviest.len(), links.heaviest[0]), (HEAVIEST_LINKS, (7, 10)));
             let meets = |block| links.may_meet(&Links::to([block].into_iter(), blocks));

@@ -1,45 +1,57 @@
-//! Planar's block grouping: neighbour expansion over the weighted dependency graph.
+//! Planar's block grouping, which picks the blocks that are evaluated as one subgraph.
+//!
+//! A change crosses between the blocks of one subgraph within a phase, but takes a round to reach
+//! another subgraph. So blocks that share many vertices belong together. In the *dependency graph*,
+//! a block has an edge to each block whose vertices it mirrors, weighted by their number. A group
+//! grows greedily along the heaviest edges, which Planar calls neighbour expansion.
 
 use std::cmp::Reverse;
 
-use super::Links;
+use super::blocks::Links;
 
-/// How many vertices each block shares with a set of blocks.
+/// For each block, the weight of the edges that lead to it from a set of blocks.
 pub struct Affinity(Vec<u64>);
 
 impl Affinity {
+    /// The affinity to `set`, given the `links` of all blocks.
     pub fn new(links: &[Links], set: impl IntoIterator<Item = usize>) -> Self {
         let mut affinity = Self(vec![0; links.len()]);
-        set.into_iter().for_each(|block| affinity.add(&links[block]));
+        for block in set {
+            affinity.add(&links[block]);
+        }
         affinity
     }
 
-    pub fn add(&mut self, links: &Links) {
-        links
-            .heaviest
-            .iter()
-            .for_each(|&(block, shared)| self.0[block as usize] += u64::from(shared));
+    /// Adds the block that has these `links` to the set.
+    fn add(&mut self, links: &Links) {
+        for &(block, shared) in &links.heaviest {
+            self.0[block as usize] += u64::from(shared);
+        }
     }
 
+    /// How many vertices of `block` the blocks of the set mirror.
     pub fn of(&self, block: usize) -> u64 {
         self.0[block]
     }
 }
 
 /// Grows a group from `seed`, each time by the candidate that shares most with it, for as long as
-/// the group `fits`. Returns it in ascending order.
+/// the group `fits`. Returns it in ascending order. It has the seed even if that does not fit.
 pub fn expand(
     seed: usize,
     candidates: &[usize],
     links: &[Links],
     fits: impl Fn(&[usize]) -> bool,
 ) -> Vec<usize> {
-    let (mut group, mut affinity) = (vec![seed], Affinity::new(links, [seed]));
+    let mut group = vec![seed];
+    let mut affinity = Affinity::new(links, [seed]);
     let mut others: Vec<_> = candidates.iter().copied().filter(|&block| block != seed).collect();
-    // Among equals, blocks with near numbers tend to share mirrors.
-    while let Some(best) = (0..others.len())
-        .max_by_key(|&at| (affinity.of(others[at]), Reverse(others[at].abs_diff(seed))))
-    {
+
+    loop {
+        // Among equals, blocks with near numbers tend to share mirrors.
+        let merit = |block: usize| (affinity.of(block), Reverse(block.abs_diff(seed)));
+        let Some(best) = (0..others.len()).max_by_key(|&at| merit(others[at])) else { break };
+
         let block = others.swap_remove(best);
         group.push(block);
         if !fits(&group) {
@@ -48,6 +60,7 @@ pub fn expand(
         }
         affinity.add(&links[block]);
     }
+
     group.sort_unstable();
     group
 }

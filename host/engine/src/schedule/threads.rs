@@ -1,81 +1,109 @@
-//! MiniGraph's two-level parallelism: a cost model that learns, and threads dealt out by it.
+//! MiniGraph's two-level parallelism, which distributes threads among running subgraphs.
+//!
+//! Several subgraphs can be evaluated at once, and each can use several threads. How much a thread
+//! helps depends on the plugin, so a cost model learns it from the evaluations so far:
+//!
+//! ```text
+//! seconds = sequential · x + parallel · x / threads,   x = (vertices, arcs, active arcs)
+//! ```
+//!
+//! The two vectors of weights are fitted by normalised gradient descent, and are never negative.
 
 use std::time::Duration;
 
-use super::BlockSize;
+use super::blocks::BlockSize;
 
 /// How far one measurement moves the model towards explaining it.
 const LEARNING_RATE: f64 = 0.5;
 
-/// Assumed until something is measured, for perfectly parallel work.
+/// The time for an arc that is assumed until something is measured, all of it parallel.
 const SECONDS_PER_ARC: f64 = 4e-9;
+
+/// The model's terms: three for the sequential part, and then three for the parallel part.
+const FEATURES: usize = 6;
 
 /// The work of evaluating some blocks.
 #[derive(Clone, Copy)]
-pub struct Work {
+pub struct Workload {
     pub size: BlockSize,
-    /// The arcs of the vertices that changed, estimated.
+    /// An estimate of the arcs of the vertices that changed.
     pub active_arcs: f64,
 }
 
-/// Predicts seconds as a sequential part, plus a parallel part over the threads. Each is linear in
-/// the vertices, the arcs and the active arcs, and is fitted by normalised gradient descent.
-pub struct CostModel([f64; 6]);
+impl Workload {
+    /// The amounts that the model's weights multiply.
+    fn features(self, threads: usize) -> [f64; FEATURES] {
+        let vertices = (self.size.vertices + self.size.mirrors) as f64;
+        let arcs = self.size.arcs as f64;
+        let active = self.active_arcs;
+        let threads = threads as f64;
+        [vertices, arcs, active, vertices / threads, arcs / threads, active / threads]
+    }
+}
+
+/// What a running evaluation asks of the threads.
+#[derive(Clone, Copy)]
+pub struct ThreadClaim {
+    pub workload: Workload,
+    /// The threads that it keeps, whatever else is running.
+    pub least_threads: usize,
+}
+
+/// Predicts how long an evaluation takes on some number of threads.
+pub struct CostModel {
+    weights: [f64; FEATURES],
+}
 
 impl Default for CostModel {
     fn default() -> Self {
-        Self([0.0, 0.0, 0.0, 0.0, SECONDS_PER_ARC, 0.0])
+        Self { weights: [0.0, 0.0, 0.0, 0.0, SECONDS_PER_ARC, 0.0] }
     }
 }
 
 impl CostModel {
-    fn features(work: Work, threads: usize) -> [f64; 6] {
-        let Work { size, active_arcs } = work;
-        let amounts = [(size.vertices + size.mirrors) as f64, size.arcs as f64, active_arcs];
-        std::array::from_fn(|at| amounts[at % 3] / if at < 3 { 1.0 } else { threads as f64 })
+    /// The predicted time of `workload` on so many `threads`.
+    pub fn seconds(&self, workload: Workload, threads: usize) -> f64 {
+        let features = workload.features(threads);
+        features.iter().zip(self.weights).map(|(amount, weight)| amount * weight).sum()
     }
 
-    pub fn seconds(&self, work: Work, threads: usize) -> f64 {
-        Self::features(work, threads)
-            .iter()
-            .zip(self.0)
-            .map(|(amount, weight)| amount * weight)
-            .sum()
-    }
-
-    pub fn learn(&mut self, work: Work, threads: usize, took: Duration) {
-        let features = Self::features(work, threads);
+    /// Corrects the model by the time that an evaluation really `took`.
+    pub fn learn(&mut self, workload: Workload, threads: usize, took: Duration) {
+        let features = workload.features(threads);
         let norm = features.iter().map(|amount| amount * amount).sum::<f64>().max(1.0);
-        let step = LEARNING_RATE * (took.as_secs_f64() - self.seconds(work, threads)) / norm;
-        for (weight, amount) in self.0.iter_mut().zip(features) {
+        let error = took.as_secs_f64() - self.seconds(workload, threads);
+
+        let step = LEARNING_RATE * error / norm;
+        for (weight, amount) in self.weights.iter_mut().zip(features) {
             *weight = (*weight + step * amount).max(0.0);
         }
     }
 
-    /// Gives each running evaluation its least threads, and lends it more out of `threads`: to the
-    /// one that gains most while others wait to start, and else to the one that would end last.
-    pub fn allot(
-        &self,
-        running: &[(Work, usize)],
-        threads: usize,
-        others_wait: bool,
-    ) -> Vec<usize> {
-        let mut allotted: Vec<_> = running.iter().map(|&(_, least)| least).collect();
-        for _ in allotted.iter().sum()..threads {
-            let claim = |at: usize| {
-                let [now, then] =
-                    [0, 1].map(|more| self.seconds(running[at].0, allotted[at] + more));
-                if others_wait { now - then } else { now }
+    /// Gives each claim its least threads, and lends out the rest of `threads` one by one.
+    ///
+    /// While `others_wait` to start, a thread goes to the evaluation that gains most from it.
+    /// Otherwise it goes to the one that would end last, since that one ends the round.
+    pub fn allot(&self, claims: &[ThreadClaim], threads: usize, others_wait: bool) -> Vec<usize> {
+        let mut allotted: Vec<_> = claims.iter().map(|claim| claim.least_threads).collect();
+        let promised: usize = allotted.iter().sum();
+
+        for _ in promised..threads {
+            let merit = |at: usize| {
+                let now = self.seconds(claims[at].workload, allotted[at]);
+                let with_one_more = self.seconds(claims[at].workload, allotted[at] + 1);
+                if others_wait { now - with_one_more } else { now }
             };
-            let best =
-                (0..running.len()).max_by(|&one, &other| claim(one).total_cmp(&claim(other)));
-            best.into_iter().for_each(|best| allotted[best] += 1);
+            let best = (0..claims.len()).max_by(|&one, &other| merit(one).total_cmp(&merit(other)));
+            if let Some(best) = best {
+                allotted[best] += 1;
+            }
         }
         allotted
     }
 }
 
-/// The threads that a subgraph must get: as large a part of them as it takes of the stage.
+/// The threads that a subgraph must get: as large a part of them as its `fullness`, which is the
+/// part that it takes of what a subgraph may.
 pub fn least_threads(fullness: f64, threads: usize) -> usize {
     ((fullness * threads as f64).ceil() as usize).clamp(1, threads)
 }
@@ -84,30 +112,35 @@ pub fn least_threads(fullness: f64, threads: usize) -> usize {
 mod tests {
     use super::*;
 
-    fn work(vertices: u64, arcs: u64) -> Work {
-        Work { size: BlockSize { vertices, mirrors: 0, arcs }, active_arcs: 0.0 }
+    fn workload(vertices: u64, arcs: u64) -> Workload {
+        Workload { size: BlockSize { vertices, mirrors: 0, arcs }, active_arcs: 0.0 }
     }
 
     /// A plugin whose vertices take 50 ns in sequence, and whose arcs take 20 ns in parallel.
     fn trained() -> CostModel {
         let mut model = CostModel::default();
         for step in 0..3000 {
-            let (vertices, arcs, threads) = (1000 * (step % 7), 1000 * (step % 11), 1 + step % 4);
+            let vertices = 1000 * (step % 7);
+            let arcs = 1000 * (step % 11);
+            let threads = 1 + step % 4;
             let took = Duration::from_nanos(50 * vertices + 20 * arcs / threads);
-            model.learn(work(vertices, arcs), threads as usize, took);
+            model.learn(workload(vertices, arcs), threads as usize, took);
         }
         model
     }
 
     #[test]
     fn the_model_learns_what_is_sequential() {
-        let predicted = trained().seconds(work(1_000_000, 8_000_000), 8);
+        let predicted = trained().seconds(workload(1_000_000, 8_000_000), 8);
         assert!((predicted / 0.07 - 1.0).abs() < 0.02, "{predicted}");
     }
 
     #[test]
     fn spare_threads_go_where_they_gain_most_or_else_to_the_straggler() {
-        let running = [(work(1_000_000, 1000), 1), (work(0, 1_000_000), 2)];
+        let running = [
+            ThreadClaim { workload: workload(1_000_000, 1000), least_threads: 1 },
+            ThreadClaim { workload: workload(0, 1_000_000), least_threads: 2 },
+        ];
         assert_eq!(trained().allot(&running, 6, true), [1, 5]);
         assert_eq!(trained().allot(&running, 6, false), [4, 2]);
         assert_eq!([0.01, 0.5, 3.0].map(|fullness| least_threads(fullness, 8)), [1, 4, 8]);

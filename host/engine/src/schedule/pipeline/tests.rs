@@ -1,10 +1,11 @@
 //! Drives the state machine with made-up blocks, ending its actions in a random order.
 
+use pramble_core::error::ErrorKind;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
 use super::*;
-use crate::schedule::Footprint;
+use crate::schedule::blocks::Footprint;
 
 const FOOTPRINT: Footprint = Footprint {
     all_vertices: u64::MAX,
@@ -16,7 +17,7 @@ const FOOTPRINT: Footprint = Footprint {
 };
 
 fn pipeline(arcs: &[u64], bytes: u64, policies: Policies, most_blocks: u32) -> Pipeline {
-    let room = SubgraphBudget {
+    let budget = SubgraphBudget {
         bytes,
         border_bytes: 0,
         new_edge_bytes: 0,
@@ -25,12 +26,11 @@ fn pipeline(arcs: &[u64], bytes: u64, policies: Policies, most_blocks: u32) -> P
         most_blocks,
     };
     let sizes = arcs.iter().map(|&arcs| BlockSize { vertices: 1, mirrors: 0, arcs });
-    Pipeline::new(
-        sizes,
-        PipelineOptions { room, threads: 4, policies, monotone: bytes.is_multiple_of(2) },
-    )
+    let monotone = bytes.is_multiple_of(2);
+    Pipeline::new(sizes, PipelineOptions { budget, threads: 4, policies, monotone })
 }
 
+/// What the pipeline asked for in one round.
 #[derive(Default)]
 struct Round {
     loads: Vec<usize>,
@@ -39,13 +39,17 @@ struct Round {
     most_at_once: usize,
 }
 
-/// Runs a round in which the `woken` blocks have work, and checks the limits at every step.
-fn round(pipeline: &mut Pipeline, woken: &[usize], changed: bool, random: &mut Random) -> Round {
-    let (mut round, mut under_way) = (Round::default(), Vec::new());
+/// Runs a round in which the `active` blocks have work, and checks the limits at every step.
+fn round(pipeline: &mut Pipeline, active: &[usize], changed: bool, random: &mut Random) -> Round {
     pipeline.start_round();
-    woken.iter().for_each(|&block| pipeline.wake(block, 1));
+    for &block in active {
+        pipeline.activate(block, 1);
+    }
+
+    let mut round = Round::default();
+    let mut under_way = Vec::new();
     loop {
-        while let Some(action) = pipeline.next().unwrap() {
+        while let Some(action) = pipeline.next_action().unwrap() {
             match &action {
                 Action::Load(block) => round.loads.push(*block),
                 Action::Discharge(block) => round.discharges.push(*block),
@@ -53,14 +57,15 @@ fn round(pipeline: &mut Pipeline, woken: &[usize], changed: bool, random: &mut R
                 Action::Evict(block) => assert!(!pipeline.blocks[*block].dirty, "a change is lost"),
                 Action::ClearStage => {}
             }
-            under_way.extend(
-                Some(action)
-                    .filter(|action| !matches!(action, Action::Evict(_) | Action::ClearStage)),
-            );
+            if !matches!(action, Action::Evict(_) | Action::ClearStage) {
+                under_way.push(action);
+            }
+
             let used = pipeline.held(|_| true) + pipeline.staged() + pipeline.retained;
-            assert!(used <= pipeline.stage.room.bytes, "{used} bytes are in use");
+            assert!(used <= pipeline.options.budget.bytes, "{used} bytes are in use");
             assert!(round.loads.len() < 10_000, "it loads for ever");
         }
+
         let threads: usize = pipeline.allot_threads().map(|(_, threads)| threads).sum();
         assert_eq!(threads, if pipeline.running.is_empty() { 0 } else { 4 });
         round.most_at_once = round.most_at_once.max(under_way.len());
@@ -68,6 +73,7 @@ fn round(pipeline: &mut Pipeline, woken: &[usize], changed: bool, random: &mut R
             assert!(!pipeline.is_busy());
             return round;
         }
+
         let took = Duration::from_millis(random.random_range(1..100));
         match under_way.swap_remove(random.random_range(0..under_way.len())) {
             Action::Evaluate { group, .. } => {
@@ -85,26 +91,29 @@ fn round(pipeline: &mut Pipeline, woken: &[usize], changed: bool, random: &mut R
 }
 
 #[test]
-fn each_woken_block_is_evaluated_once_within_the_memory() {
+fn each_active_block_is_evaluated_once_within_the_memory() {
     for seed in 0..500 {
         let mut random = Random::seed_from_u64(seed);
         let arcs = Vec::from_iter(
             (0..random.random_range(1..30)).map(|_| random.random_range(1..=10u64).pow(2)),
         );
         let least = 3 * arcs.iter().max().unwrap();
-        let [overlap, grouping, shortcuts] = [(); 3].map(|()| random.random_bool(0.7));
+        let overlap = random.random_bool(0.7);
+        let grouping = random.random_bool(0.7);
+        let shortcuts = random.random_bool(0.7);
         let policies = Policies { overlap, grouping, shortcuts, ..Policies::without(&[]) };
-        let (bytes, most_blocks) =
-            (least + random.random_range(0..70u64).pow(2), random.random_range(1..9));
+        let bytes = least + random.random_range(0..70u64).pow(2);
+        let most_blocks = random.random_range(1..9);
+
         let mut pipeline = pipeline(&arcs, bytes, policies, most_blocks);
         for _ in 0..4 {
-            let woken = Vec::from_iter((0..arcs.len()).filter(|_| random.random_bool(0.7)));
-            let round = round(&mut pipeline, &woken, random.random(), &mut random);
+            let active = Vec::from_iter((0..arcs.len()).filter(|_| random.random_bool(0.7)));
+            let round = round(&mut pipeline, &active, random.random(), &mut random);
             let mut evaluated = round.groups.concat();
             evaluated.sort_unstable();
             assert_eq!(
                 evaluated,
-                if shortcuts { woken } else { (0..arcs.len()).collect() },
+                if shortcuts { active } else { (0..arcs.len()).collect() },
                 "seed {seed}"
             );
             assert!(overlap || round.most_at_once <= 1);
@@ -116,7 +125,9 @@ fn each_woken_block_is_evaluated_once_within_the_memory() {
 
 #[test]
 fn shortcuts_save_loads_and_writes() {
-    let (random, all) = (&mut Random::seed_from_u64(1), Vec::from_iter(0..20));
+    let random = &mut Random::seed_from_u64(1);
+    let all = Vec::from_iter(0..20);
+
     let mut with = pipeline(&[10; 20], 200, Policies::without(&[]), 9);
     let first = round(&mut with, &all, false, random);
     assert!(first.most_at_once > 1 && first.groups.len() < 20);
@@ -124,7 +135,7 @@ fn shortcuts_save_loads_and_writes() {
     let second = round(&mut with, &all, true, random);
     assert!(second.loads.len() < 20, "B: some blocks were still in memory");
     assert!(!second.discharges.is_empty());
-    assert_eq!(round(&mut with, &[3], true, random).groups, [[3]], "A: the others sleep");
+    assert_eq!(round(&mut with, &[3], true, random).groups, [[3]], "A: the others are inactive");
 
     let mut without =
         pipeline(&[10; 20], 200, Policies { shortcuts: false, ..Policies::without(&[]) }, 9);
@@ -136,8 +147,8 @@ fn shortcuts_save_loads_and_writes() {
 
 #[test]
 fn the_heaviest_goes_first_and_small_subgraphs_run_side_by_side() {
-    let (random, policies) =
-        (&mut Random::seed_from_u64(1), Policies { grouping: false, ..Policies::without(&[]) });
+    let random = &mut Random::seed_from_u64(1);
+    let policies = Policies { grouping: false, ..Policies::without(&[]) };
     let mut pipeline = pipeline(&[5, 30, 10, 20], 1001, policies, 8);
     round(&mut pipeline, &[0, 1, 2, 3], false, random);
     let in_memory = round(&mut pipeline, &[0, 1, 2, 3], false, random);
@@ -145,7 +156,7 @@ fn the_heaviest_goes_first_and_small_subgraphs_run_side_by_side() {
 }
 
 #[test]
-fn blocks_whose_edges_were_replaced_together_wake_together() {
+fn blocks_whose_edges_were_replaced_together_are_active_together() {
     let mut pipeline = pipeline(&[10; 3], 1000, Policies::without(&[]), 8);
     pipeline.start(vec![0, 2], 0);
     let group = [0, 2].map(|block| Evaluation { block, changed: true, has_new_edges: true });
@@ -157,12 +168,13 @@ fn blocks_whose_edges_were_replaced_together_wake_together() {
 fn a_block_that_outgrows_the_memory_is_a_limit() {
     let mut pipeline = pipeline(&[10, 10], 100, Policies::without(&[]), 8);
     round(&mut pipeline, &[0, 1], false, &mut Random::seed_from_u64(1));
-    pipeline.survey(0, BlockSize { vertices: 1, mirrors: 0, arcs: 40 }, Links::default());
-    pipeline.start_round();
-    pipeline.wake(0, 1);
-    assert_eq!(pipeline.next().unwrap(), Some(Action::Evict(1)));
-    assert_eq!(
-        pramble_core::error::ErrorKind::of(&pipeline.next().unwrap_err()),
-        pramble_core::error::ErrorKind::Limit
+    pipeline.record_statistics(
+        0,
+        BlockSize { vertices: 1, mirrors: 0, arcs: 40 },
+        Links::default(),
     );
+    pipeline.start_round();
+    pipeline.activate(0, 1);
+    assert_eq!(pipeline.next_action().unwrap(), Some(Action::Evict(1)));
+    assert_eq!(ErrorKind::of(&pipeline.next_action().unwrap_err()), ErrorKind::Limit);
 }

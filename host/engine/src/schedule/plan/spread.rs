@@ -1,44 +1,43 @@
-//! The plan for workers that each keep one fragment in memory, in one process or in several.
-
-use std::fmt;
+//! Sizes a run on workers that each keep one fragment in memory, in one process or in several.
+//!
+//! A single process has a worker for each thread. A process of a cluster has one worker, whose
+//! locksteps use all of its threads. Either has more if a fragment would not fit in the windows.
 
 use anyhow::Result;
 use pramble_core::error::fail;
 use pramble_core::text::size;
-use serde::{Deserialize, Serialize};
 
-use super::{MemoryEstimate, MemoryPlan, Mode, PlanOptions, Strategy};
-use crate::schedule::{BlockSize, Granularity};
+use super::estimate::MemoryEstimate;
+use super::options::{Mode, PlanOptions};
+use super::strategy::Spread;
+use crate::schedule::blocks::{BlockSize, Footprint};
 
-/// A worker owns this many blocks, dealt in turn. So each has its share of hubs and of leaves, and
-/// a search that sweeps a mesh keeps all of them busy.
+/// A worker owns this many blocks, which are distributed round robin. So each has its share of hubs
+/// and of leaves, and a search that sweeps a mesh keeps all of them busy.
 const BLOCKS_PER_WORKER: u32 = 8;
 
 /// Threads beyond this many share the locksteps of a fragment, since each fragment adds mirrors.
 const MAX_WORKERS_PER_PROCESS: u64 = 64;
 
-/// A fragment's edges and mirrors must fit in half of a plugin's windows, with room for skew.
+/// The bytes of edges to aim at in a fragment at most. With its mirrors it must fit in half of a
+/// plugin's windows, even if it gets more than its share.
 const FRAGMENT_BYTES: u64 = 1 << 30;
 
-/// How a job is spread over workers.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Spread {
-    pub processes: u32,
-    pub workers_per_process: u32,
-    /// None unless the mode is [`Mode::Async`].
-    pub granularity: Option<Granularity>,
-    /// What the first process needs besides, to gather a column and put it in order.
-    pub gathering_bytes: u64,
+/// How a run on workers cuts the graph, and the memory that it takes on this machine.
+pub(super) struct SpreadLayout {
+    pub spread: Spread,
+    pub footprint: Footprint,
+    /// The number of blocks to aim at.
+    pub blocks: u32,
+    /// The bytes that the run needs even if no fragment has mirrors.
+    pub least: u64,
+    /// The bytes that it takes if they have as many as can be, or the budget if that is less.
+    pub peak: u64,
 }
 
-impl Spread {
-    pub fn workers(self) -> u32 {
-        self.processes * self.workers_per_process
-    }
-}
-
-impl MemoryPlan {
-    pub(super) fn spread(estimate: MemoryEstimate, options: PlanOptions) -> Result<Self> {
+impl SpreadLayout {
+    /// Fails if the mode or the plugin does not permit workers, or if the budget is too small.
+    pub fn new(estimate: &MemoryEstimate, options: PlanOptions) -> Result<Self> {
         let PlanOptions { mode, budget, processes, local_processes, partitioner, .. } = options;
         if mode == Mode::Stream {
             fail!(
@@ -49,28 +48,32 @@ impl MemoryPlan {
         let Some(footprint) = estimate.footprint else {
             fail!(Usage, "this plugin has no IncEval for fragments, so it runs in one process only")
         };
+
         let for_threads = if processes == 1 { estimate.threads } else { 1 };
         let for_windows = estimate.edges.div_ceil(FRAGMENT_BYTES * u64::from(processes));
-        let workers = for_threads.min(MAX_WORKERS_PER_PROCESS).max(for_windows);
+        let workers_per_process = for_threads.min(MAX_WORKERS_PER_PROCESS).max(for_windows);
         let spread = Spread {
             processes,
-            workers_per_process: workers.try_into()?,
+            workers_per_process: workers_per_process.try_into()?,
             granularity: (mode == Mode::Async).then_some(options.granularity),
             gathering_bytes: 2 * size_of::<f64>() as u64 * estimate.vertices,
         };
 
-        // The mirrors are not known before the lists are read, so only the estimate counts them.
-        let [vertices, arcs] =
-            [estimate.vertices, estimate.arcs].map(|all| all.div_ceil(spread.workers().into()));
-        let [least, most] = [0, arcs].map(|mirrors| {
+        // Each worker is taken to have an equal share, which it loads one block at a time.
+        let vertices = estimate.vertices.div_ceil(spread.workers().into());
+        let arcs = estimate.arcs.div_ceil(spread.workers().into());
+        let memory_with = |mirrors: u64| {
             let share = BlockSize { vertices, mirrors, arcs };
             let border = (vertices + mirrors).min(estimate.vertices) * estimate.border_per_vertex;
-            let fragment = footprint.staged(share) + border;
             let loading = footprint.held(share) / u64::from(BLOCKS_PER_WORKER);
-            u64::from(local_processes) * (estimate.base() + workers * (fragment + loading))
-                + spread.gathering_bytes
-        });
-        let least = least.max(estimate.preparation(Mode::Subgraph, partitioner));
+            let worker = footprint.staged(share) + border + loading;
+            let process = estimate.base() + workers_per_process * worker;
+            u64::from(local_processes) * process + spread.gathering_bytes
+        };
+
+        // The mirrors are not known before the lists are read. So they count towards the peak, but
+        // a run is not refused for them.
+        let least = memory_with(0).max(estimate.preparation(Mode::Subgraph, partitioner));
         if least > budget {
             fail!(
                 Limit,
@@ -79,34 +82,8 @@ impl MemoryPlan {
                 size(budget)
             );
         }
-        let peak = most.clamp(least, budget);
-        let result_budget = (peak + estimate.result <= budget).then(|| budget - peak);
-        Ok(Self {
-            strategy: Strategy::Spread(spread),
-            blocks: (spread.workers() * BLOCKS_PER_WORKER, u64::MAX),
-            footprint: Some(footprint),
-            result_budget,
-            spare: budget - least,
-            forced: true,
-            partitioner,
-            budget,
-            fixed: estimate.base(),
-            edges: estimate.edges,
-            peak: peak + result_budget.map_or(0, |_| estimate.result),
-        })
-    }
-}
+        let peak = memory_with(arcs).clamp(least, budget);
 
-impl fmt::Display for Spread {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        match (self.workers(), self.processes) {
-            (1, _) => write!(out, "one worker")?,
-            (workers, 1) => write!(out, "{workers} workers")?,
-            (workers, processes) => write!(out, "{workers} workers in {processes} processes")?,
-        }
-        match self.granularity {
-            None | Some(Granularity::Barrier) => write!(out, ", in rounds with barriers"),
-            Some(other) => write!(out, ", at {} granularity", format!("{other:?}").to_lowercase()),
-        }
+        Ok(Self { spread, footprint, blocks: spread.workers() * BLOCKS_PER_WORKER, least, peak })
     }
 }

@@ -1,9 +1,17 @@
+//! Plans a made-up job under many budgets.
+
+use anyhow::Result;
 use pramble_core::error::ErrorKind;
 
-use super::*;
+use super::estimate::{MAX_SUBGRAPH_BYTES, MemoryEstimate};
+use super::memory_plan::MemoryPlan;
+use super::options::{Mode, Partitioner, PlanOptions};
+use super::strategy::Strategy;
+use crate::schedule::blocks::Footprint;
+use crate::schedule::granularity::Granularity;
 
 const MIB: u64 = 1 << 20;
-const DEMAND: MemoryEstimate = MemoryEstimate {
+const ESTIMATE: MemoryEstimate = MemoryEstimate {
     vertices: 4 * MIB,
     arcs: 62 * MIB,
     threads: 2,
@@ -63,9 +71,12 @@ fn every_budget_is_kept_or_refused_and_more_memory_never_hurts() {
         modes.dedup();
         modes
     };
-    assert_eq!(modes(DEMAND), [None, Some(Mode::Subgraph), Some(Mode::Stream), Some(Mode::Memory)]);
     assert_eq!(
-        modes(MemoryEstimate { footprint: None, ..DEMAND }),
+        modes(ESTIMATE),
+        [None, Some(Mode::Subgraph), Some(Mode::Stream), Some(Mode::Memory)]
+    );
+    assert_eq!(
+        modes(MemoryEstimate { footprint: None, ..ESTIMATE }),
         [None, Some(Mode::Stream), Some(Mode::Memory)]
     );
 }
@@ -74,12 +85,12 @@ fn every_budget_is_kept_or_refused_and_more_memory_never_hurts() {
 fn a_refusal_names_a_budget_that_does() {
     for mode in [Mode::Auto, Mode::Memory, Mode::Stream, Mode::Subgraph] {
         for partitioner in [Partitioner::Range, Partitioner::Branch] {
-            let error = plan(DEMAND, mode, partitioner, MIB).unwrap_err();
+            let error = plan(ESTIMATE, mode, partitioner, MIB).unwrap_err();
             let least: u64 =
                 error.to_string().split(['M', ' ']).find_map(|word| word.parse().ok()).unwrap();
             assert_eq!(ErrorKind::of(&error), ErrorKind::Limit);
-            assert!(plan(DEMAND, mode, partitioner, least * MIB).is_ok());
-            assert!(plan(DEMAND, mode, partitioner, (least - 1) * MIB).is_err());
+            assert!(plan(ESTIMATE, mode, partitioner, least * MIB).is_ok());
+            assert!(plan(ESTIMATE, mode, partitioner, (least - 1) * MIB).is_err());
         }
     }
 }
@@ -87,10 +98,13 @@ fn a_refusal_names_a_budget_that_does() {
 #[test]
 fn what_a_plugin_cannot_see_at_once_is_cut_up_however_much_memory_there_is() {
     let strategy = |window| {
-        plan(MemoryEstimate { window, ..DEMAND }, Mode::Auto, Partitioner::Range, u64::MAX)
+        plan(MemoryEstimate { window, ..ESTIMATE }, Mode::Auto, Partitioner::Range, u64::MAX)
             .unwrap()
             .strategy
     };
     assert!(matches!(strategy(Some(100 * MIB)), Strategy::Buffer(bytes) if bytes == 100 * MIB));
-    assert!(matches!(strategy(None), Strategy::Subgraphs(room) if room.bytes == SUBGRAPH_BYTES.1));
+    assert!(matches!(
+        strategy(None),
+        Strategy::Subgraphs(budget) if budget.bytes == MAX_SUBGRAPH_BYTES
+    ));
 }
