@@ -117,8 +117,8 @@ fn memory(bench: &Bench, names: &[&str]) -> Result<()> {
 fn main() -> Result<()> {
     let Options { part, common, trials, only } = Options::parse();
     let is_wanted = |name: &&str| only.is_empty() || only.iter().any(|wanted| wanted == name);
-    let (bench, names) =
-        (Bench::new(&common)?, Vec::from_iter(pramble::Plugin::built_in().filter(is_wanted)));
+    let bench = Bench::new(&common)?;
+    let names = Vec::from_iter(pramble::Plugin::built_in().filter(is_wanted));
     match part.unwrap_or(Part::Time) {
         Part::Time => time(&bench, &names, trials),
         Part::Memory => memory(&bench, &names),

@@ -44,8 +44,11 @@ impl Native {
         let mut number = vec![0; lists.len()];
         order.iter().zip(0..).for_each(|(&id, vertex)| number[id] = vertex);
 
-        let (mut offsets, mut targets, mut batches) = (vec![0], Vec::new(), Vec::new());
-        let (n, mut first) = (order.len(), 0);
+        let mut offsets = vec![0];
+        let mut targets = Vec::new();
+        let mut batches = Vec::new();
+        let n = order.len();
+        let mut first = 0;
         for (vertex, &id) in order.iter().enumerate() {
             targets.extend(lists[id].iter().map(|&other| number[other]));
             targets[offsets[vertex]..].sort_unstable();
@@ -127,7 +130,8 @@ impl Native {
 fn main() -> Result<()> {
     let scale = std::env::var("SCALE").map_or(Ok(20), |scale| scale.parse())?;
     let folder = tempfile::tempdir()?;
-    let (edges, wasm) = (folder.path().join("graph.el"), folder.path().join("operators.wasm"));
+    let edges = folder.path().join("graph.el");
+    let wasm = folder.path().join("operators.wasm");
     Generator::new(Topology::Kronecker, scale).save(&edges)?;
     let mut build = BuildOptions::default();
     build.output = Some(wasm.clone());
@@ -136,7 +140,8 @@ fn main() -> Result<()> {
     let runtime = Runtime::new().threads(rayon::current_num_threads());
     let mut options = ReadOptions::default();
     options.undirected = true;
-    let (graph, plugin) = (runtime.open(&edges, &options)?, runtime.load(&wasm)?);
+    let graph = runtime.open(&edges, &options)?;
+    let plugin = runtime.load(&wasm)?;
     let mut native = Native::read(&edges, scale)?;
     let compute = |operator: &str, repeats: u64| {
         let job =

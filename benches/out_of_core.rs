@@ -37,7 +37,8 @@ const PAGERANK: &str = "pagerank -p iterations=10";
 
 /// Writes both directions of each edge as pairs of u32s, and returns the first vertex.
 fn write_pairs(text: &Path, pairs: &Path) -> Result<u32> {
-    let (mut out, mut first) = (BufWriter::new(std::fs::File::create(pairs)?), None);
+    let mut out = BufWriter::new(std::fs::File::create(pairs)?);
+    let mut first = None;
     for line in BufReader::new(std::fs::File::open(text)?).lines() {
         let line = line?;
         let (source, target) = line.split_once(' ').context("an edge has two ends")?;
@@ -78,7 +79,8 @@ fn gridgraph(bench: &Bench, folder: Option<&Path>, trials: usize) -> Result<()> 
             for (_, files, command) in &mut programs {
                 bench.evict(files)?;
                 let [cold, from_disk, _] = time(command)?;
-                let ([warm, _, read], [_, pss]) = (time(command)?, time_and_memory(command)?);
+                let [warm, _, read] = time(command)?;
+                let [_, pss] = time_and_memory(command)?;
                 figures.extend([warm, cold, read, from_disk, pss]);
             }
             Ok(figures)
@@ -120,15 +122,18 @@ fn scale(bench: &Bench, trials: usize) -> Result<()> {
         let figures = medians(trials, |_| {
             Ok([time(&mut run(graphs[0]))?[0], time(&mut run(graphs[1]))?[0]])
         })?;
-        let ([_, pss], small, large) =
-            (time_and_memory(&mut run(graphs[1]))?, figures[0], figures[1]);
+        let [_, pss] = time_and_memory(&mut run(graphs[1]))?;
+        let small = figures[0];
+        let large = figures[1];
         println!("| {algorithm} | {large:.2} | {pss:.0} | {small:.2} | {:.1} |", large / small);
     }
     header(&["WCC by subgraph in", "Time (s)", "PSS (MiB)", "Rounds", "Read (MiB)"]);
     for memory in ["512M", "64M"] {
         let run = format!("run wcc large --mode subgraph --memory {memory} --stats stats.json");
-        let ([seconds, pss], stats) = (time_and_memory(&mut bench.pramble(&run))?, bench.stats()?);
-        let (rounds, read) = (stats.get("rounds")?, stats.get("bytes_read")? / MIB);
+        let [seconds, pss] = time_and_memory(&mut bench.pramble(&run))?;
+        let stats = bench.stats()?;
+        let rounds = stats.get("rounds")?;
+        let read = stats.get("bytes_read")? / MIB;
         println!("| {memory} | {seconds:.0} | {pss:.0} | {rounds} | {read:.0} |");
     }
     Ok(())
@@ -151,7 +156,8 @@ fn ablate(bench: &Bench, jobs: &[String], changes: &[&str], trials: usize) -> Re
             }
             Ok(figures)
         })?;
-        let ((usual, changed), stats) = (figures.split_last().expect("it ran"), bench.stats()?);
+        let (usual, changed) = figures.split_last().expect("it ran");
+        let stats = bench.stats()?;
         let ratios =
             String::from_iter(changed.iter().map(|time| format!(" {:.2} |", time / usual)));
         println!(

@@ -35,7 +35,8 @@ fn seconds(runtime: &Runtime, job: usize, store: &Path) -> Result<f64> {
 /// and in this one, whose heap has its pages from earlier jobs.
 fn overhead(bench: &Bench, trials: usize) -> Result<()> {
     bench.graph("kronecker --scale 21 --weighted", "graph.wel", "store", "")?;
-    let (free, store) = (Runtime::new().threads(bench.threads), bench.path("store"));
+    let free = Runtime::new().threads(bench.threads);
+    let store = bench.path("store");
     let confined = free.clone().worker(env!("CARGO_BIN_EXE_pramble"));
     header(&["Algorithm", "Sandboxed (s)", "Over a new process", "Over a warm process"]);
     for (job, (name, _)) in JOBS.into_iter().enumerate() {

@@ -132,7 +132,8 @@ fn ip(arguments: &str) -> Result<String> {
 
 /// Runs commands side by side, and returns their seconds and the peak MiB of the largest.
 fn run_together(commands: Vec<Command>) -> Result<(f64, f64)> {
-    let (started, mut peak) = (Instant::now(), 0.0f64);
+    let started = Instant::now();
+    let mut peak = 0.0f64;
     let spawn = |mut command: Command| command.stderr(Stdio::piped()).spawn();
     let mut children = commands.into_iter().map(spawn).collect::<Result<Vec<_>, _>>()?;
     while children.iter_mut().any(|child| matches!(child.try_wait(), Ok(None))) {
@@ -195,7 +196,8 @@ fn cluster(bench: &Bench, scale: u32) -> Result<()> {
         let mut children =
             commands.into_iter().map(|mut it| it.spawn()).collect::<Result<Vec<_>, _>>()?;
         std::thread::sleep(Duration::from_secs(5));
-        let (mut victim, started) = (children.remove(1), Instant::now());
+        let mut victim = children.remove(1);
+        let started = Instant::now();
         match is_killed {
             true => victim.kill()?,
             false => _ = ip(&format!("-n {} link set port1 down", network.0))?,

@@ -9,7 +9,8 @@ const OCTAVE: f64 = 85.0;
 
 /// Each ratio comes with its graph and its algorithm.
 pub fn draw(ratios: &[(&str, &str, f64)]) -> String {
-    let (bottom, place) = (TOP + ROW * ratios.len(), |ratio: f64| PARITY + OCTAVE * ratio.log2());
+    let bottom = TOP + ROW * ratios.len();
+    let place = |ratio: f64| PARITY + OCTAVE * ratio.log2();
     let mut parts = vec![
         format!(r#"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 680 {}" font-family="sans-serif" font-size="12">"#, bottom + 28),
         r#"<rect width="100%" height="100%" fill="white"/>"#.into(),
@@ -18,7 +19,8 @@ pub fn draw(ratios: &[(&str, &str, f64)]) -> String {
     for (tick, name) in
         [(0.125, "1/8"), (0.25, "1/4"), (0.5, "1/2"), (1.0, "1"), (2.0, "2"), (4.0, "4")]
     {
-        let (x, color) = (place(tick), if name == "1" { "black" } else { "#ddd" });
+        let x = place(tick);
+        let color = if name == "1" { "black" } else { "#ddd" };
         parts.push(format!(r#"<path d="M{x} {TOP}V{bottom}" stroke="{color}"/>"#));
         parts.push(format!(
             r#"<text x="{x}" y="{}" text-anchor="middle">{name}</text>"#,
@@ -26,7 +28,8 @@ pub fn draw(ratios: &[(&str, &str, f64)]) -> String {
         ));
     }
     for (row, &(graph, algorithm, ratio)) in ratios.iter().enumerate() {
-        let (y, x) = (TOP + ROW * row, place(ratio.clamp(0.11, 4.0)));
+        let y = TOP + ROW * row;
+        let x = place(ratio.clamp(0.11, 4.0));
         let (color, anchor, gap) =
             if ratio <= 1.0 { ("#2166ac", "end", -4.0) } else { ("#d6604d", "start", 4.0) };
         let baseline = y + 14;

@@ -26,7 +26,8 @@ const DELTAS: [&str; 6] = ["1", "2", "8", "32", "128", "512"];
 /// are NaN where it is absent.
 fn run_gap(bench: &Bench, options: &Options, arguments: &str, labels: &[&str]) -> Result<[f64; 2]> {
     let Some(folder) = &options.gap else { return Ok([f64::NAN; 2]) };
-    let (started, report) = (Instant::now(), output(&mut bench.peer(folder, arguments))?);
+    let started = Instant::now();
+    let report = output(&mut bench.peer(folder, arguments))?;
     let whole = started.elapsed().as_secs_f64();
     Ok([labels.iter().map(|label| number_after(&report, label)).sum::<Result<_>>()?, whole])
 }
@@ -51,7 +52,8 @@ fn time_case(
 ) -> Result<Vec<f64>> {
     let (name, ours, theirs) = case;
     let run_ours = |trial: usize, more| {
-        let (arguments, started) = (ours.replace("{source}", &sources[trial]), Instant::now());
+        let arguments = ours.replace("{source}", &sources[trial]);
+        let started = Instant::now();
         let stats = bench.run(&format!("{name} store {arguments} {more}"))?;
         anyhow::Ok([stats.get("compute_seconds")?, started.elapsed().as_secs_f64()])
     };
@@ -66,7 +68,8 @@ fn time_case(
         best = if seconds < best.0 { (seconds, delta) } else { best };
     }
     medians(sources.len().min(if is_slow { 3 } else { usize::MAX }), |trial| {
-        let (ours, theirs) = (run_ours(trial, "")?, run_theirs(trial, best.1)?);
+        let ours = run_ours(trial, "")?;
+        let theirs = run_theirs(trial, best.1)?;
         Ok([ours[0], theirs[0], ours[1], theirs[1]])
     })
 }
@@ -85,7 +88,8 @@ pub fn algorithms(bench: &Bench, options: &Options) -> Result<()> {
         "Whole, GAP (s)",
         "Ratio",
     ]);
-    let (mut ratios, mut whole_ratios) = (Vec::new(), Vec::new());
+    let mut ratios = Vec::new();
+    let mut whole_ratios = Vec::new();
     for (topology, scale) in GRAPHS {
         let sources = prepare(bench, options, &options.graph(topology, scale))?;
         for case in CASES.into_iter().filter(|case| options.wants(case.0)) {
@@ -119,12 +123,13 @@ pub fn import(bench: &Bench, options: &Options) -> Result<()> {
     header(&["Read as", "pramble import (s)", "GAP read and build (s)", "Speed-up"]);
     for (name, ours, theirs) in [("directed", "", ""), ("undirected", "--undirected", "-s")] {
         let mut import = bench.pramble(&format!("import both.el -o store --force {ours}"));
-        let (theirs, labels) =
-            (format!("bfs -f both.el -n 1 {theirs}"), ["Read Time:", "Build Time:"]);
+        let theirs = format!("bfs -f both.el -n 1 {theirs}");
+        let labels = ["Read Time:", "Build Time:"];
         let figures = medians(options.trials.min(3).into(), |_| {
             Ok([time(&mut import)?[0], run_gap(bench, options, &theirs, &labels)?[0]])
         })?;
-        let (ours, theirs) = (figures[0], figures[1]);
+        let ours = figures[0];
+        let theirs = figures[1];
         println!("| {name} | {ours:.2} | {} | {} |", cell(theirs, 2), cell(theirs / ours, 2));
     }
     Ok(())

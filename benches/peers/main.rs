@@ -78,7 +78,8 @@ fn tutorial(bench: &Bench, options: &Options) -> Result<()> {
         |plugin| bench.run(&format!("{plugin} store -p iterations=10"))?.get("compute_seconds");
     let both =
         medians(options.trials.into(), |_| Ok([seconds("plain.wasm")?, seconds("pagerank")?]))?;
-    let (plain, built_in) = (both[0], both[1]);
+    let plain = both[0];
+    let built_in = both[1];
     println!(
         "\nThe tutorial's PageRank takes {plain:.3} s, and the built-in {built_in:.3} s: {:.2} times.",
         plain / built_in

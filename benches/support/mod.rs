@@ -132,9 +132,11 @@ pub fn time(command: &mut Command) -> Result<[f64; 3]> {
         let io = std::fs::read_to_string("/proc/self/io")?;
         anyhow::Ok([number_after(&io, "read_bytes:")?, number_after(&io, "rchar:")?])
     };
-    let (before, started) = (counts()?, Instant::now());
+    let before = counts()?;
+    let started = Instant::now();
     output(command)?;
-    let (seconds, after) = (started.elapsed().as_secs_f64(), counts()?);
+    let seconds = started.elapsed().as_secs_f64();
+    let after = counts()?;
     Ok([seconds, (after[0] - before[0]) / MIB, (after[1] - before[1]) / MIB])
 }
 

@@ -38,5 +38,5 @@ impl ResourceOptions {
 
 /// The path of the running `pramble` command.
 pub fn this_program() -> Result<PathBuf> {
-    std::env::current_exe().context("cannot find this program, to start a worker")
+    std::env::current_exe().context("cannot find this program, to start a sandbox process")
 }

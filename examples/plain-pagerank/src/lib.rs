@@ -12,14 +12,16 @@ impl Algorithm for PageRank {
     fn declare(plugin: &mut Plugin) -> Self {
         plugin.name("plain-pagerank", "The PageRank of every vertex").in_edges();
         let iterations = plugin.number("iterations", 20, 0..=1000, "How many iterations to run");
-        let (rank, share) = (plugin.atomic("rank", 0.0), plugin.atomic("share", 0.0));
+        let rank = plugin.atomic("rank", 0.0);
+        let share = plugin.atomic("share", 0.0);
         plugin.column(rank);
         Self { iterations, rank, share }
     }
 
     fn peval(&self, graph: Graph) -> Result {
         let Self { iterations, rank, share } = *self;
-        let (vertices, n) = (graph.vertices(), f64::from(graph.vertex_count()));
+        let vertices = graph.vertices();
+        let n = f64::from(graph.vertex_count());
         vertices.for_each(move |v| rank.set(v, 1.0 / n));
         for _ in 0..iterations {
             let degree = move |v| f64::from(graph.out_degree(v));

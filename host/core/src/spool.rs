@@ -84,9 +84,14 @@ impl Spool {
         }
     }
 
-    /// The bytes read from the scratch file so far, and those written to it.
-    pub fn traffic(&self) -> (u64, u64) {
-        (self.bytes_read.load(Relaxed), self.bytes_written.load(Relaxed))
+    /// The bytes read from the scratch file so far.
+    pub fn bytes_read(&self) -> u64 {
+        self.bytes_read.load(Relaxed)
+    }
+
+    /// The bytes written to the scratch file so far.
+    pub fn bytes_written(&self) -> u64 {
+        self.bytes_written.load(Relaxed)
     }
 
     /// Keeps an array: in memory if what is left of the budget covers it, and otherwise on disk.

@@ -61,7 +61,7 @@ impl Evaluator {
         let mut driver = linked.instantiate(Role::new(mutation.clone()), report)?;
 
         let mut pool = InstancePool::new(linked, report, &mutation, &mut driver)?;
-        pool.turns = setting.hooks.schedule_seed.map(DeterministicScheduler::new);
+        pool.scheduler = setting.hooks.schedule_seed.map(DeterministicScheduler::new);
         let threads = pool.threads.clone();
 
         driver.lockstep().drive(make_engine(pool)?);

@@ -223,9 +223,9 @@ impl Rounds for Whole<'_> {
         counters.locksteps += engine.locksteps;
         counters.blocks_skipped += engine.blocks_skipped;
 
-        let (read, written) = self.spool.traffic();
-        counters.bytes_read += read + self.context.store.container().bytes_read();
-        counters.bytes_written += written;
+        counters.bytes_read +=
+            self.spool.bytes_read() + self.context.store.container().bytes_read();
+        counters.bytes_written += self.spool.bytes_written();
         if let Some(store) = &self.rewritten {
             counters.bytes_read += store.container().bytes_read();
         }

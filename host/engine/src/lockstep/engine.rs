@@ -29,7 +29,7 @@ use super::setting::Setting;
 use super::status::{Numbers, StatusArray};
 use super::step_plan::{StepPlan, StepRequest};
 use super::stream::EdgeStream;
-use super::workspace::Workspace;
+use super::workspace::WorkspaceWindow;
 
 /// The addresses that a graph whose edges were replaced may need beyond those of the original.
 const GROWTH_BYTES: u64 = 256 << 20;
@@ -64,7 +64,7 @@ pub struct Engine {
     pub(super) arena: Arena,
     /// The status arrays, in the order in which the plugin declares them.
     pub status: Vec<StatusArray>,
-    pub(super) workspace: Workspace,
+    pub(super) workspace: WorkspaceWindow,
     /// The address at which instances see [`Setting::per_id`], or zero.
     pub per_id: u32,
     /// Empty frontiers that wait to be reused, since an arena frees no single array.
@@ -119,7 +119,7 @@ impl Engine {
             stream: None,
             arena,
             status: Vec::new(),
-            workspace: Workspace::default(),
+            workspace: WorkspaceWindow::default(),
             per_id,
             spare_frontiers: Vec::new(),
             setting,

@@ -176,7 +176,7 @@ fn drop_repeats(targets: &mut [u32], list: Range<usize>, first: usize) -> usize 
     kept
 }
 
-struct WeightedArc {
+struct ListEntry {
     target: u32,
     weight: f64,
 }
@@ -189,10 +189,10 @@ fn merge_repeats(
     list: Range<usize>,
     first: usize,
     merge: Aggregator,
-    buffer: &mut Vec<WeightedArc>,
+    buffer: &mut Vec<ListEntry>,
 ) -> usize {
     buffer.clear();
-    buffer.extend(list.map(|arc| WeightedArc { target: targets[arc], weight: weights[arc] }));
+    buffer.extend(list.map(|arc| ListEntry { target: targets[arc], weight: weights[arc] }));
     // Ordering the weights too keeps a sum from depending on the threads.
     buffer.sort_unstable_by(|one, other| {
         one.target.cmp(&other.target).then(one.weight.total_cmp(&other.weight))

@@ -29,7 +29,7 @@ pub struct InstancePool {
     /// The most threads that a lockstep may use. Another thread may change it at any time.
     pub threads: Arc<AtomicUsize>,
     /// If present, this scheduler runs the threads one at a time, in an order that can be repeated.
-    pub turns: Option<Arc<DeterministicScheduler>>,
+    pub scheduler: Option<Arc<DeterministicScheduler>>,
 }
 
 impl InstancePool {
@@ -61,7 +61,7 @@ impl InstancePool {
         memories.push(driver.memory().clone());
 
         let threads = Arc::new(AtomicUsize::new(instances.len()));
-        Ok(Self { instances, memories, base, threads, turns: None })
+        Ok(Self { instances, memories, base, threads, scheduler: None })
     }
 
     /// Maps a window into every instance and the driver.
@@ -118,7 +118,7 @@ impl InstancePool {
             }
         };
 
-        match &self.turns {
+        match &self.scheduler {
             Some(scheduler) => scheduler.share(work),
             None => rayon::in_place_scope(|scope| {
                 for _ in 1..self.threads.load(Relaxed).min(batches.len()) {

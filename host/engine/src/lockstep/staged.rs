@@ -18,7 +18,7 @@ use super::engine::{Engine, GraphSource};
 use super::graph::{GraphWindows, Index, Side};
 use super::pool::InstancePool;
 use super::setting::Setting;
-use super::workspace::Workspace;
+use super::workspace::WorkspaceWindow;
 
 /// One direction of a subgraph in compressed sparse rows, for the host to fill.
 pub struct StagedLists {
@@ -67,19 +67,23 @@ impl Engine {
     /// Forgets the subgraph on stage and its status, and returns the empty stage. Panics if the
     /// engine is on a store.
     ///
-    /// `needed` has the bytes that the next subgraph takes, and then those that its status does.
+    /// The next subgraph takes `graph_needed` bytes, and its status `status_needed`.
     /// The engine keeps that much memory. If it holds at most `slack` more, it keeps that too,
     /// because fresh pages are slow.
-    pub fn clear_stage(&mut self, needed: [usize; 2], slack: usize) -> &mut Arena {
+    pub fn clear_stage(
+        &mut self,
+        graph_needed: usize,
+        status_needed: usize,
+        slack: usize,
+    ) -> &mut Arena {
         self.graph.sides.clear();
         self.status.clear();
-        self.workspace = Workspace::default();
+        self.workspace = WorkspaceWindow::default();
         self.spare_frontiers.clear();
 
         let GraphSource::Stage(stage) = &mut self.source else {
             unreachable!("a store has no stage")
         };
-        let [graph_needed, status_needed] = needed;
         let graph_held = stage.footprint().max(graph_needed);
         let status_held = self.arena.footprint().max(status_needed);
         if graph_held + status_held <= graph_needed + status_needed + slack {
@@ -121,7 +125,7 @@ impl Engine {
     ) -> Result<()> {
         let vertices = fragment.vertices as usize;
         let graph_bytes = staged_bytes(vertices, arcs, weight_width);
-        let stage = self.clear_stage([graph_bytes, status_bytes], slack);
+        let stage = self.clear_stage(graph_bytes, status_bytes, slack);
 
         let what = "a subgraph";
         let mut ids = stage.allocate_unzeroed(vertices, what)?;

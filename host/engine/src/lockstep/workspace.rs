@@ -12,9 +12,9 @@ const BYTES_PER_TASK: usize = 1 << 20;
 
 /// The workspace of an engine, which is allocated for the first phase and reused by the others.
 #[derive(Default)]
-pub struct Workspace(Option<SharedArray<u8>>);
+pub struct WorkspaceWindow(Option<SharedArray<u8>>);
 
-impl Workspace {
+impl WorkspaceWindow {
     /// Returns the address of so many zeroed `bytes`. Fails if they do not fit in the arena.
     pub fn zeroed(&mut self, bytes: u64, arena: &mut Arena) -> Result<u32> {
         let bytes = bytes as usize;

@@ -117,12 +117,11 @@ impl<'a> PreparedStore<'a> {
         options: PlanOptions,
         context: LoadContext,
     ) -> Result<()> {
-        let (blocks, _) = plan.blocks;
         let store = self.graph.store();
         let path = self.graph.path.as_deref();
         let partitioned = match kept_partition(self.graph, options)? {
             Some(kept) => kept,
-            None => partition::by_branches(store, path, blocks, plan.spare, context.observer)?,
+            None => partition::by_branches(store, path, plan.blocks, plan.spare, context.observer)?,
         };
 
         if let Some(entry) = &partitioned.catalog().partition {
@@ -141,7 +140,6 @@ impl<'a> PreparedStore<'a> {
         plan: &MemoryPlan,
         footprint: Footprint,
     ) -> Result<Vec<u32>> {
-        let (blocks, max_block_bytes) = plan.blocks;
         let store = self.store();
         let ranges = Ranges { store, shards: &store.shards(plugin.view.in_edges)? };
         let memory = |footprint: Footprint, range: RangeSize| {
@@ -153,9 +151,9 @@ impl<'a> PreparedStore<'a> {
         } else {
             // Without a cap on the mirrors, memory grows in proportion to the range.
             let linear = Footprint { all_vertices: u64::MAX, ..footprint };
-            ranges.even(blocks, |range| memory(linear, range))
+            ranges.even(plan.blocks, |range| memory(linear, range))
         };
-        Ok(ranges.within(&cuts, |range| memory(footprint, range) <= max_block_bytes))
+        Ok(ranges.within(&cuts, |range| memory(footprint, range) <= plan.max_block_bytes))
     }
 
     /// Makes `store` the one to run on. It inherits the low-memory mode of the graph's own.

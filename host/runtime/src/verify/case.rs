@@ -43,7 +43,7 @@ pub(crate) struct OutEdge {
 
 /// An edge in one direction, with both its ends.
 #[derive(Clone, Copy)]
-pub(super) struct WeightedArc {
+pub(super) struct CheckedArc {
     /// The vertex that it leaves.
     pub from: usize,
     /// The vertex that it leads to.
@@ -74,9 +74,9 @@ impl Case<'_> {
     }
 
     /// Every arc. An undirected edge is two arcs.
-    pub(super) fn arcs(&self) -> impl Iterator<Item = WeightedArc> {
+    pub(super) fn arcs(&self) -> impl Iterator<Item = CheckedArc> {
         self.edges.iter().enumerate().flat_map(|(from, list)| {
-            list.iter().map(move |edge| WeightedArc {
+            list.iter().map(move |edge| CheckedArc {
                 from,
                 to: edge.target as usize,
                 weight: edge.weight,
@@ -87,7 +87,7 @@ impl Case<'_> {
     /// For each vertex, the other end of every arc that leaves or enters it, except self loops.
     pub(super) fn neighbors_both_ways(&self) -> Vec<Vec<usize>> {
         let mut neighbors = vec![Vec::new(); self.vertices()];
-        for WeightedArc { from, to, .. } in self.arcs().filter(|arc| arc.from != arc.to) {
+        for CheckedArc { from, to, .. } in self.arcs().filter(|arc| arc.from != arc.to) {
             neighbors[from].push(to);
             neighbors[to].push(from);
         }

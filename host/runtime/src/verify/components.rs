@@ -4,7 +4,7 @@
 
 use std::collections::HashMap;
 
-use super::case::{Case, SimpleGraph, WeightedArc};
+use super::case::{Case, CheckedArc, SimpleGraph};
 use super::fault::{Verification, require};
 
 /// Checks that each vertex has the least vertex of its weakly connected component.
@@ -20,7 +20,7 @@ pub(crate) fn wcc(case: &Case) -> Verification {
 pub(crate) fn scc(case: &Case) -> Verification {
     let finished = postorder(case);
     let mut reversed = vec![Vec::new(); case.vertices()];
-    for WeightedArc { from, to, .. } in case.arcs() {
+    for CheckedArc { from, to, .. } in case.arcs() {
         reversed[to].push(from);
     }
     let roots = flood(&reversed, finished.into_iter().rev());

@@ -4,7 +4,7 @@
 
 use std::collections::BinaryHeap;
 
-use super::case::{Case, WeightedArc};
+use super::case::{Case, CheckedArc};
 use super::fault::{Verification, require};
 
 /// Checks a maximal independent set: a vertex is a member just when none of its neighbours is.
@@ -32,7 +32,7 @@ pub(crate) fn matching(case: &Case) -> Verification {
             matched[end] = true;
         }
     }
-    for WeightedArc { from, to, .. } in case.arcs() {
+    for CheckedArc { from, to, .. } in case.arcs() {
         require!(from == to || matched[from] || matched[to], "@ and @ could be matched", from, to);
     }
     case.expect_count("edges", edges.len())

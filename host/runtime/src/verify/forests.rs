@@ -1,6 +1,6 @@
 //! Verifies spanning forests with a union-find, and the minimum one by Kruskal's algorithm.
 
-use super::case::{Case, ROUNDING, WeightedArc};
+use super::case::{Case, CheckedArc, ROUNDING};
 use super::fault::{Verification, require};
 
 /// Checks that the rows are edges of the graph that form no cycle and connect each component.
@@ -12,7 +12,7 @@ pub(crate) fn spanning_forest(case: &Case) -> Verification {
         let were_apart = trees.join(one, other);
         require!(were_apart, "the edge from @ to @ closes a cycle", one, other);
     }
-    for WeightedArc { from, to, .. } in case.arcs() {
+    for CheckedArc { from, to, .. } in case.arcs() {
         let were_apart = trees.join(from, to);
         require!(!were_apart, "the neighbours @ and @ are in different trees", from, to);
     }
@@ -28,7 +28,7 @@ pub(crate) fn mst(case: &Case) -> Verification {
     let edges = kruskal(case);
 
     let mut rows = case.found.chunks(3);
-    for &WeightedArc { from, to, weight } in &edges {
+    for &CheckedArc { from, to, weight } in &edges {
         let is_next = rows.next() == Some(&[from as f64, to as f64, weight]);
         require!(is_next, "the next edge should be from @ to @, of weight {weight}", from, to);
     }
@@ -44,13 +44,13 @@ pub(crate) fn mst(case: &Case) -> Verification {
 }
 
 /// The edges of the minimum spanning forest in ascending order, each from its lesser end.
-fn kruskal(case: &Case) -> Vec<WeightedArc> {
-    let from_lesser_end = |WeightedArc { from, to, weight }| WeightedArc {
+fn kruskal(case: &Case) -> Vec<CheckedArc> {
+    let from_lesser_end = |CheckedArc { from, to, weight }| CheckedArc {
         from: from.min(to),
         to: from.max(to),
         weight,
     };
-    let ends = |edge: &WeightedArc| (edge.from, edge.to);
+    let ends = |edge: &CheckedArc| (edge.from, edge.to);
 
     let mut edges: Vec<_> = case.arcs().map(from_lesser_end).collect();
     edges.sort_unstable_by(|one, other| {

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
-use super::case::{Case, OutEdge, ROUNDING, WeightedArc, agrees};
+use super::case::{Case, CheckedArc, OutEdge, ROUNDING, agrees};
 use super::fault::{Verification, require};
 
 /// Checks the number of hops to each vertex, by a breadth-first search with a queue.
@@ -59,7 +59,7 @@ pub(crate) fn bellman_ford(case: &Case) -> Verification {
     // What still improves after a pass for each vertex is behind a negative cycle.
     for pass in 0.. {
         let mut improved = false;
-        for WeightedArc { from, to, weight } in case.arcs() {
+        for CheckedArc { from, to, weight } in case.arcs() {
             let through = distance[from] + weight;
             if through < distance[to] {
                 distance[to] = if pass < case.vertices() { through } else { f64::NEG_INFINITY };
@@ -93,7 +93,7 @@ pub(crate) fn widest_path(case: &Case) -> Verification {
     width[source] = f64::INFINITY;
 
     let mut added = vec![Vec::new(); case.vertices()];
-    for WeightedArc { from, to, weight } in arcs {
+    for CheckedArc { from, to, weight } in arcs {
         added[from].push(to);
         if width[from] >= weight {
             let mut stack = vec![to];

@@ -1,6 +1,6 @@
 //! Verifies PageRank, and the product of a sparse matrix and a vector, from their definitions.
 
-use super::case::{Case, ROUNDING, WeightedArc};
+use super::case::{Case, CheckedArc, ROUNDING};
 use super::fault::{Verification, require};
 
 /// Checks the ranks after a given number of iterations, or else that they have converged.
@@ -44,7 +44,7 @@ fn iterate(case: &Case, rank: &[f64]) -> Vec<f64> {
     let dangling_rank: f64 = dangling.map(|vertex| rank[vertex]).sum();
 
     let mut next = teleport(case, 1.0 - damping + damping * dangling_rank);
-    for WeightedArc { from, to, .. } in case.arcs() {
+    for CheckedArc { from, to, .. } in case.arcs() {
         next[to] += damping * rank[from] / case.edges[from].len() as f64;
     }
     next

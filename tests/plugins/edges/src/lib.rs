@@ -15,7 +15,8 @@ impl Algorithm for Edges {
     }
 
     fn peval(&self, graph: Graph) -> Result {
-        let (result, vertices) = (self.result, graph.vertices());
+        let result = self.result;
+        let vertices = graph.vertices();
         if self.incoming {
             vertices.in_edges().for_each(move |edge| {
                 result.emit((graph.id(edge.target), graph.id(edge.source), edge.weight))

@@ -29,7 +29,8 @@ fn store(address: u32, value: u32) {
 }
 
 fn step(scope: Scope, kernel: Vec<u8>) -> Dispatch {
-    let (operator, direction) = (Operator::Edges, Direction::Outgoing);
+    let operator = Operator::Edges;
+    let direction = Direction::Outgoing;
     lockstep::run(&Step { operator, direction, scope, selects: true, reduces: false, kernel })
 }
 
@@ -63,7 +64,8 @@ impl Algorithm for Hostile {
     }
 
     fn peval(&self, graph: Graph) -> Result {
-        let (rows, vertices) = (self.rows, graph.vertices());
+        let rows = self.rows;
+        let vertices = graph.vertices();
         match &*self.case {
             "nothing" | "summary-flood" => {}
             "spin" => spin(),

@@ -24,17 +24,19 @@ impl Mistakes {
 impl Algorithm for Mistakes {
     fn declare(plugin: &mut Plugin) -> Self {
         plugin.name("mistakes", "Tests the check").execution(Execution::Fragments);
-        let (mistake, count) =
-            (plugin.text("mistake", "none", "Which to make"), plugin.atomic("count", 0));
-        let (least, misdeclared) =
-            (plugin.atomic("least", u32::MAX), plugin.atomic("misdeclared", u32::MAX));
+        let mistake = plugin.text("mistake", "none", "Which to make");
+        let count = plugin.atomic("count", 0);
+        let least = plugin.atomic("least", u32::MAX);
+        let misdeclared = plugin.atomic("misdeclared", u32::MAX);
         plugin.column(count).column(least).column(misdeclared).aggregate(count, Aggregator::Sum);
         plugin.aggregate(least, Aggregator::Min).aggregate(misdeclared, Aggregator::Max);
         Self { least: if mistake == "aggregator" { misdeclared } else { least }, mistake, count }
     }
 
     fn peval(&self, graph: Graph) -> Result {
-        let (count, least, edges) = (self.count, self.least, graph.vertices().out_edges());
+        let count = self.count;
+        let least = self.least;
+        let edges = graph.vertices().out_edges();
         match &*self.mistake {
             "race" => {
                 edges.for_each(move |edge| count.set(edge.target, count.get(edge.target) + 1))

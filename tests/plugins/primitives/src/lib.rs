@@ -20,11 +20,13 @@ struct Primitives {
 impl Algorithm for Primitives {
     fn declare(plugin: &mut Plugin) -> Self {
         plugin.name("primitives", "Tests the SDK").weights();
-        let (before, place) = (plugin.atomic("before", 0), plugin.atomic("place", -1));
+        let before = plugin.atomic("before", 0);
+        let place = plugin.atomic("place", -1);
         let heaviest = plugin.atomic("heaviest", 0.0);
         plugin.column(before).column(place).column(heaviest);
-        let (first, filter, second) =
-            (plugin.sequence("sorted"), plugin.edge_filter(), plugin.sequence("spare"));
+        let first = plugin.sequence("sorted");
+        let filter = plugin.edge_filter();
+        let second = plugin.sequence("spare");
         Self {
             before,
             place,

@@ -28,7 +28,8 @@ impl Probe {
 impl Algorithm for Probe {
     fn declare(plugin: &mut Plugin) -> Self {
         plugin.name("probe", "Tests the host");
-        let (atomic, snapshot) = (plugin.atomic("atomic", 0), plugin.snapshot("snapshot", -1));
+        let atomic = plugin.atomic("atomic", 0);
+        let snapshot = plugin.snapshot("snapshot", -1);
         plugin.column(atomic).column(snapshot);
         Self {
             case: plugin.text("case", "nothing", "What to do"),
@@ -42,7 +43,9 @@ impl Algorithm for Probe {
     }
 
     fn peval(&self, graph: Graph) -> Result {
-        let (atomic, snapshot, vertices) = (self.atomic, self.snapshot, graph.vertices());
+        let atomic = self.atomic;
+        let snapshot = self.snapshot;
+        let vertices = graph.vertices();
         match &*self.case {
             "nothing" => {}
             "count" => vertices.out_edges().for_each(move |edge| {

@@ -23,7 +23,8 @@ impl Algorithm for Rewire {
     }
 
     fn peval(&self, graph: Graph) -> Result {
-        let (result, edges) = (self.result, graph.vertices().out_edges());
+        let result = self.result;
+        let edges = graph.vertices().out_edges();
         edges.for_each(move |edge| {
             result.emit((graph.id(edge.source), graph.id(edge.target), edge.weight))
         });

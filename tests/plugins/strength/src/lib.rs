@@ -10,7 +10,8 @@ struct Strength {
 impl Algorithm for Strength {
     fn declare(plugin: &mut Plugin) -> Self {
         plugin.name("strength", "Weighted degrees").undirected().weights();
-        let (pulled, pushed) = (plugin.atomic("pulled", 0.0), plugin.snapshot("pushed", 0.0));
+        let pulled = plugin.atomic("pulled", 0.0);
+        let pushed = plugin.snapshot("pushed", 0.0);
         plugin.column(pulled).column(pushed);
         Self { pulled, pushed }
     }

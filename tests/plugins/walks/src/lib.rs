@@ -39,8 +39,10 @@ impl Walks {
 impl Algorithm for Walks {
     fn declare(plugin: &mut Plugin) -> Self {
         plugin.name("walks", "Counts walks").execution(Execution::Fragments);
-        let (walks, arriving) = (plugin.atomic("walks", 0), plugin.atomic("arriving", 1));
-        let (highest, offered) = (plugin.atomic("highest", -1.0), plugin.snapshot("offered", -1.0));
+        let walks = plugin.atomic("walks", 0);
+        let arriving = plugin.atomic("arriving", 1);
+        let highest = plugin.atomic("highest", -1.0);
+        let offered = plugin.snapshot("offered", -1.0);
         plugin.column(walks).column(highest);
         plugin.aggregate(arriving, Aggregator::Sum).aggregate(offered, Aggregator::Max);
         let steps = plugin.number("steps", 1, 0..=u32::MAX, "The length of the walks");

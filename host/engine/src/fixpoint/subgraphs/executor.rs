@@ -101,7 +101,7 @@ impl Executor {
 
     /// Frees the memory of the last subgraph.
     pub fn clear_stage(&mut self) -> Result<()> {
-        self.evaluator.inner.engine()?.clear_stage([0; 2], 0);
+        self.evaluator.inner.engine()?.clear_stage(0, 0, 0);
         Ok(())
     }
 }

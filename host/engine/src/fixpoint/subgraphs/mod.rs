@@ -229,9 +229,8 @@ impl Rounds for Subgraphs<'_> {
             counters.locksteps += executor.locksteps()?;
         }
         for spool in [&self.shared.source.spool, &self.shared.new_edge_spool] {
-            let (read, written) = spool.traffic();
-            counters.bytes_read += read;
-            counters.bytes_written += written;
+            counters.bytes_read += spool.bytes_read();
+            counters.bytes_written += spool.bytes_written();
         }
         Ok(counters)
     }

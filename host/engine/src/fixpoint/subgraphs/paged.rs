@@ -224,7 +224,7 @@ mod tests {
                 false
             };
             copy.visit((0..).map(StoreVertex).zip(plain), Access::Owner, pool, agree).unwrap();
-            let (_, bytes_written) = pool.disk.traffic();
+            let bytes_written = pool.disk.bytes_written();
             assert_eq!(bytes_written == 0, pool.all_fit);
         }
     }

@@ -23,8 +23,10 @@ const GROWTH_BYTES: u64 = 64 << 20;
 pub struct MemoryPlan {
     /// What the engine keeps in memory.
     pub strategy: Strategy,
-    /// If the graph is cut, the number of blocks to aim at and the most bytes that one may take.
-    pub blocks: (u32, u64),
+    /// If the graph is cut, the number of blocks to aim at.
+    pub blocks: u32,
+    /// The most bytes that one of those may take.
+    pub max_block_bytes: u64,
     /// What the parts of a fragment take, if the graph is cut.
     pub footprint: Option<Footprint>,
     /// The bytes up to which the result and the ids can stay in memory, unless they do not fit.
@@ -77,12 +79,14 @@ impl MemoryPlan {
         let available = budget - fixed;
         let footprint = estimate.footprint.filter(|_| mode == Mode::Subgraph);
 
-        let mut blocks = (1, 0);
+        let mut blocks = 1;
+        let mut max_block_bytes = 0;
         let strategy;
         let used;
         if let Some(footprint) = footprint {
             let layout = estimate.subgraph_layout(footprint, available, options.subgraphs);
-            blocks = (layout.blocks, layout.max_block_bytes);
+            blocks = layout.blocks;
+            max_block_bytes = layout.max_block_bytes;
             strategy = Strategy::Subgraphs(layout.budget);
 
             let graph = footprint.total(BlockSize::at_worst(estimate.vertices, estimate.arcs));
@@ -101,6 +105,7 @@ impl MemoryPlan {
         Ok(Self {
             strategy,
             blocks,
+            max_block_bytes,
             footprint,
             result_budget: None,
             spare: budget - least,
@@ -117,7 +122,8 @@ impl MemoryPlan {
         let layout = SpreadLayout::new(estimate, options)?;
         Ok(Self {
             strategy: Strategy::Spread(layout.spread),
-            blocks: (layout.blocks, u64::MAX),
+            blocks: layout.blocks,
+            max_block_bytes: u64::MAX,
             footprint: Some(layout.footprint),
             result_budget: None,
             spare: options.budget - layout.least,
@@ -218,7 +224,7 @@ impl fmt::Display for MemoryPlan {
                 "since they do not fit"
             }
             Strategy::Subgraphs(SubgraphBudget { bytes, border_bytes, .. }) => {
-                let (blocks, _) = self.blocks;
+                let blocks = self.blocks;
                 let kind = if self.partitioner == Partitioner::Branch { "branch" } else { "range" };
                 write!(
                     out,

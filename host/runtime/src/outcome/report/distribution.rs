@@ -42,7 +42,7 @@ impl Distribution {
     /// The distribution of a column. An empty result has none, nor do the rows' own ids and labels.
     pub fn of(table: &Table, column: usize) -> Option<Self> {
         let declared = &table.columns[column];
-        if table.len() == 0 || declared.name == "id" || table.is_labels(column) {
+        if table.is_empty() || declared.name == "id" || table.is_labels(column) {
             return None;
         }
 
