@@ -7,9 +7,17 @@ absent or lacks it. Building the graphs is not timed, and ids without edges are 
 import importlib
 import sys
 import time
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any
+
+# A NumPy array. NumPy is optional, so its types cannot be named here.
+Array = Any
+Case = Callable[[], object]
+Cases = dict[str, Case]
 
 
-def optional(name):
+def optional(name: str) -> ModuleType | None:
     try:
         return importlib.import_module(name)
     except ImportError:
@@ -17,22 +25,29 @@ def optional(name):
         return None
 
 
-def networkit_cases(nk, n, sources, targets, weights, source):
-    def graph(weighted=False, directed=False):
+def networkit_cases(
+    nk: ModuleType, n: int, sources: Array, targets: Array, weights: Array, source: int
+) -> Cases:
+    def graph(weighted: bool = False, directed: bool = False) -> Any:
         ends = (sources.astype("uint64"), targets.astype("uint64"))
         edges = (weights, ends) if weighted else ends
         return nk.GraphFromCoo(edges, n=n, weighted=weighted, directed=directed)
 
-    plain, weighted, directed, indexed = graph(), graph(True), graph(directed=True), graph()
+    plain = graph()
+    weighted = graph(weighted=True)
+    directed = graph(directed=True)
+    indexed = graph()
     indexed.indexEdges()
 
-    def pagerank():
+    def pagerank() -> None:
         ranks = nk.centrality.PageRank(plain, 0.85, 1e-10)
         ranks.norm = nk.centrality.Norm.L1_NORM
         ranks.run()
 
     return {
-        "betweenness": lambda: nk.centrality.EstimateBetweenness(plain, 8, False, True).run(),
+        "betweenness": lambda: nk.centrality.EstimateBetweenness(
+            plain, 8, False, True
+        ).run(),
         "bfs": lambda: nk.distance.BFS(plain, source, storePaths=False).run(),
         "biconnectivity": lambda: nk.components.BiconnectedComponents(plain).run(),
         "cdlp": lambda: nk.community.PLP(plain, maxIterations=10).run(),
@@ -50,11 +65,16 @@ def networkit_cases(nk, n, sources, targets, weights, source):
     }
 
 
-def igraph_cases(ig, n, edges, weights, source):
-    plain, directed = ig.Graph(n, edges), ig.Graph(n, edges, directed=True)
+def igraph_cases(
+    ig: ModuleType, n: int, edges: Array, weights: Array, source: int
+) -> Cases:
+    plain = ig.Graph(n, edges)
+    directed = ig.Graph(n, edges, directed=True)
     samples = list(range(0, n, n // 8))[:8]
     return {
-        "bellman-ford": lambda: plain.distances(source, weights=weights, algorithm="bellman_ford"),
+        "bellman-ford": lambda: plain.distances(
+            source, weights=weights, algorithm="bellman_ford"
+        ),
         "betweenness": lambda: plain.betweenness(sources=samples),
         "bfs": lambda: plain.distances(source),
         "biconnectivity": lambda: ig.GraphBase.biconnected_components(plain, False),
@@ -73,22 +93,25 @@ def igraph_cases(ig, n, edges, weights, source):
     }
 
 
-def load(path, source_id):
-    nk, ig = optional("networkit"), optional("igraph")
+def load(path: str, source_id: int) -> tuple[Cases, Cases]:
+    nk = optional("networkit")
+    ig = optional("igraph")
     np = (nk or ig) and optional("numpy")
     if not np:
         return {}, {}
     table = np.loadtxt(path, dtype=np.int64)
     ids, edges = np.unique(table[:, :2], return_inverse=True)
-    edges, weights = edges.reshape(-1, 2), table[:, 2].astype(float)
-    n, source = len(ids), int(np.searchsorted(ids, source_id))
+    edges = edges.reshape(-1, 2)
+    weights = table[:, 2].astype(float)
+    n = len(ids)
+    source = int(np.searchsorted(ids, source_id))
     return (
         networkit_cases(nk, n, edges[:, 0], edges[:, 1], weights, source) if nk else {},
         igraph_cases(ig, n, edges, memoryview(weights), source) if ig else {},
     )
 
 
-def seconds(case):
+def seconds(case: Case | None) -> float:
     if case is None:
         return float("nan")
     started = time.perf_counter()
