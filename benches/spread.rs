@@ -193,14 +193,18 @@ fn cluster(bench: &Bench, scale: u32) -> Result<()> {
     std::fs::remove_file(bench.path("cluster.tsv"))?;
     for is_killed in [true, false] {
         let commands = network.commands(bench, "pagerank store -p iterations=1000000");
-        let mut children =
-            commands.into_iter().map(|mut it| it.spawn()).collect::<Result<Vec<_>, _>>()?;
+        let mut children = commands
+            .into_iter()
+            .map(|mut command| command.spawn())
+            .collect::<Result<Vec<_>, _>>()?;
         std::thread::sleep(Duration::from_secs(5));
+        #[expect(clippy::zombie_processes, reason = "an error ends the whole benchmark")]
         let mut victim = children.remove(1);
         let started = Instant::now();
-        match is_killed {
-            true => victim.kill()?,
-            false => _ = ip(&format!("-n {} link set port1 down", network.0))?,
+        if is_killed {
+            victim.kill()?;
+        } else {
+            ip(&format!("-n {} link set port1 down", network.0))?;
         }
         for child in children {
             let messages = String::from_utf8(child.wait_with_output()?.stderr)?;

@@ -3,7 +3,7 @@
 //!
 //! Borůvka's algorithm: every tree picks the lightest edge that leaves it, and the trees at least
 //! halve in number. On the whole graph, a filter drops the edges that have fallen inside a tree.
-//! By subgraph, Mutate drops them; see [`fragments`].
+//! By subgraph, Mutate drops them; see `fragments`.
 
 mod boruvka;
 mod fragments;

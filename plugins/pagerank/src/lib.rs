@@ -7,7 +7,7 @@
 //! where `dangling` is the rank of the vertices without out-edges, so ranks always add up to 1.
 //! With a `source` it is personalised: what is shared out here by 1/n all goes to that vertex.
 //!
-//! With barriers it runs those [`iterations`], and without them it passes on [`deltas`].
+//! With barriers it runs those `iterations`, and without them it passes on `deltas`.
 
 mod deltas;
 mod iterations;

@@ -25,6 +25,8 @@
 //! | `graph`, `stream` | Show the edges to the instances, whole or a span at a time |
 //! | `pool`, `address_space`, `arena` | The instances and the memory that they share |
 
+#![cfg_attr(not(feature = "cluster"), expect(unused, reason = "only workers listen to steps"))]
+
 mod address_space;
 mod arena;
 mod batches;

@@ -221,12 +221,12 @@ impl<'a> Check<'a> {
                 changed.description.status[at].aggregator = Some(other);
                 if self.is_cured(&changed, finding)? {
                     let declared = match status.aggregator {
-                        Some(aggregator) => format!("{aggregator:?}"),
+                        Some(aggregator) => format!("Aggregator::{aggregator:?}"),
                         None => "none".into(),
                     };
                     return Ok(format!(
                         "has a wrong aggregator: `{}` has {declared}, \
-                         but every answer is right with {other:?}",
+                         but every answer is right with Aggregator::{other:?}",
                         status.name
                     ));
                 }

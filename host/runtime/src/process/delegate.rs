@@ -29,8 +29,8 @@ use super::protocol::{
 };
 use crate::cluster::ConclusionLatch;
 
-/// The memory that compiling may take even if the budget is smaller. The budget holds again once
-/// the plugin runs.
+/// The memory that compiling and describing a plugin may take even if the budget is smaller. The
+/// budget holds again once a job runs.
 const COMPILER_MEMORY: u64 = 256 << 20;
 
 /// The longest message that a sandbox process may send once its plugin has run.
@@ -72,7 +72,11 @@ pub(crate) fn delegate(
                     fail!(Plugin, "its sandbox process offered code after the plugin had run");
                 }
                 plugin_has_run = true;
-                process.watch.limits = limits;
+                // Describing a plugin comes before the plan, which names the budget that a job
+                // needs. A budget that is too small must not keep the user from hearing that.
+                if request.task.is_some() {
+                    process.watch.limits = limits;
+                }
                 (outlets.on_compiled)(code.map(ByteBuf::into_vec))?;
             }
             SandboxEvent::WantsScratch => {
