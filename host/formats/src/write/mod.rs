@@ -8,6 +8,7 @@
 //! A result may be larger than memory, so every writer goes through it a chunk of rows at a time.
 
 mod cells;
+mod digits;
 mod format;
 mod parquet;
 mod preview;

@@ -1,20 +1,26 @@
 //! Writes a table as Parquet.
 //!
-//! Parquet stores a group of rows column by column, so only one column of one group is converted
-//! at a time. Every column is optional: a missing value is null. Unreachable is infinity in a
+//! Parquet stores a group of rows column by column, and threads encode different groups at
+//! the same time. Every column is optional: a missing value is null. Unreachable is infinity in a
 //! column of floats, and null in the others.
 
+use std::collections::HashSet;
 use std::io::Write;
 use std::ops::Range;
 use std::sync::Arc;
 
 use anyhow::Result;
+use bytes::Bytes;
 use parquet::basic::{Compression, LogicalType, Repetition, Type as PhysicalType};
+use parquet::column::writer::{
+    ColumnCloseResult, ColumnWriter, get_column_writer, get_typed_column_writer,
+};
 use parquet::data_type::{ByteArrayType, DataType, DoubleType, FloatType, Int64Type};
-use parquet::file::properties::WriterProperties;
-use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter};
-use parquet::schema::types::Type;
+use parquet::file::properties::{WriterProperties, WriterPropertiesPtr};
+use parquet::file::writer::{SerializedFileWriter, SerializedPageWriter, TrackedWrite};
+use parquet::schema::types::{ColumnDescPtr, ColumnPath, Type};
 use pramble_core::manifest::Element;
+use pramble_core::pipeline;
 use pramble_store::Ids;
 
 use super::table::Table;
@@ -22,26 +28,53 @@ use super::value::Value;
 
 const ROWS_PER_GROUP: usize = 1 << 17;
 
+/// The rows from which it is judged whether a column gets a dictionary.
+const SAMPLED_ROWS: usize = 4096;
+
 pub(super) fn write(table: &Table, out: impl Write + Send) -> Result<()> {
     let types: Vec<_> = (0..table.columns.len()).map(|at| ParquetType::of(table, at)).collect();
     let schema = schema(table, &types)?;
-    let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
-    let mut file = SerializedFileWriter::new(out, schema.into(), properties.into())?;
+    let mut file = SerializedFileWriter::new(out, schema.into(), properties(table).into())?;
+    let columns = file.schema_descr().columns().to_vec();
+    let properties = file.properties().clone();
 
-    for first in (0..table.len()).step_by(ROWS_PER_GROUP) {
+    let groups = (0..table.len()).step_by(ROWS_PER_GROUP).map(|first| {
         table.release_pages();
-        let rows = first..table.len().min(first + ROWS_PER_GROUP);
+        Ok(first..table.len().min(first + ROWS_PER_GROUP))
+    });
+    let encode = |rows: Range<usize>| {
+        let chunks = columns.iter().enumerate().map(|(column, descriptor)| {
+            ColumnChunk { table, column, rows: rows.clone() }.encode(descriptor, &properties)
+        });
+        chunks.collect::<Result<Vec<_>>>()
+    };
+    pipeline::ordered(groups, encode, |chunks| {
         let mut group = file.next_row_group()?;
-        for (column, parquet_type) in types.iter().enumerate() {
-            let mut writer = group.next_column()?.expect("the schema has this column");
-            let chunk = ColumnChunk { table, column, rows: rows.clone() };
-            chunk.write(parquet_type.physical, &mut writer)?;
-            writer.close()?;
+        for EncodedChunk { pages, metadata } in chunks {
+            group.append_column(&pages, metadata)?;
         }
         group.close()?;
-    }
+        Ok(())
+    })?;
     file.close()?;
     Ok(())
+}
+
+/// Building a dictionary is most of the cost of a column, and pays only where values repeat.
+fn properties(table: &Table) -> WriterProperties {
+    let mut properties = WriterProperties::builder().set_compression(Compression::SNAPPY);
+    for (at, column) in table.columns.iter().enumerate() {
+        let path = ColumnPath::from(column.name.as_str());
+        properties = properties.set_column_dictionary_enabled(path, has_few_values(table, at));
+    }
+    properties.build()
+}
+
+/// Whether at most half of a column's first cells are distinct.
+fn has_few_values(table: &Table, column: usize) -> bool {
+    let rows = table.len().min(SAMPLED_ROWS);
+    let values: HashSet<_> = (0..rows).map(|row| table.value(row, column).to_string()).collect();
+    2 * values.len() <= rows
 }
 
 fn schema(table: &Table, types: &[ParquetType]) -> Result<Type> {
@@ -95,8 +128,26 @@ struct ColumnChunk<'a> {
     rows: Range<usize>,
 }
 
+/// A [`ColumnChunk`] as it goes in the file.
+struct EncodedChunk {
+    pages: Bytes,
+    metadata: ColumnCloseResult,
+}
+
 impl<'a> ColumnChunk<'a> {
-    fn write(self, physical: PhysicalType, writer: &mut SerializedColumnWriter) -> Result<()> {
+    fn encode(
+        self,
+        descriptor: &ColumnDescPtr,
+        properties: &WriterPropertiesPtr,
+    ) -> Result<EncodedChunk> {
+        let mut pages = TrackedWrite::new(Vec::new());
+        let page_writer = Box::new(SerializedPageWriter::new(&mut pages));
+        let writer = get_column_writer(descriptor.clone(), properties.clone(), page_writer);
+        let metadata = self.write(descriptor.physical_type(), writer)?;
+        Ok(EncodedChunk { pages: pages.into_inner()?.into(), metadata })
+    }
+
+    fn write(self, physical: PhysicalType, writer: ColumnWriter) -> Result<ColumnCloseResult> {
         match physical {
             PhysicalType::DOUBLE => self.write_as::<DoubleType>(writer, Value::as_f64),
             PhysicalType::FLOAT => {
@@ -117,9 +168,9 @@ impl<'a> ColumnChunk<'a> {
     /// Writes what `convert` makes of each cell, and null where it makes nothing.
     fn write_as<T: DataType>(
         self,
-        writer: &mut SerializedColumnWriter,
+        writer: ColumnWriter,
         convert: impl Fn(Value<'a>) -> Option<T::T>,
-    ) -> Result<()> {
+    ) -> Result<ColumnCloseResult> {
         // Parquet takes only the values that are present, and a level for each row: 0 for null.
         let mut values = Vec::with_capacity(self.rows.len());
         let mut definition_levels = Vec::with_capacity(self.rows.len());
@@ -130,7 +181,8 @@ impl<'a> ColumnChunk<'a> {
                 values.push(value);
             }
         }
-        writer.typed::<T>().write_batch(&values, Some(&definition_levels), None)?;
-        Ok(())
+        let mut writer = get_typed_column_writer::<T>(writer);
+        writer.write_batch(&values, Some(&definition_levels), None)?;
+        Ok(writer.close()?)
     }
 }

@@ -14,7 +14,7 @@
 use std::ops::Range;
 
 use anyhow::{Context, Result};
-use bytemuck::pod_read_unaligned;
+use bytemuck::{pod_read_unaligned, try_cast_slice};
 use memmap2::Mmap;
 use pramble_core::error::fail;
 use pramble_core::manifest::{Column, Description, Element, Meaning, Rows};
@@ -54,6 +54,23 @@ struct ColumnPlace {
     start: usize,
     /// The distance from one cell to the next.
     stride: usize,
+}
+
+/// A column with a cell for each row, which takes less work to read than [`Table::value`] does.
+#[derive(Clone, Copy)]
+pub(super) enum PlainColumn<'a> {
+    Integers(&'a [i64]),
+    Reals(&'a [f64]),
+    /// In a column of distances, the largest number stands for unreachable.
+    Unsigned {
+        numbers: &'a [u32],
+        is_distance: bool,
+    },
+    /// The ranks of vertices among integer `ids`.
+    Vertices {
+        ranks: &'a [Rank],
+        ids: &'a [i64],
+    },
 }
 
 impl<'a> Table<'a> {
@@ -178,6 +195,32 @@ impl<'a> Table<'a> {
     #[inline]
     pub fn is_labels(&self, column: usize) -> bool {
         self.labels.is_some() && column + 1 == self.columns.len()
+    }
+
+    /// A column as a plain slice, if it is one of the common kinds that a writer has a fast path for.
+    pub(super) fn plain_column(&self, column: usize) -> Option<PlainColumn<'_>> {
+        if !self.per_vertex || self.is_labels(column) {
+            return None;
+        }
+        let integer_ids = if let Ids::Integers(ids) = self.ids { Some(ids) } else { None };
+        let Some(declared) = column.checked_sub(1) else {
+            return integer_ids.map(PlainColumn::Integers);
+        };
+        let ColumnPlace { start, stride } = self.places[declared];
+        let bytes = &self.cells[start..][..self.rows * stride];
+        let Column { element, meaning, .. } = self.columns[column];
+        match element {
+            Element::Uint32 => try_cast_slice(bytes).ok().map(|numbers| PlainColumn::Unsigned {
+                numbers,
+                is_distance: meaning == Meaning::Distance,
+            }),
+            Element::Float64 => try_cast_slice(bytes).ok().map(PlainColumn::Reals),
+            Element::Vertex | Element::Id => Some(PlainColumn::Vertices {
+                ranks: try_cast_slice(bytes).ok()?,
+                ids: integer_ids?,
+            }),
+            Element::Uint64 | Element::Int64 | Element::Float32 => None,
+        }
     }
 
     /// A cell as the user sees it.

@@ -9,7 +9,8 @@ use anyhow::Result;
 use pramble_core::pipeline;
 use pramble_store::is_integer;
 
-use super::table::Table;
+use super::digits;
+use super::table::{PlainColumn, Table};
 use super::value::Value;
 
 /// A guess at the text of a cell, by which the buffer of a chunk is sized.
@@ -26,16 +27,54 @@ pub(super) fn write_delimited(
     header.push(b'\n');
     out.write_all(&header)?;
 
+    let columns: Vec<_> = (0..table.columns.len()).map(|at| table.plain_column(at)).collect();
     write_rows(table, out, |row, line| {
-        for column in 0..table.columns.len() {
-            match table.value(row, column) {
-                Value::Text(text) => push_escaped(text, delimiter, line),
-                other => other.with_text(|text| line.extend_from_slice(text.as_bytes())),
+        for (at, &column) in columns.iter().enumerate() {
+            match column {
+                Some(column) => push_plain(column, row, line),
+                None => push_value(table.value(row, at), delimiter, line),
             }
-            line.push(if column + 1 < table.columns.len() { delimiter } else { b'\n' });
+            line.push(if at + 1 < columns.len() { delimiter } else { b'\n' });
         }
         Ok(())
     })
+}
+
+#[inline(always)]
+fn push_plain(column: PlainColumn, row: usize, line: &mut Vec<u8>) {
+    match column {
+        PlainColumn::Integers(integers) => push_id(integers[row], line),
+        PlainColumn::Reals(reals) => {
+            digits::with_real(reals[row], |text| line.extend_from_slice(text.as_bytes()));
+        }
+        PlainColumn::Unsigned { numbers, is_distance } => match numbers[row] {
+            u32::MAX if is_distance => line.extend_from_slice(b"inf"),
+            number => digits::push_integer(number, line),
+        },
+        PlainColumn::Vertices { ranks, ids } => {
+            // No vertex is an empty cell.
+            if let Some(&id) = ids.get(ranks[row].index()) {
+                push_id(id, line);
+            }
+        }
+    }
+}
+
+/// Most ids fit in 32 bits, whose digits are quicker to find.
+#[inline(always)]
+fn push_id(id: i64, line: &mut Vec<u8>) {
+    match u32::try_from(id) {
+        Ok(small) => digits::push_integer(small, line),
+        Err(_) => digits::push_integer(id, line),
+    }
+}
+
+#[inline(always)]
+fn push_value(value: Value, delimiter: u8, line: &mut Vec<u8>) {
+    match value {
+        Value::Text(text) => push_escaped(text, delimiter, line),
+        other => other.with_text(|text| line.extend_from_slice(text.as_bytes())),
+    }
 }
 
 /// Writes each row as a JSON object on a line of its own.

@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::{Serialize, Serializer};
 
+use super::digits;
+
 /// A cell of a result, or a scalar of its summary. Vertices appear as the user's ids.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -45,7 +47,7 @@ impl Value<'_> {
                 Ok(small) => receive(itoa::Buffer::new().format(small)),
                 Err(_) => receive(itoa::Buffer::new().format(integer)),
             },
-            Self::Real(real) => receive(ryu::Buffer::new().format(real)),
+            Self::Real(real) => digits::with_real(real, receive),
             Self::Text(text) => receive(text),
             Self::Boolean(boolean) => receive(if boolean { "true" } else { "false" }),
             Self::Unreachable => receive("inf"),
