@@ -10,11 +10,19 @@ use std::time::Duration;
 
 use anyhow::Result;
 use criterion::{Criterion, SamplingMode};
-use pramble::{BuildOptions, Generator, ReadOptions, Runtime, Topology};
+use pramble::{BuildOptions, Generator, Order, ReadOptions, Runtime, Topology};
 use rayon::prelude::*;
 
-const OPERATORS: [&str; 7] =
-    ["vapply", "vapply-snapshot", "reduce", "eapply", "gather", "edge-map-push", "edge-map-pull"];
+const OPERATORS: [&str; 8] = [
+    "vapply",
+    "vapply-runs",
+    "vapply-snapshot",
+    "reduce",
+    "eapply",
+    "gather",
+    "edge-map-push",
+    "edge-map-pull",
+];
 
 /// The graph in the engine's vertex order, with the arrays that the plugin has.
 struct Native {
@@ -87,9 +95,11 @@ impl Native {
     fn run(&mut self, operator: &str) {
         self.stamp -= 1;
         match operator {
-            "vapply" => self.total.par_iter_mut().zip(&self.value).for_each(|(total, value)| {
-                *total.get_mut() = (f64::from_bits(*total.get_mut()) + value).to_bits();
-            }),
+            "vapply" | "vapply-runs" => {
+                self.total.par_iter_mut().zip(&self.value).for_each(|(total, value)| {
+                    *total.get_mut() = (f64::from_bits(*total.get_mut()) + value).to_bits();
+                })
+            }
             "vapply-snapshot" => {
                 let [front, back] = &mut self.snapshot;
                 back.par_iter_mut().zip(&*front).for_each(|(back, front)| *back = front + 1.0);
@@ -140,6 +150,7 @@ fn main() -> Result<()> {
     let runtime = Runtime::new().threads(rayon::current_num_threads());
     let mut options = ReadOptions::default();
     options.undirected = true;
+    options.order = Order::Degree;
     let graph = runtime.open(&edges, &options)?;
     let plugin = runtime.load(&wasm)?;
     let mut native = Native::read(&edges, scale)?;

@@ -49,3 +49,4 @@ pub use pramble_runtime::{
 pub use pramble_server::Server;
 pub use pramble_store::Compression;
 pub use pramble_store::import::Duplicates;
+pub use pramble_store::order::Order;

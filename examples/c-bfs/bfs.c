@@ -133,6 +133,7 @@ static void *on_heap(const void *bytes, size_t length) {
 
 void exports_plugin_describe(bool asynchronous, plugin_description_t *description) {
     (void)asynchronous;
+    pramble_plugin_declare_any_order();
     pramble_plugin_manifest_parameter_t source = {
         .name = TEXT("source"),
         .help = TEXT("The vertex to start from"),

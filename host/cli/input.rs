@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use clap::builder::BoolishValueParser;
 use clap::{Args, ValueEnum};
-use pramble::{DecimalMark, Duplicates, Format, ReadOptions};
+use pramble::{DecimalMark, Duplicates, Format, Order, ReadOptions};
 
 use crate::parse::parse_delimiter;
 
@@ -40,6 +40,10 @@ pub struct InputOptions {
     /// The weight that parallel edges merge into
     #[arg(long, value_enum, value_name = "RULE", default_value_t)]
     pub duplicates: Duplicates,
+
+    /// How to number the vertices, which affects only speed and size
+    #[arg(long, value_enum, default_value_t)]
+    pub order: Order,
 
     /// The column of sources, by name or by number from 1
     #[arg(long, value_name = "COLUMN")]
@@ -105,6 +109,7 @@ impl InputOptions {
         options.vertices = given.vertices;
         options.vertices_header = given.vertices_header;
         options.duplicates = given.duplicates;
+        options.order = given.order;
         options.source_column = given.source_column;
         options.target_column = given.target_column;
         options.weight_column = given.weight_column;

@@ -4,6 +4,7 @@ use rand::Rng;
 
 use crate::cases::for_each_case;
 use crate::reference::Matrix;
+use crate::support::{Scratch, values};
 
 #[test]
 fn bfs() {
@@ -78,6 +79,48 @@ fn pagerank_from_a_source() {
                 .map(|(row, rank)| (row[1] - rank).abs());
             assert!(errors.sum::<f64>() < 2e-6, "seed {}", case.seed);
         }
+    });
+}
+
+#[test]
+fn pagerank_on_a_graph_that_is_large_enough_for_32_bit_shares() {
+    let scratch = Scratch::new();
+    scratch.run("generate uniform --scale 20 --degree 1 -o graph").succeeds();
+    for direction in ["", "--undirected"] {
+        scratch.run(&format!("import graph {direction} --force -o store")).succeeds();
+        assert!(scratch.info("store")["vertices"].as_u64().unwrap() >= 1 << 19);
+        // The second job takes more than one round of sweeps.
+        for job in ["", "-p iterations=33"] {
+            scratch.run(&format!("run pagerank store {job} --verify -o ranks.parquet")).succeeds();
+            std::fs::remove_file(scratch.path("ranks.parquet")).unwrap();
+        }
+    }
+}
+
+#[test]
+fn pagerank_is_accelerated_on_an_undirected_graph() {
+    // On a path, the power method gains only the damping in each iteration.
+    let path = String::from_iter((0..1000).map(|v| format!("{v} {}\n", v + 1)));
+    let scratch = Scratch::with("path", path + "0 500\n");
+    let run = |job| {
+        let result = scratch.run(&format!("run pagerank path --undirected --stats stats {job}"));
+        values(&result.succeeds()).concat()
+    };
+    let exact = run("-p iterations=300");
+    let ranks = run("-p tolerance=1e-12");
+    let error: f64 = ranks.iter().zip(exact).map(|(rank, exact)| (rank - exact).abs()).sum();
+    assert!(error < 1e-12 / 0.15, "{error}");
+    let iterations = scratch.json("stats")["summary"]["iterations"].as_u64().unwrap();
+    assert!(iterations < 50, "{iterations}");
+}
+
+#[test]
+fn sums_over_runs_agree_with_serial_code() {
+    for_each_case(&["runs"], |case, plugin| {
+        let sum_of_targets = |row: &Vec<Option<f64>>| {
+            (0..row.len()).filter(|&target| row[target].is_some()).sum::<usize>() as f64
+        };
+        case.check(plugin, &[], &Vec::from_iter(case.matrix.0.iter().map(sum_of_targets)), 0.0);
     });
 }
 

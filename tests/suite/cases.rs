@@ -2,9 +2,10 @@
 
 use std::fmt::Write;
 
+use anyhow::Context;
 use pramble::{
-    Compression, Granularity, Graph, Mode, Outcome, Partitioner, Plugin, ReadOptions, Runtime,
-    StoreOptions, Value,
+    Compression, Granularity, Graph, Mode, Order, Outcome, Partitioner, Plugin, ReadOptions,
+    Runtime, StoreOptions, Value,
 };
 use pramble_engine::hooks::{Hooks, Policies, Policy};
 use pramble_runtime::internal::with_hooks;
@@ -74,6 +75,7 @@ impl Case {
 
         let mut options = ReadOptions::default();
         options.undirected = random.random();
+        options.order = [Order::File, Order::Degree, Order::Locality][seed as usize / 7 % 3];
         let mut matrix = vec![vec![None; n]; n];
         let mut text = String::new();
         for (source, target) in edges(&mut random, n) {
@@ -167,7 +169,7 @@ impl Case {
         self.runtimes
             .iter()
             .filter(|&&(mode, _)| is_permitted(mode))
-            .map(|(_, runtime)| run(runtime))
+            .map(|(mode, runtime)| run(runtime).with_context(|| format!("in {mode} mode")))
             .map(|outcome| outcome.unwrap_or_else(|error| panic!("seed {}: {error:#}", self.seed)))
             .collect()
     }

@@ -14,6 +14,7 @@ mod clusters;
 mod formats;
 mod installed;
 mod library;
+mod orders;
 mod output;
 mod parameter_files;
 mod plugins;

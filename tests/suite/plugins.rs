@@ -11,7 +11,7 @@ use crate::support::{ROOT, Scratch, plugin, values};
 /// Inline in the driver, and shared among threads.
 const SCHEDULES: [&str; 2] = ["--batch-arcs 1000000", "--threads 4 --batch-arcs 16"];
 
-const ACCEPTED: &str = "accepts components of the world pramble:plugin/plugin@0.1.0";
+const ACCEPTED: &str = "accepts components of the world pramble:plugin/plugin@0.1.0 to 0.1.1";
 
 const RING: usize = 40_000;
 
@@ -181,10 +181,10 @@ fn what_is_not_a_sound_plugin_is_refused_at_load() {
     scratch
         .run("plugin inspect greedy.wasm")
         .fails(1, &["another world", "wasi:cli/exit", ACCEPTED]);
-    for version in ["0.1.1", "0.2.0", "1.0.0"] {
+    for version in ["0.1.2", "0.2.0", "1.0.0"] {
         scratch.write(
             "newer.wasm",
-            wat::parse_str(text.replace("@0.1.0", &format!("@{version}"))).unwrap(),
+            wat::parse_str(text.replace("@0.1.1", &format!("@{version}"))).unwrap(),
         );
         scratch
             .run("plugin inspect newer.wasm")

@@ -106,7 +106,13 @@ fn real_files_read_as_expected_directly_and_through_a_store() {
     assert!(!files.is_empty());
     for file in files {
         let path = format!("$shared/formats/{}", file["file"]);
-        let direct = scratch.info(&path);
+        // An import may spend more on choosing an order than a single run does.
+        let info = |graph: &str| {
+            let mut info = scratch.info(graph);
+            info["order"].take();
+            info
+        };
+        let direct = info(&path);
         let arcs = scratch.arcs(&path);
         for fact in ["vertices", "edges", "directed"] {
             assert_eq!(direct[fact].to_string(), file[fact], "{fact} of {path}");
@@ -115,7 +121,7 @@ fn real_files_read_as_expected_directly_and_through_a_store() {
             scratch
                 .run(&format!("import {path} -o store --force --compression {compression}"))
                 .succeeds();
-            assert_eq!(scratch.info("store --check"), direct, "{path}");
+            assert_eq!(info("store --check"), direct, "{path}");
             assert!(
                 scratch.arcs("store") == arcs && scratch.arcs("store -p incoming=true") == arcs,
                 "{path}"

@@ -75,3 +75,24 @@ fn its_checkpoints_resume() {
         assert_ne!(scratch.json("stats")["per_round"][0]["round"], 1, "it started over");
     }
 }
+
+#[test]
+fn its_checkpoints_of_runs_on_a_text_file_resume() {
+    let scratch = with_fixtures();
+    let fixtures = Path::new(ROOT).join("tests/fixtures/0.1.0-from-text");
+    // An edge of this ring is repeated, which put its ends first in that release.
+    std::fs::copy(fixtures.join("ring.txt"), scratch.path("ring.txt")).unwrap();
+    std::fs::create_dir(scratch.path("saved")).unwrap();
+    let by_branches = "--mode subgraph --subgraphs 2 --partitioner branch";
+    for (name, options, iterations) in
+        [("memory", "--mode memory", 20_000), ("branch", by_branches, 1000)]
+    {
+        let saved = fixtures.join(format!("checkpoint-{name}/checkpoint"));
+        std::fs::copy(saved, scratch.path("saved/checkpoint")).unwrap();
+        let job =
+            format!("ranks.wasm ring.txt -p source=a -p damping=1 -p iterations={iterations}");
+        let result = scratch.run(&format!("run {job} {options} --checkpoint saved --stats stats"));
+        assert_eq!(values(&result.succeeds()).concat(), ranks_after(iterations));
+        assert_ne!(scratch.json("stats")["per_round"][0]["round"], 1, "it started over");
+    }
+}

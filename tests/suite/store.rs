@@ -144,7 +144,7 @@ fn a_newer_version_is_refused_as_one() {
     let scratch = with_graph(2);
     scratch.run("import small -o store").succeeds();
     let mut bytes = scratch.read("store");
-    bytes[12] = 2;
+    bytes[12] = 3;
     scratch.write("store", bytes);
-    scratch.run("run wcc store").fails(1, &["version 2", "upgrade"]);
+    scratch.run("run wcc store").fails(1, &["version 3", "upgrade"]);
 }

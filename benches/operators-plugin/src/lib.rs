@@ -13,7 +13,7 @@ struct Operators {
 
 impl Algorithm for Operators {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("operators", "Repeats a lockstep").undirected();
+        plugin.name("operators", "Repeats a lockstep").any_order().undirected();
         Self {
             operator: plugin.text("operator", "", "Which one"),
             repeats: plugin.number("repeats", 1, 0..=u32::MAX, "How often"),
@@ -36,6 +36,11 @@ impl Algorithm for Operators {
             let update = move |edge: pramble_sdk::Edge| mark.min(edge.target, stamp);
             match &*self.operator {
                 "vapply" => vertices.for_each(move |v| total.set(v, total.get(v) + value.get(v))),
+                "vapply-runs" => vertices.for_each_run(move |run| {
+                    for (total, value) in run.entries(total).iter().zip(run.entries(value)) {
+                        total.set(total.get() + value.get());
+                    }
+                }),
                 "vapply-snapshot" => {
                     vertices.for_each(move |v| snapshot.set(v, snapshot.get(v) + 1.0))
                 }

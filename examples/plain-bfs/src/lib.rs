@@ -9,7 +9,7 @@ struct Bfs {
 
 impl Algorithm for Bfs {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("plain-bfs", "Hops from a source").in_edges();
+        plugin.name("plain-bfs", "Hops from a source").any_order().in_edges();
         let depth = plugin.atomic("depth", u32::MAX);
         plugin.distance_column(depth);
         Self { source: plugin.vertex("source", "Where to start"), depth }

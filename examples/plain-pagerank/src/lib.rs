@@ -10,7 +10,7 @@ struct PageRank {
 
 impl Algorithm for PageRank {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("plain-pagerank", "The PageRank of every vertex").in_edges();
+        plugin.name("plain-pagerank", "The PageRank of every vertex").any_order().in_edges();
         let iterations = plugin.number("iterations", 20, 0..=1000, "How many iterations to run");
         let rank = plugin.atomic("rank", 0.0);
         let share = plugin.atomic("share", 0.0);

@@ -8,7 +8,7 @@ struct Wcc {
 
 impl Algorithm for Wcc {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("plain-wcc", "Weakly connected components").undirected();
+        plugin.name("plain-wcc", "Weakly connected components").any_order().undirected();
         let component = plugin.atomic("component", Id::NONE);
         plugin.column(component);
         Self { component }

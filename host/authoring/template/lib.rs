@@ -19,7 +19,7 @@ struct Hops {
 
 impl Algorithm for Hops {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("NAME", "The hops from a source to every vertex");
+        plugin.name("NAME", "The hops from a source to every vertex").any_order();
         let source = plugin.vertex("source", "The vertex to start from");
         let hops = plugin.atomic("hops", UNREACHED);
         plugin.distance_column(hops);

@@ -1,7 +1,7 @@
 //! Rust types for the interface in `wit/`, as wasmtime generates them.
 //!
-//! Each interface that a plugin imports is a module with a `Host` trait. This crate implements that
-//! of `report`, and the engine those of `lockstep` and `mutation`. An import that returns an error
+//! Each interface that a plugin imports is a module with a `Host` trait. This crate implements those
+//! of `declare` and `report`, and the engine those of `lockstep` and `mutation`. An import that returns an error
 //! makes the plugin trap. [`Exports`] has a method for each function that a plugin exports.
 
 #[allow(missing_docs, reason = "the generated items are documented in `wit/`")]
@@ -16,5 +16,5 @@ mod world {
 
 pub use wasmtime::component::Resource;
 pub(crate) use world::pramble::plugin::manifest;
-pub use world::pramble::plugin::{lockstep, mutation, report, windows};
+pub use world::pramble::plugin::{declare, lockstep, mutation, report, windows};
 pub use world::{Plugin as Exports, PluginPre as ExportsPre, Verdict, Visit};

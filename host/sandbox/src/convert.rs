@@ -58,6 +58,8 @@ impl From<wit::Description> for Description {
                 in_edges: description.view.in_edges,
                 weights: description.view.weights.into(),
                 labels: description.view.labels,
+                // This one is declared through an import.
+                any_order: false,
             },
             columns: convert_all(description.columns),
             rows: match description.rows {

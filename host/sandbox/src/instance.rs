@@ -11,11 +11,12 @@ use std::sync::Arc;
 
 use anyhow::{Context, Error, Result};
 use pramble_core::error::{ErrorKind, fail};
+use pramble_core::manifest::Description;
 use pramble_core::os::{HUGE_PAGE, Reservation};
 use wasmtime::component::{HasSelf, Linker};
 use wasmtime::{ResourceLimiter, Store};
 
-use crate::bindings::{Exports, ExportsPre, lockstep, mutation, report};
+use crate::bindings::{Exports, ExportsPre, declare, lockstep, mutation, report};
 use crate::compile::Compiled;
 use crate::memory::{self, ADDRESS_SPACE, WINDOW_BYTES};
 use crate::probe::accepted_worlds;
@@ -37,7 +38,21 @@ const MAX_PARTS: usize = 32;
 pub struct InstanceData<H> {
     lockstep: H,
     report: Arc<Report>,
+    declarations: Declarations,
     limiter: InstanceLimiter,
+}
+
+/// What a plugin has declared through imports, since it was last asked to describe itself.
+#[derive(Default)]
+struct Declarations {
+    any_order: bool,
+}
+
+impl declare::Host for Declarations {
+    fn any_order(&mut self) -> Result<()> {
+        self.any_order = true;
+        Ok(())
+    }
 }
 
 /// A component whose imports are resolved, ready to instantiate many times.
@@ -49,6 +64,7 @@ impl<H: lockstep::Host + mutation::Host + Send> Linked<H> {
         let mut linker = Linker::<InstanceData<H>>::new(&compiled.engine);
         lockstep::add_to_linker::<_, HasSelf<H>>(&mut linker, |data| &mut data.lockstep)?;
         mutation::add_to_linker::<_, HasSelf<H>>(&mut linker, |data| &mut data.lockstep)?;
+        declare::add_to_linker::<_, HasSelf<_>>(&mut linker, |data| &mut data.declarations)?;
         report::add_to_linker::<_, HasSelf<_>>(&mut linker, |data| &mut data.report)?;
 
         let linked = linker
@@ -63,7 +79,12 @@ impl<H: lockstep::Host + mutation::Host + Send> Linked<H> {
     ///
     /// Fails if the plugin traps while it starts, passes a limit, or has no linear memory.
     pub fn instantiate(&self, lockstep: H, report: &Arc<Report>) -> Result<Instance<H>> {
-        let data = InstanceData { lockstep, report: report.clone(), limiter: InstanceLimiter };
+        let data = InstanceData {
+            lockstep,
+            report: report.clone(),
+            declarations: Declarations::default(),
+            limiter: InstanceLimiter,
+        };
         let mut store = Store::new(self.0.engine(), data);
         store.limiter(|data| &mut data.limiter);
         // Interruptible code traps as soon as the epoch advances.
@@ -93,6 +114,15 @@ impl<H: Send> Instance<H> {
         call: impl FnOnce(&Exports, &mut Store<InstanceData<H>>) -> wasmtime::Result<T>,
     ) -> Result<T> {
         call(&self.exports, &mut self.store).map_err(explain)
+    }
+
+    /// Asks the plugin what it is, for `--mode async` or for the other modes. Fails if it traps.
+    pub fn describe(&mut self, asynchronous: bool) -> Result<Description> {
+        let described = self.call(|exports, store| exports.call_describe(store, asynchronous))?;
+        let mut description = Description::from(described);
+        let declarations = std::mem::take(&mut self.store.data_mut().declarations);
+        description.view.any_order = declarations.any_order;
+        Ok(description)
     }
 
     /// What answers this instance's calls to `lockstep` and `mutation`.

@@ -13,7 +13,7 @@ use wasmparser::{Parser, Payload};
 const PACKAGE: &str = "pramble:plugin";
 
 /// The version in `wit/`. Each before it that has the same first two numbers is accepted too.
-const VERSION: Version = Version { major: 0, minor: 1, patch: 0 };
+const VERSION: Version = Version { major: 0, minor: 1, patch: 1 };
 
 /// The most names that a message lists.
 const MAX_LISTED: usize = 4;

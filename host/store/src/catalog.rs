@@ -6,6 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::format::Section;
+use crate::order::kind::Order;
 use crate::weights::WeightType;
 
 /// What the graph is, and where its sections are.
@@ -21,6 +22,9 @@ pub struct Catalog {
     pub labels: Option<TextEntry>,
     /// For each vertex, the rank of its id.
     pub ranks: Section,
+    /// How the vertices were numbered. Version 1 of the format has no such entry.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub order: Option<Order>,
     /// The out-edges, or all edges of an undirected graph.
     pub out_shard: ShardEntry,
     /// The in-edges, which are absent when the graph is undirected.

@@ -25,7 +25,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::format::{
-    MAGIC, PAGE_BYTES, SECTION_ALIGNMENT, Section, StoreHeader, StoreTrailer, VERSION,
+    MAGIC, PAGE_BYTES, SECTION_ALIGNMENT, Section, StoreHeader, StoreTrailer, Version,
     trailer_checksum,
 };
 
@@ -85,10 +85,12 @@ impl Container {
         let Some(StoreHeader { magic: MAGIC, version }) = header else {
             return Err(damaged(name, "it does not start as a store does"));
         };
-        if version != VERSION {
+        let oldest = Version::One as u32;
+        let newest = Version::Two as u32;
+        if !(oldest..=newest).contains(&version) {
             bail!(
-                "{name} is a store of format version {version}, but this pramble reads version \
-                 {VERSION}; upgrade pramble, or import the graph again"
+                "{name} is a store of format version {version}, but this pramble reads versions \
+                 {oldest} to {newest}; upgrade pramble, or import the graph again"
             );
         }
 

@@ -41,6 +41,7 @@ impl Store {
         ranks: impl Iterator<Item = Rank>,
         write_edges: impl FnOnce(&mut StoreWriter, &mut Catalog) -> Result<()>,
     ) -> Result<()> {
+        let layout = Layout { version: self.version(), ..layout };
         let mut writer = StoreWriter::new(file, layout, spool)?;
         let mut catalog = Catalog {
             ids: writer.integer_ids(std::iter::empty())?,

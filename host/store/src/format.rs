@@ -17,8 +17,18 @@ const _: () = assert!(cfg!(target_endian = "little"), "stores and windows are li
 /// Starts and ends a store. The first byte and the line ends catch a transfer in text mode.
 pub const MAGIC: [u8; 12] = *b"\x89pramble\r\n\x1a\n";
 
-/// The one version of the format that this crate reads and writes.
-pub(crate) const VERSION: u32 = 1;
+/// The versions of the format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Version {
+    /// Vertices fall by their edge ends in the input, repeats included. The catalog names no order,
+    /// and the delta encoding has no sparse frames.
+    ///
+    /// A checkpoint names its store by a digest. So to resume a run that release 0.1.0 saved, its
+    /// temporary stores must be written again in this version, with exactly the same bytes.
+    One = 1,
+    /// The present version.
+    Two = 2,
+}
 
 /// The bytes that one checksum covers.
 pub(crate) const PAGE_BYTES: usize = 1 << 18;

@@ -14,6 +14,8 @@
 //! | `reads` | Whether to read some lists one by one, or to scan past the others |
 //! | `writer`, `index`, `derived` | Writing a store, and deriving one from another |
 //! | [`import`] | Making a store of unsorted edges, in bounded memory |
+//! | [`order`] | Choosing the order of the vertices, and renumbering a store |
+//! | `buckets` | The ranges of vertices that importing and renumbering sort at a time |
 //! | [`partition`] | Cutting the vertices into the blocks that subgraphs are made of |
 //!
 //! # Vertex numbers
@@ -24,6 +26,7 @@
 //!
 //! This crate is internal. Programs use the `pramble` crate, whose interface is stable.
 
+mod buckets;
 mod catalog;
 mod container;
 mod delta;
@@ -33,6 +36,7 @@ mod ids;
 pub mod import;
 mod index;
 mod lists;
+pub mod order;
 pub mod partition;
 mod reads;
 mod sections;
@@ -45,10 +49,11 @@ pub use catalog::{Catalog, IdsEntry, PartitionEntry, ShardEntry, TextEntry, Weig
 pub use container::{Array, Container, Trust};
 pub use delta::{Codec, PADDING};
 pub use derived::Merge;
-pub use format::{MAGIC, Section};
+pub use format::{MAGIC, Section, Version};
 pub use ids::{Ids, TextColumn, is_integer, parse_integer};
 pub use index::{BlockStart, arcs_in};
 pub use lists::Lists;
+pub use order::Order;
 pub use reads::ReadCost;
 pub use shard::{Shard, size_of_lists};
 pub use store::Store;

@@ -1,21 +1,30 @@
 //! Writes the envelope that a [`Container`](crate::Container) reads, in one pass over the file.
 
 use std::fs::File;
-use std::io::{BufWriter, Write};
+use std::io::{BufWriter, Seek, SeekFrom, Write};
 
 use anyhow::{Context, Result};
 use bytemuck::{Pod, bytes_of, cast_slice};
 
 use crate::format::{
-    MAGIC, PAGE_BYTES, SECTION_ALIGNMENT, Section, StoreHeader, StoreTrailer, VERSION,
+    MAGIC, PAGE_BYTES, SECTION_ALIGNMENT, Section, StoreHeader, StoreTrailer, Version,
     trailer_checksum,
 };
 
 const CANNOT_WRITE: &str = "cannot write the store";
 
+/// A checksum is far quicker over this many entries at once than over one at a time.
+const ENTRIES_PER_WRITE: usize = 1 << 12;
+
 /// Writes sections one after another, and checksums their pages as they pass.
 pub(crate) struct SectionWriter<'a> {
     file: BufWriter<&'a File>,
+    written: Bookmark,
+}
+
+/// How far a writer has come, which is all that another needs to go on from there.
+#[derive(Clone, Default)]
+pub(crate) struct Bookmark {
     /// The bytes written so far.
     position: u64,
     /// The running checksum of the page that `position` is in.
@@ -26,25 +35,31 @@ pub(crate) struct SectionWriter<'a> {
 
 impl<'a> SectionWriter<'a> {
     /// Starts a store in `file`, with its header.
-    pub fn new(file: &'a File) -> Result<Self> {
-        let mut writer = Self {
-            file: BufWriter::with_capacity(PAGE_BYTES, file),
-            position: 0,
-            page: crc32fast::Hasher::default(),
-            checksums: Vec::new(),
-        };
-        writer.write(&[StoreHeader { magic: MAGIC, version: VERSION }])?;
+    pub fn new(file: &'a File, version: Version) -> Result<Self> {
+        let mut writer = Self::resume(file, Bookmark::default())?;
+        writer.write(&[StoreHeader { magic: MAGIC, version: version as u32 }])?;
         Ok(writer)
+    }
+
+    /// Goes back to a bookmark of the store in `file`, to write over what follows it.
+    pub fn resume(mut file: &'a File, written: Bookmark) -> Result<Self> {
+        file.seek(SeekFrom::Start(written.position)).context(CANNOT_WRITE)?;
+        Ok(Self { file: BufWriter::with_capacity(PAGE_BYTES, file), written })
+    }
+
+    pub fn bookmark(&self) -> Bookmark {
+        self.written.clone()
     }
 
     /// Makes a section of whatever `fill` writes.
     pub fn section(&mut self, fill: impl FnOnce(&mut Self) -> Result<()>) -> Result<Section> {
-        let padding = self.position.next_multiple_of(SECTION_ALIGNMENT) - self.position;
+        let padding =
+            self.written.position.next_multiple_of(SECTION_ALIGNMENT) - self.written.position;
         self.write(&[0u8; SECTION_ALIGNMENT as usize][..padding as usize])?;
 
-        let offset = self.position;
+        let offset = self.written.position;
         fill(self)?;
-        Ok(Section { offset, length: self.position - offset })
+        Ok(Section { offset, length: self.written.position - offset })
     }
 
     /// Makes a section of a slice.
@@ -53,12 +68,17 @@ impl<'a> SectionWriter<'a> {
     }
 
     /// Makes a section of the entries that an iterator yields.
-    pub fn sequence<T: Pod>(&mut self, entries: impl Iterator<Item = T>) -> Result<Section> {
+    pub fn sequence<T: Pod>(&mut self, mut entries: impl Iterator<Item = T>) -> Result<Section> {
         self.section(|writer| {
-            for entry in entries {
-                writer.write(&[entry])?;
+            let mut batch = Vec::new();
+            loop {
+                batch.clear();
+                batch.extend(entries.by_ref().take(ENTRIES_PER_WRITE));
+                writer.write(&batch)?;
+                if batch.len() < ENTRIES_PER_WRITE {
+                    return Ok(());
+                }
             }
-            Ok(())
         })
     }
 
@@ -68,12 +88,12 @@ impl<'a> SectionWriter<'a> {
         self.file.write_all(bytes).context(CANNOT_WRITE)?;
 
         while !bytes.is_empty() {
-            let left_in_page = PAGE_BYTES - self.position as usize % PAGE_BYTES;
+            let left_in_page = PAGE_BYTES - self.written.position as usize % PAGE_BYTES;
             let (in_page, rest) = bytes.split_at(left_in_page.min(bytes.len()));
-            self.page.update(in_page);
-            self.position += in_page.len() as u64;
+            self.written.page.update(in_page);
+            self.written.position += in_page.len() as u64;
             if in_page.len() == left_in_page {
-                self.checksums.push(std::mem::take(&mut self.page).finalize());
+                self.written.checksums.push(std::mem::take(&mut self.written.page).finalize());
             }
             bytes = rest;
         }
@@ -83,14 +103,18 @@ impl<'a> SectionWriter<'a> {
     /// Ends the store with the `catalog`, the checksums and the trailer.
     pub fn finish(mut self, catalog: &[u8]) -> Result<()> {
         let catalog = self.array(catalog)?;
-        if !self.position.is_multiple_of(PAGE_BYTES as u64) {
-            self.checksums.push(self.page.finalize());
+        if !self.written.position.is_multiple_of(PAGE_BYTES as u64) {
+            self.written.checksums.push(self.written.page.finalize());
         }
 
-        let table = cast_slice(&self.checksums);
+        let table = cast_slice(&self.written.checksums);
         let checksum = trailer_checksum(table, catalog);
         let trailer = StoreTrailer { catalog, checksum, magic: MAGIC };
         self.file.write_all(&[table, bytes_of(&trailer)].concat()).context(CANNOT_WRITE)?;
-        self.file.flush().context(CANNOT_WRITE)
+        self.file.flush().context(CANNOT_WRITE)?;
+
+        // A store that was written over may have been longer.
+        let end = self.file.stream_position().context(CANNOT_WRITE)?;
+        self.file.get_ref().set_len(end).context(CANNOT_WRITE)
     }
 }

@@ -21,7 +21,9 @@ use pramble_core::vertex::{Rank, StoreVertex};
 
 use crate::catalog::{Catalog, ShardEntry};
 use crate::container::{Container, Trust};
+use crate::format::Version;
 use crate::ids::{Ids, TextColumn};
+use crate::order::kind::Order;
 use crate::shard::Shard;
 
 /// The ranks that a scan of them reads at a time.
@@ -74,6 +76,17 @@ impl Store {
     #[inline]
     pub fn vertices(&self) -> u32 {
         self.catalog.vertices
+    }
+
+    /// How the vertices were numbered, which is never [`Order::Auto`]. A store that does not say
+    /// is of version 1 of the format, which had only degree order.
+    pub fn order(&self) -> Order {
+        self.catalog.order.unwrap_or(Order::Degree)
+    }
+
+    /// The version of the format that the store is in, and that its copies get.
+    pub fn version(&self) -> Version {
+        if self.catalog.order.is_some() { Version::Two } else { Version::One }
     }
 
     /// The user's ids, in ascending order.

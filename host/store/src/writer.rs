@@ -14,11 +14,11 @@ use pramble_core::vertex::Rank;
 
 use crate::catalog::{Catalog, IdsEntry, ShardEntry, TextEntry, WeightsEntry};
 use crate::delta::{Codec, PADDING};
-use crate::format::Section;
+use crate::format::{Section, Version};
 use crate::index::IndexBuilder;
 use crate::lists::Lists;
-use crate::sections::SectionWriter;
-use crate::weights::{ExactTypes, NarrowWeights, WeightType};
+use crate::sections::{Bookmark, SectionWriter};
+use crate::weights::{ExactTypes, NarrowWeights, WeightSummary, WeightType};
 
 /// How a store keeps its edges.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,11 +39,13 @@ pub struct Layout {
     pub compression: Compression,
     /// A block ends before the list that would take it past this many arcs.
     pub block_arcs: u32,
+    /// The version of the format.
+    pub version: Version,
 }
 
 impl Default for Layout {
     fn default() -> Self {
-        Self { compression: Compression::None, block_arcs: 1 << 18 }
+        Self { compression: Compression::None, block_arcs: 1 << 18, version: Version::Two }
     }
 }
 
@@ -56,7 +58,22 @@ pub struct StoreWriter<'a> {
 
 impl<'a> StoreWriter<'a> {
     pub(crate) fn new(file: &'a File, layout: Layout, spool: &'a Spool) -> Result<Self> {
-        Ok(Self { sections: SectionWriter::new(file)?, layout, spool })
+        Ok(Self { sections: SectionWriter::new(file, layout.version)?, layout, spool })
+    }
+
+    /// A writer that keeps the store in `file` up to a bookmark, and writes over the rest.
+    pub(crate) fn resume(
+        file: &'a File,
+        bookmark: Bookmark,
+        layout: Layout,
+        spool: &'a Spool,
+    ) -> Result<Self> {
+        Ok(Self { sections: SectionWriter::resume(file, bookmark)?, layout, spool })
+    }
+
+    /// The place after the sections so far, from which a later writer can [`Self::resume`].
+    pub(crate) fn bookmark(&self) -> Bookmark {
+        self.sections.bookmark()
     }
 
     /// Writes ascending ids that are all i64s.
@@ -105,12 +122,13 @@ impl<'a> StoreWriter<'a> {
     ) -> Result<ShardEntry> {
         let spool = self.spool;
         let compressed = self.layout.compression == Compression::Delta;
+        let codec = compressed.then(|| Codec::of_version(self.layout.version));
         let mut index = IndexBuilder::new(self.layout.block_arcs);
         let mut spooled_weights = Vec::new();
         let mut self_loops = 0;
 
         let targets = self.sections.section(|writer| {
-            let prepare = |part| PreparedLists::new(produce(part)?, compressed, spool);
+            let prepare = |part| PreparedLists::new(produce(part)?, codec.as_ref(), spool);
             let append = |mut prepared: PreparedLists| {
                 self_loops += prepared.self_loops;
                 if let Some(weights) = prepared.weights.take() {
@@ -153,28 +171,20 @@ impl<'a> StoreWriter<'a> {
         let weight_type = exact_types.fold(ExactTypes::ALL, ExactTypes::intersection).narrowest();
         let count: u64 = parts.iter().map(SpooledWeights::count).sum();
 
-        let mut min = f64::INFINITY;
-        let mut max = f64::NEG_INFINITY;
-        let mut mean = 0.0;
-        // Dividing each weight before it is added keeps the sum finite.
-        let share = 1.0 / count as f64;
+        let mut summary = WeightSummary::new(count, self.layout.version);
         let values = self.sections.section(|writer| {
             for part in parts {
                 let mut bytes = self.spool.take(part.bytes)?;
-                let weights = part.weight_type.decode(&bytes);
-                for &weight in &weights {
-                    min = if weight < min { weight } else { min };
-                    max = if weight > max { weight } else { max };
-                    mean += weight * share;
-                }
                 if part.weight_type != weight_type {
-                    bytes = weight_type.encode(&weights);
+                    bytes = weight_type.encode(&part.weight_type.decode(&bytes));
                 }
+                summary.add(weight_type, &bytes);
                 writer.write(&bytes)?;
             }
             Ok(())
         })?;
 
+        let WeightSummary { mut min, mut max, .. } = summary;
         if count == 0 {
             min = 1.0;
             max = 1.0;
@@ -183,7 +193,8 @@ impl<'a> StoreWriter<'a> {
             min.is_finite() && max.is_finite(),
             "the weights of parallel edges add up to infinity; choose another --duplicates"
         );
-        Ok(Some(WeightsEntry { weight_type, min, max, mean: mean.clamp(min, max), values }))
+        let mean = summary.mean().clamp(min, max);
+        Ok(Some(WeightsEntry { weight_type, min, max, mean, values }))
     }
 
     /// Ends the store with its catalog.
@@ -203,13 +214,13 @@ struct PreparedLists {
 }
 
 impl PreparedLists {
-    fn new(mut lists: Lists, compressed: bool, spool: &Spool) -> Result<Self> {
+    fn new(mut lists: Lists, codec: Option<&Codec>, spool: &Spool) -> Result<Self> {
         let weights = match lists.weights.take() {
             Some(weights) => Some(SpooledWeights::new(&weights, spool)?),
             None => None,
         };
         let self_loops = lists.self_loops();
-        let encoded = compressed.then(|| EncodedLists::new(&lists));
+        let encoded = codec.map(|codec| EncodedLists::new(&lists, codec));
         Ok(Self { lists, weights, encoded, self_loops })
     }
 
@@ -233,8 +244,7 @@ struct EncodedLists {
 }
 
 impl EncodedLists {
-    fn new(lists: &Lists) -> Self {
-        let codec = Codec::new();
+    fn new(lists: &Lists, codec: &Codec) -> Self {
         let mut bytes = Vec::with_capacity(2 * lists.targets.len());
         let mut lengths = Vec::with_capacity(lists.degrees.len());
         for (vertex, arcs) in lists.ranges() {

@@ -69,10 +69,13 @@ impl BellmanFord {
 
 impl Algorithm for BellmanFord {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("bellman-ford", "Shortest distances from a source, with negative weights");
+        plugin
+            .name("bellman-ford", "Shortest distances from a source, with negative weights")
+            .any_order();
         let source = plugin.weights().vertex("source", "The vertex to start from");
         let distance = plugin.atomic("distance", f64::INFINITY);
-        let (parent, walk) = (plugin.atomic("parent", Vertex::default()), plugin.atomic("walk", 0));
+        let parent = plugin.atomic("parent", Vertex::default());
+        let walk = plugin.atomic("walk", 0);
         plugin.distance_column(distance).scratch(parent).scratch(walk);
         Self { source, distance, parent, walk }
     }

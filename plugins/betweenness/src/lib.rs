@@ -133,7 +133,9 @@ impl Betweenness {
 
 impl Algorithm for Betweenness {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("betweenness", "Betweenness centrality: exact, sampled or from one source");
+        plugin
+            .name("betweenness", "Betweenness centrality: exact, sampled or from one source")
+            .any_order();
         let centrality = plugin.in_edges().atomic("centrality", 0.0);
         let paths = plugin.atomic("paths", UNSEEN);
         plugin.column(centrality).scratch(paths);

@@ -8,8 +8,8 @@
 //! spread, least first, until none changes.
 
 use pramble_sdk::{
-    Aggregator, Algorithm, Atomic, Frontier, Graph, Iteration, Plugin, Result, Staleness, Summary,
-    Vertex,
+    Aggregator, Algorithm, Atomic, Frontier, Graph, Iteration, Plugin, Result, Run, Staleness,
+    Summary, Vertex,
 };
 
 const UNSEEN: u32 = u32::MAX;
@@ -22,7 +22,10 @@ struct Bfs {
 
 impl Algorithm for Bfs {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("bfs", "Hops from a source vertex, by breadth-first search").in_edges();
+        plugin
+            .name("bfs", "Hops from a source vertex, by breadth-first search")
+            .any_order()
+            .in_edges();
         let source = plugin.vertex("source", "The vertex to start from");
         let depth = plugin.atomic("depth", UNSEEN);
         plugin.distance_column(depth);
@@ -33,7 +36,8 @@ impl Algorithm for Bfs {
     fn peval(&self, graph: Graph) -> Result {
         let Self { source, depth, .. } = *self;
         depth.set(source, 0);
-        let (mut frontier, mut level) = (graph.frontier([source]), 0);
+        let mut frontier = graph.frontier([source]);
+        let mut level = 0;
         if !graph.is_whole() {
             return self.inc_eval(graph, frontier);
         }
@@ -63,14 +67,12 @@ impl Algorithm for Bfs {
     fn assemble(&self, graph: Graph, summary: &mut Summary) -> Result {
         let depth = self.depth;
         // One more than the depth is 0 for an unseen vertex, so this needs no branch.
-        let (reached, levels) = graph.vertices().reduce(
-            (0, 0),
-            move |v| {
-                let level = depth.get(v).wrapping_add(1);
-                (u32::from(level != 0), level)
-            },
-            |one, other| (one.0 + other.0, one.1.max(other.1)),
-        );
+        let join = |one: (u32, u32), other: (u32, u32)| (one.0 + other.0, one.1.max(other.1));
+        let of_run = move |run: Run| {
+            let levels = run.entries(depth).iter().map(|depth| depth.get().wrapping_add(1));
+            levels.map(|level| (u32::from(level != 0), level)).fold((0, 0), join)
+        };
+        let (reached, levels) = graph.vertices().reduce_runs((0, 0), of_run, join);
         summary.add("source", self.source);
         summary.merge("reached", reached, Aggregator::Sum);
         summary.merge("max_depth", levels.saturating_sub(1), Aggregator::Max);

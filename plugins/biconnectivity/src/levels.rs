@@ -28,7 +28,8 @@ impl Levels {
         order.for_each(move |_, v| depth.set(v, UNSEEN));
         order.clear();
         roots.vertices().for_each(move |v| depth.set(v, 0));
-        let (mut frontier, mut starts) = (roots, vec![0]);
+        let mut frontier = roots;
+        let mut starts = vec![0];
         while !frontier.is_empty() {
             order.extend(frontier.vertices(), |v| v);
             let level = starts.len() as u32;

@@ -102,7 +102,10 @@ impl Biconnectivity {
 
 impl Algorithm for Biconnectivity {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("biconnectivity", "The biconnected component of every edge").undirected();
+        plugin
+            .name("biconnectivity", "The biconnected component of every edge")
+            .any_order()
+            .undirected();
         Self {
             sets: plugin.disjoint_sets("sets"),
             levels: Levels::declare(plugin),

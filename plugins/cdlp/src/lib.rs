@@ -26,7 +26,8 @@ fn elect(v: Vertex, neighbors: Neighbors, label: Snapshot<Id>, table: &mut Vec<(
     let slots = (2 * neighbors.len()).next_power_of_two().max(2);
     table.clear();
     table.resize(slots, (Id::NONE, 0));
-    let (mut winner, mut most) = (label.get(v), 0);
+    let mut winner = label.get(v);
+    let mut most = 0;
     for (u, directions) in neighbors.weighted().filter(|&(u, _)| u != v) {
         let vote = label.get(u);
         let mut slot = (vote.rank().wrapping_mul(0x9e37_79b9) >> (32 - slots.ilog2())) as usize;
@@ -50,7 +51,10 @@ struct Cdlp {
 
 impl Algorithm for Cdlp {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("cdlp", "Communities, by label propagation").undirected_counting_directions();
+        plugin
+            .name("cdlp", "Communities, by label propagation")
+            .any_order()
+            .undirected_counting_directions();
         let iterations =
             plugin.number("iterations", 10, 0..=u32::MAX, "How often labels propagate");
         let label = plugin.snapshot("community", Id::NONE);

@@ -75,9 +75,10 @@ impl Coloring {
 
 impl Algorithm for Coloring {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("coloring", "Colours that differ between neighbours").undirected();
+        plugin.name("coloring", "Colours that differ between neighbours").any_order().undirected();
         plugin.varies_with(Variation::Fragments);
-        let (order, waiting) = (plugin.atomic("order", 0), plugin.atomic("waiting", 0));
+        let order = plugin.atomic("order", 0);
+        let waiting = plugin.atomic("waiting", 0);
         let color = plugin.scratch(order).scratch(waiting).atomic("color", BLANK);
         plugin.label_column(color);
         let iteration = plugin.fixpoint(color, Aggregator::Owner, Staleness::AcrossFragments);

@@ -1,29 +1,35 @@
-//! Counts the triangles at each vertex by the forward algorithm (Schank and Wagner, 2005).
+//! Counts the triangles at each vertex in O(m^1.5) time, whatever the order of the vertices.
 //!
-//! A triangle w < v < u is found once, from u, which has the least degree. A vertex has at most
-//! sqrt(2m) earlier neighbours, so that takes O(m^1.5) time. Lists ascend, so the earlier
-//! neighbours are a prefix, and orienting the edges needs no filter.
+//! A triangle is found once, at the edge opposite to its first vertex `w`. Of that edge's ends, let
+//! `v` be the one with more edges and `u` the other. `v` marks its neighbours, and then looks for
+//! marks in the list of `u`. So an edge costs the shorter of its two lists, which adds up to
+//! O(m^1.5) (Chiba and Nishizeki, 1985). Lists ascend, so only the start of that list is read: the
+//! part that comes before both `u` and `v`.
 
 use std::cell::RefCell;
 
-use pramble_sdk::{Atomic, Graph, Plugin, SecondHop, Vertex, intersection};
+use pramble_sdk::{Atomic, Graph, Neighbors, Plugin, SecondHop, Vertex};
 
-/// Searching a list beats scanning it when it is this many times as long as the other.
-const SKEW: usize = 32;
+/// Lists up to this long count as equally long, and are intersected without marks.
+const SHORT: u32 = 8;
 
-/// Set in the tally of an earlier neighbour of the vertex at hand.
-const MARK: u32 = 1 << 31;
+/// A mark holds the weight of the edge to `v` in the bits from here up, and below them a count.
+const WEIGHT_SHIFT: u32 = 30;
+const COUNT_MASK: u32 = (1 << WEIGHT_SHIFT) - 1;
+
+/// The lists whose starts are loaded together, so that their misses in the cache overlap.
+const LISTS_AHEAD: usize = 32;
 
 thread_local! {
-    /// The triangles at each marked vertex. Adding them up here first takes one atomic operation
-    /// an edge instead of one a triangle.
-    static TALLIES: RefCell<Vec<u32>> = const { RefCell::new(Vec::new()) };
+    /// The mark of each vertex, or zero. Counting in the marks takes one atomic operation for each
+    /// edge instead of one for each triangle.
+    static MARKS: RefCell<Vec<u32>> = const { RefCell::new(Vec::new()) };
 }
 
 /// The triangles at each vertex of an undirected view.
 #[derive(Clone, Copy)]
 pub struct Triangles {
-    /// What [`Self::count`] found.
+    /// What [`Self::count`] or [`Self::weigh`] found.
     pub at: Atomic<u64>,
 }
 
@@ -35,77 +41,143 @@ impl Triangles {
 
     /// Counts them.
     pub fn count(self, graph: Graph) {
-        graph.vertices().out_lists().for_each_two_hops(move |u, neighbors, hop| {
-            match neighbors[..] {
-                [_, second, ..] if second >= u => {}
-                [] | [_] => {}
-                // Two earlier neighbours, as most vertices of a mesh or a road map have, need no marks.
-                [w, v, ref rest @ ..] if rest.first().is_none_or(|&third| third >= u) => {
-                    if hop.neighbors(v).is_some_and(|second| has_early(&second, w)) {
-                        [u, v, w].into_iter().for_each(|corner| _ = self.at.add(corner, 1));
-                    }
+        self.find::<false>(graph);
+    }
+
+    /// Gives each corner of a triangle the weight of the opposite edge, which must be 1 or 2.
+    pub fn weigh(self, graph: Graph) {
+        self.find::<true>(graph);
+    }
+
+    fn find<const WEIGHTED: bool>(self, graph: Graph) {
+        graph.vertices().out_lists().for_each_two_hops(move |v, neighbors, hop| {
+            if neighbors.len() <= SHORT as usize {
+                if neighbors.get(1).is_some_and(|&second| second < v) {
+                    self.find_by_comparing::<WEIGHTED>(v, neighbors, hop);
                 }
-                _ => TALLIES.with_borrow_mut(|tallies| {
-                    if tallies.is_empty() {
-                        *tallies = vec![0; graph.vertex_count() as usize];
+            } else if neighbors[0] < v {
+                MARKS.with_borrow_mut(|marks| {
+                    if marks.is_empty() {
+                        *marks = vec![0; graph.vertex_count() as usize];
                     }
-                    self.count_from(u, &neighbors.before(u), hop, tallies);
-                }),
+                    self.find_by_marking::<WEIGHTED>(graph, v, neighbors, hop, marks);
+                });
             }
         });
     }
 
-    #[inline(never)]
-    fn count_from(self, u: Vertex, around: &[Vertex], hop: SecondHop, tallies: &mut [u32]) {
-        // Loading the start of each list first lets their misses in the cache overlap.
-        let starts = around.iter().filter_map(|&v| Some(hop.neighbors(v)?.first()?.index()));
-        std::hint::black_box(starts.fold(0, usize::wrapping_add));
-        around.iter().for_each(|v| tallies[v.index()] = MARK);
-        let mut at_u = 0;
-        for (position, &v) in around.iter().enumerate().skip(1) {
-            let Some(second) = hop.neighbors(v) else { continue };
-            let first = &around[..position];
-            let at_v = match second.get(position * SKEW).is_some_and(|&w| w < v) {
-                true => intersection(first, &second).fold(0, |found, (at, _)| {
-                    tallies[first[at].index()] += 1;
-                    found + 1
-                }),
-                false => tally_marked(&second, first[position - 1], tallies),
-            };
-            tallies[v.index()] += at_v;
-            at_u += u64::from(at_v);
-        }
-        for &v in around {
-            if let found @ 1.. = std::mem::take(&mut tallies[v.index()]) - MARK {
-                self.at.add(v, found.into());
+    /// For a short list. An edge between two short lists falls to its later end.
+    #[inline(always)]
+    fn find_by_comparing<const WEIGHTED: bool>(self, v: Vertex, around: Neighbors, hop: SecondHop) {
+        for (at_u, &u) in around.iter().enumerate().skip(1).take_while(|&(_, &u)| u < v) {
+            let Some(second) = hop.neighbors(u) else { continue };
+            if second.len() > SHORT as usize {
+                continue;
+            }
+            for (at_w, &w) in around[..at_u].iter().enumerate() {
+                if let Some(found) = second.iter().position(|&other| other == w) {
+                    self.at.add(v, weight::<WEIGHTED>(second, found).into());
+                    self.at.add(u, weight::<WEIGHTED>(around, at_w).into());
+                    self.at.add(w, weight::<WEIGHTED>(around, at_u).into());
+                }
             }
         }
-        if at_u > 0 {
-            self.at.add(u, at_u);
+    }
+
+    #[inline(never)]
+    fn find_by_marking<const WEIGHTED: bool>(
+        self,
+        graph: Graph,
+        v: Vertex,
+        around: Neighbors,
+        hop: SecondHop,
+        marks: &mut [u32],
+    ) {
+        let earlier = around.before(v);
+        for (at, w) in earlier.iter().enumerate() {
+            marks[w.index()] = weight::<WEIGHTED>(around, at) << WEIGHT_SHIFT;
+        }
+        let own_size = (around.len() as u32, v);
+        let mut at_v = 0;
+        for first in (1..around.len()).step_by(LISTS_AHEAD) {
+            // The edges that fall to `v` are picked without a branch, which would be a coin toss.
+            let mut picked = [0; LISTS_AHEAD];
+            let mut count = 0;
+            for at in first..around.len().min(first + LISTS_AHEAD) {
+                picked[count % LISTS_AHEAD] = at;
+                count += usize::from((graph.out_degree(around[at]), around[at]) < own_size);
+            }
+            let lists = picked[..count].iter().filter_map(|&at| hop.neighbors(around[at]));
+            let starts = lists.filter_map(|list| Some(list.first()?.index()));
+            std::hint::black_box(starts.fold(0, usize::wrapping_add));
+
+            for &at in &picked[..count] {
+                let u = around[at];
+                let Some(second) = hop.neighbors(u) else { continue };
+                let last = earlier[earlier.len().min(at) - 1];
+                let found =
+                    count_marked::<WEIGHTED>(second, last, weight::<WEIGHTED>(around, at), marks);
+                if found.at_u > 0 {
+                    self.at.add(u, found.at_u.into());
+                    at_v += u64::from(if WEIGHTED { found.at_v } else { found.at_u });
+                }
+            }
+        }
+        for w in earlier {
+            let at_w = std::mem::take(&mut marks[w.index()]) & COUNT_MASK;
+            if at_w > 0 {
+                self.at.add(w, at_w.into());
+            }
+        }
+        if at_v > 0 {
+            self.at.add(v, at_v);
         }
     }
 }
 
-/// Whether `list` has `vertex`, which is likely to be near its start if so.
 #[inline(always)]
-fn has_early(list: &[Vertex], vertex: Vertex) -> bool {
-    intersection(&[vertex], list).next().is_some()
+fn weight<const WEIGHTED: bool>(list: Neighbors, position: usize) -> u32 {
+    if WEIGHTED { list.weight(position) as u32 } else { 1 }
 }
 
-/// Adds one to each marked vertex of `list` up to `last`, and counts them. A branch on the mark
-/// would often be mispredicted.
+/// What the triangles of one edge give to its two ends.
+#[derive(Default)]
+struct Found {
+    at_u: u32,
+    at_v: u32,
+}
+
+/// Finds the marked vertices up to `last` in the `list` of `u`, and adds the weight of the edge from
+/// `v` to `u` to the count of each. A branch on the mark would often be mispredicted.
 #[inline(always)]
-fn tally_marked(mut list: &[Vertex], last: Vertex, tallies: &mut [u32]) -> u32 {
-    let mut tally = |w: &Vertex| {
-        let tally = &mut tallies[w.index()];
-        let is_marked = *tally / MARK;
-        *tally += is_marked;
-        is_marked
+fn count_marked<const WEIGHTED: bool>(
+    list: Neighbors,
+    last: Vertex,
+    edge_weight: u32,
+    marks: &mut [u32],
+) -> Found {
+    let mut found = Found::default();
+    let mut visit = |position: usize, w: Vertex| {
+        let mark = &mut marks[w.index()];
+        let to_v = *mark >> WEIGHT_SHIFT;
+        found.at_u += to_v;
+        if WEIGHTED {
+            let is_marked = u32::from(to_v != 0);
+            *mark += is_marked * edge_weight;
+            found.at_v += is_marked * weight::<true>(list, position);
+        } else {
+            *mark += to_v;
+        }
     };
-    let mut found = 0;
-    while let Some((group, rest)) = list.split_first_chunk::<8>().filter(|it| it.0[7] <= last) {
-        found += group.iter().map(&mut tally).sum::<u32>();
-        list = rest;
+    let mut position = 0;
+    while let Some(group) = list[position..].first_chunk::<8>().filter(|group| group[7] <= last) {
+        for (offset, &w) in group.iter().enumerate() {
+            visit(position + offset, w);
+        }
+        position += 8;
     }
-    found + list.iter().take_while(|&&w| w <= last).map(tally).sum::<u32>()
+    for (position, &w) in (position..).zip(&list[position..]).take_while(|&(_, &w)| w <= last) {
+        visit(position, w);
+    }
+    found
 }

@@ -20,7 +20,9 @@ struct DensestSubgraph {
 
 impl Algorithm for DensestSubgraph {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("densest-subgraph", "A subgraph at least about half as dense as the densest");
+        plugin
+            .name("densest-subgraph", "A subgraph at least about half as dense as the densest")
+            .any_order();
         let member = plugin.undirected().atomic("member", PRESENT);
         plugin.label_column(member);
         Self {
@@ -43,7 +45,9 @@ impl Algorithm for DensestSubgraph {
             degree.set(v, neighbors.simple_degree());
             true
         });
-        let (mut step, mut best_step, mut best_mean) = (0, 0, -1.0);
+        let mut step = 0;
+        let mut best_step = 0;
+        let mut best_mean = -1.0;
         while !present.is_empty() {
             let arcs = present.vertices().sum(move |v| {
                 degree.set(v, degree.get(v) - lost.get(v));
@@ -70,7 +74,8 @@ impl Algorithm for DensestSubgraph {
     }
 
     fn assemble(&self, graph: Graph, summary: &mut Summary) -> Result {
-        let (member, edges) = (self.member, self.edges.last().unwrap_or(0));
+        let member = self.member;
+        let edges = self.edges.last().unwrap_or(0);
         let members = graph.vertices().sum(move |v| member.get(v));
         summary.add("density", edges as f64 / f64::from(members.max(1)));
         summary.add("members", members);

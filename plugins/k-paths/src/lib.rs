@@ -25,7 +25,7 @@ struct KPaths {
 
 impl Algorithm for KPaths {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("k-paths", "The paths of k edges from every vertex").undirected();
+        plugin.name("k-paths", "The paths of k edges from every vertex").any_order().undirected();
         let paths = plugin.snapshot("paths", 1.0);
         plugin.column(paths);
         Self {

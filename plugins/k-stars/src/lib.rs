@@ -18,7 +18,7 @@ fn choose(n: u32, k: u32) -> f64 {
 
 impl Algorithm for KStars {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("k-stars", "The stars with k leaves at every vertex").undirected();
+        plugin.name("k-stars", "The stars with k leaves at every vertex").any_order().undirected();
         let stars = plugin.atomic("stars", 0.0);
         // Nothing crosses a border, so IncEval never runs.
         plugin.column(stars).execution(Execution::Fragments);

@@ -82,8 +82,9 @@ impl KCore {
 
 impl Algorithm for KCore {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("kcore", "The core number of every vertex").undirected();
-        let (core, lost) = (plugin.atomic("core", u32::MAX), plugin.atomic("lost", 0));
+        plugin.name("kcore", "The core number of every vertex").any_order().undirected();
+        let core = plugin.atomic("core", u32::MAX);
+        let lost = plugin.atomic("lost", 0);
         plugin.column(core).scratch(lost);
         Self { core, lost, iteration: plugin.fixpoint(core, Aggregator::Owner, Staleness::Always) }
     }

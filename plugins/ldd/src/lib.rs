@@ -19,7 +19,10 @@ struct Ldd {
 
 impl Algorithm for Ldd {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("ldd", "Clusters of low diameter with few edges between them").undirected();
+        plugin
+            .name("ldd", "Clusters of low diameter with few edges between them")
+            .any_order()
+            .undirected();
         let cluster = plugin.atomic("cluster", Id::NONE);
         plugin.column(cluster);
         Self {

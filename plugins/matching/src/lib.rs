@@ -39,7 +39,8 @@ impl Matching {
             graph.out_degree(v) <= degree
         });
         let bidders = few_edges.vertices().out_lists().filter(move |v, neighbors| {
-            let (own, taste) = (random.priority(free.get(v)), random.fork(free.get(v)));
+            let own = random.priority(free.get(v));
+            let taste = random.fork(free.get(v));
             let open = neighbors.into_iter().filter(|&u| u != v && free.get(u) != Id::NONE);
             let Some(wanted) = open.min_by_key(|&u| taste.priority(free.get(u))) else {
                 return false;
@@ -50,7 +51,8 @@ impl Matching {
             true
         });
         bidders.vertices().for_each(move |v| {
-            let (own, wanted) = (random.priority(graph.id(v)), choice.get(v));
+            let own = random.priority(graph.id(v));
+            let wanted = choice.get(v);
             if bid.get(v) == own && bid.get(wanted) == own {
                 free.set(v, Id::NONE);
                 free.set(wanted, Id::NONE);
@@ -63,7 +65,7 @@ impl Matching {
 
 impl Algorithm for Matching {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("matching", "A maximal matching").undirected();
+        plugin.name("matching", "A maximal matching").any_order().undirected();
         Self {
             random: plugin.random(),
             filter: plugin.edge_filter(),
@@ -87,7 +89,8 @@ impl Algorithm for Matching {
         while !active.is_empty() {
             let random = self.random.fork(step);
             let choosing = active.vertices().out_lists().filter(move |v, list| {
-                let (own, mut first) = (free.get(v), (u64::MAX, v));
+                let own = free.get(v);
+                let mut first = (u64::MAX, v);
                 let left = filter.pack(list, |edge| {
                     let other = free.get(edge.target);
                     let stays = other != Id::NONE && other != own;

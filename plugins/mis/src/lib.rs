@@ -20,7 +20,7 @@ struct Mis {
 
 impl Algorithm for Mis {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("mis", "A maximal independent set").undirected();
+        plugin.name("mis", "A maximal independent set").any_order().undirected();
         let member = plugin.atomic("member", 0);
         Self {
             random: plugin.label_column(member).random(),

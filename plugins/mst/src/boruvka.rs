@@ -29,9 +29,10 @@ pub struct Forest {
 
 impl Forest {
     pub fn declare(plugin: &mut Plugin) -> Self {
-        let (sets, tree) =
-            (plugin.disjoint_sets("parent"), plugin.atomic("tree", Vertex::default()));
-        let (weight, ends) = (plugin.atomic("weight", f64::INFINITY), plugin.atomic("ends", NONE));
+        let sets = plugin.disjoint_sets("parent");
+        let tree = plugin.atomic("tree", Vertex::default());
+        let weight = plugin.atomic("weight", f64::INFINITY);
+        let ends = plugin.atomic("ends", NONE);
         plugin
             .scratch(tree)
             .aggregate(weight, Aggregator::Owner)
@@ -44,7 +45,8 @@ impl Forest {
         let Self { sets, tree, weight, ends, filter } = self;
         // One arc of each edge will do, since it is offered to the trees at both ends.
         let is_first_arc = move |edge: Edge| edge.target < edge.source || !graph.owns(edge.target);
-        let (mut active, mut found) = (graph.vertices().filter(|_| true), Found::default());
+        let mut active = graph.vertices().filter(|_| true);
+        let mut found = Found::default();
         loop {
             graph.vertices_and_mirrors().for_each(move |v| {
                 tree.set(v, sets.root(v));
@@ -52,7 +54,8 @@ impl Forest {
                 ends.set(v, NONE);
             });
             active = active.vertices().out_lists().filter(move |v, list| {
-                let (own, mut least) = (tree.get(v), f64::INFINITY);
+                let own = tree.get(v);
+                let mut least = f64::INFINITY;
                 let left = filter.pack(list, |edge| {
                     let leaves = is_first_arc(edge) && tree.get(edge.target) != own;
                     if leaves {

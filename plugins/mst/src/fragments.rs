@@ -42,7 +42,8 @@ impl Phases {
 
     /// Does this round's step, and hands `emit` the edges of the forest that it finds.
     pub fn advance(self, graph: Graph, emit: impl Fn(Edge) + Portable) -> Found {
-        let (label, mut found) = (self.label, Found::default());
+        let label = self.label;
+        let mut found = Found::default();
         if graph.round() == 0 {
             graph.vertices_and_mirrors().for_each(move |v| label.set(v, graph.id(v)));
         }
@@ -69,7 +70,8 @@ impl Phases {
     }
 
     fn offer(self, graph: Graph) -> u32 {
-        let (Forest { sets, weight, ends, .. }, label) = (self.forest, self.label);
+        let Forest { sets, weight, ends, .. } = self.forest;
+        let label = self.label;
         let kept = graph.replace_edges();
         let reverse = |edge: Edge| Edge { source: edge.target, target: edge.source, ..edge };
         // A tree keeps edges both ways between its fragments, so that they mirror each other.
@@ -120,7 +122,8 @@ impl Phases {
     }
 
     fn spread(self, graph: Graph) -> u32 {
-        let (Forest { sets, ends, .. }, label) = (self.forest, self.label);
+        let Forest { sets, ends, .. } = self.forest;
+        let label = self.label;
         // The labels are changing, but the vertices of an old tree still share its pick.
         graph.vertices().out_edges().for_each(move |Edge { source, target, .. }| {
             let picks = [ends.get(source), ends.get(target)];

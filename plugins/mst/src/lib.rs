@@ -60,7 +60,7 @@ impl std::ops::Add for Found {
 
 impl Algorithm for Mst {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("mst", "The minimum spanning forest, by Borůvka's algorithm");
+        plugin.name("mst", "The minimum spanning forest, by Borůvka's algorithm").any_order();
         plugin.undirected().weights().execution(Execution::Fragments).mutation(Aggregator::Min);
         let forest = Forest::declare(plugin);
         Self {

@@ -9,7 +9,7 @@ use pramble_sdk::{
     Aggregator, Atomic, Graph, Iteration, Plugin, Result, Staleness, Total, Vertex, refuse,
 };
 
-use crate::Parameters;
+use crate::method::Parameters;
 
 /// With fewer active vertices than one in this many, only their targets are looked at.
 const SPARSE_FRACTION: u32 = 256;
@@ -24,15 +24,16 @@ pub struct Deltas {
 
 impl Deltas {
     pub fn declare(plugin: &mut Plugin, given: Parameters) -> Self {
-        let (rank, residual) = (plugin.atomic("rank", 0.0), plugin.atomic("residual", 0.0));
+        let rank = plugin.atomic("rank", 0.0);
+        let residual = plugin.atomic("residual", 0.0);
         let iteration = plugin.column(rank).fixpoint(residual, Aggregator::Sum, Staleness::Always);
         let mass = plugin.total("mass", Aggregator::Sum);
         Self { given, rank, residual, mass, iteration: iteration.converging_in(rank) }
     }
 
     pub fn peval(&self, graph: Graph) -> Result {
-        let (Parameters { damping, iterations, source, .. }, residual) =
-            (self.given, self.residual);
+        let Parameters { damping, iterations, source, .. } = self.given;
+        let residual = self.residual;
         if iterations.is_some() || damping == 1.0 {
             refuse(
                 "without barriers, PageRank runs to `tolerance`; leave out `iterations`, and keep `damping` below 1",
@@ -47,7 +48,8 @@ impl Deltas {
             *self;
         // Another iteration would change the normalised ranks by at most twice the residuals over
         // the mass. A vertex may keep a share of those that follows the work to pass it on.
-        let (vertices, arcs) = (f64::from(graph.vertex_count()), graph.arc_count() as f64);
+        let vertices = f64::from(graph.vertex_count());
+        let arcs = graph.arc_count() as f64;
         let least = tolerance * source.map_or(vertices, |_| 1.0) / (3.0 * (vertices + arcs));
         let is_active =
             move |v: Vertex| residual.get(v) > least * f64::from(graph.out_degree(v) + 1);
@@ -70,7 +72,8 @@ impl Deltas {
     }
 
     pub fn normalize(&self, graph: Graph) {
-        let (rank, mass) = (self.rank, self.mass.last().unwrap_or(1.0));
+        let rank = self.rank;
+        let mass = self.mass.last().unwrap_or(1.0);
         graph.vertices().for_each(move |v| rank.set(v, rank.get(v) / mass));
     }
 }

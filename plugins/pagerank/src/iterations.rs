@@ -1,16 +1,19 @@
-//! The power method. Each vertex pulls from its in-edges, which needs no atomic operation.
+//! PageRank by iterations. Each vertex pulls from its in-edges, which needs no atomic operation.
 //!
-//! An iteration is a round: IncEval pulls the shares of the round before, those of other fragments
-//! through their mirrors, and then offers its own for the next.
+//! A vertex's *share* is its rank divided by its out-degree: what each of its edges carries. An
+//! iteration is a round, in which IncEval pulls the shares of the round before, those of other
+//! fragments through their mirrors, and then works out its own for the next.
+//!
+//! A large graph that is whole takes the faster [`sweeps`](crate::sweeps) instead, many in a round.
 
-use pramble_sdk::{Aggregator, Atomic, Execution, Graph, Plugin, Portable, Result, Total, Vertex};
+use pramble_sdk::{Aggregator, Execution, Graph, Plugin, Result, Total};
 
-use crate::Parameters;
+use crate::method::{Arrays, Method, Parameters, Progress, divisor};
+use crate::sweeps;
 
 pub struct Iterations {
     given: Parameters,
-    rank: Atomic<f64>,
-    share: Atomic<f64>,
+    arrays: Arrays,
     dangling: Total<f64>,
     change: Total<f64>,
     completed: Total<u32>,
@@ -18,84 +21,92 @@ pub struct Iterations {
 
 impl Iterations {
     pub fn declare(plugin: &mut Plugin, given: Parameters) -> Self {
-        let (rank, share) = (plugin.in_edges().atomic("rank", 0.0), plugin.atomic("share", 0.0));
-        plugin.column(rank).execution(Execution::Fragments).aggregate(share, Aggregator::Owner);
+        plugin.in_edges().execution(Execution::Fragments);
+        let rank = plugin.atomic("rank", 0.0);
+        let share = plugin.atomic("share", 0.0);
+        plugin.column(rank).aggregate(share, Aggregator::Owner);
         Self {
             given,
-            rank,
-            share,
+            arrays: Arrays { rank, share },
             dangling: plugin.total("dangling", Aggregator::Sum),
             change: plugin.total("change", Aggregator::Sum),
             completed: plugin.total("completed", Aggregator::Owner),
         }
     }
 
-    /// Gives each vertex its `base`, and a part of the shares that lead to it. Returns the change.
-    fn pull(&self, graph: Graph, base: impl Fn(Vertex) -> f64 + Portable) -> f64 {
-        let Self { given: Parameters { damping, .. }, rank, share, .. } = *self;
-        graph.vertices().in_lists().sum(move |v, sources| {
-            let next = base(v) + damping * sources.sum(|u| share.get(u));
-            let change = (next - rank.get(v)).abs();
-            rank.set(v, next);
-            change
-        })
+    pub fn peval(&self, graph: Graph) -> Result {
+        let method = Method::new(self.given, graph)?;
+        let first_rank = move |v| method.first_rank(v);
+        let mut progress = Progress::default();
+        if sweeps::suit(method, graph) {
+            progress = sweeps::run(method, graph, self.arrays, progress, first_rank);
+        } else {
+            let rank = self.arrays.rank;
+            graph.vertices().for_each(move |v| rank.set(v, first_rank(v)));
+        }
+        self.end_round(graph, method, progress, false);
+        Ok(())
     }
 
-    /// Divides the ranks among the out-edges for another iteration, unless this was the last.
-    fn offer_shares(&self, graph: Graph) -> Result {
-        let Self { rank, share, .. } = *self;
-        self.completed.give(graph.round());
-        if graph.round()
-            < self.given.iterations.map_or_else(|| self.iterations_to_converge(), Ok)?
-        {
-            self.dangling.give(graph.vertices().sum(move |v| match graph.out_degree(v) {
-                0 => rank.get(v),
-                degree => {
-                    share.set(v, rank.get(v) / f64::from(degree));
-                    0.0
-                }
-            }));
-            graph.request_round();
+    pub fn inc_eval(&self, graph: Graph) -> Result {
+        let method = Method::new(self.given, graph)?;
+        // Only now is the change of the round before known for all fragments.
+        let progress = Progress { completed: self.completed(), change: self.change.last() };
+        if method.has_converged(progress) {
+            self.completed.give(progress.completed);
+        } else if sweeps::suit(method, graph) {
+            let rank = self.arrays.rank;
+            let progress = sweeps::run(method, graph, self.arrays, progress, move |v| rank.get(v));
+            self.end_round(graph, method, progress, false);
+        } else {
+            self.change.give(self.pull(graph, method, progress.completed));
+            let progress = Progress { completed: progress.completed + 1, change: None };
+            self.end_round(graph, method, progress, method.acceleration.is_on());
         }
         Ok(())
     }
 
-    /// The change after k iterations is at most 2 * damping^(k-1), so only rounding can keep it
-    /// above the tolerance for longer than this.
-    fn iterations_to_converge(&self) -> Result<u32> {
-        if self.given.damping == 1.0 {
-            return Err("ranks need not converge at damping=1; set `iterations`".into());
-        }
-        Ok(((self.given.tolerance / 2.0).log(self.given.damping) + 2.0) as u32)
-    }
-
-    pub fn peval(&self, graph: Graph) -> Result {
-        let (rank, even) = (self.rank, 1.0 / f64::from(graph.vertex_count()));
-        match self.given.source {
-            Some(source) => rank.set(source, 1.0),
-            None => graph.vertices().for_each(move |v| rank.set(v, even)),
-        }
-        self.offer_shares(graph)
-    }
-
-    pub fn inc_eval(&self, graph: Graph) -> Result {
-        // Only now is the change of the round before known for all fragments.
-        let converged = self.change.last().is_some_and(|change| change < self.given.tolerance);
-        if converged && self.given.iterations.is_none() {
-            self.completed.give(graph.round() - 1);
-            return Ok(());
-        }
-        let damping = self.given.damping;
-        let jumping = 1.0 - damping + damping * self.dangling.last().unwrap_or(0.0);
-        let even = jumping / f64::from(graph.vertex_count());
-        self.change.give(match self.given.source {
-            Some(source) => self.pull(graph, move |v| if v == source { jumping } else { 0.0 }),
-            None => self.pull(graph, move |_| even),
-        });
-        self.offer_shares(graph)
-    }
-
     pub fn completed(&self) -> u32 {
         self.completed.last().unwrap_or(0)
+    }
+
+    /// Puts the next ranks in `rank`. Returns how much a plain iteration changes the present ones.
+    fn pull(&self, graph: Graph, method: Method, completed: u32) -> f64 {
+        let Arrays { rank, share } = self.arrays;
+        let damping = self.given.damping;
+        let jumps = method.jumps(self.dangling.last().unwrap_or(0.0));
+        let is_accelerated = method.acceleration.is_on();
+        let weight = method.acceleration.weight(completed);
+        graph.vertices().in_lists().sum(move |v, sources| {
+            let iterated = jumps.landing_on(v) + damping * sources.sum(|u| share.get(u));
+            let held = rank.get(v);
+            if is_accelerated {
+                rank.set(v, held + weight * (iterated - held));
+                (iterated - share.get(v) * divisor(sources.len() as u32)).abs()
+            } else {
+                rank.set(v, iterated);
+                (iterated - held).abs()
+            }
+        })
+    }
+
+    /// Divides the ranks into shares for another round, unless this was the last. With
+    /// `keeps_older`, `rank` gets back the ranks that the old shares stood for.
+    fn end_round(&self, graph: Graph, method: Method, progress: Progress, keeps_older: bool) {
+        self.completed.give(progress.completed);
+        if method.is_done(progress) {
+            return;
+        }
+        let Arrays { rank, share } = self.arrays;
+        self.dangling.give(graph.vertices().sum(move |v| {
+            let degree = graph.out_degree(v);
+            let newest = rank.get(v);
+            if keeps_older {
+                rank.set(v, share.get(v) * divisor(degree));
+            }
+            share.set(v, newest / divisor(degree));
+            if degree == 0 { newest } else { 0.0 }
+        }));
+        graph.request_round();
     }
 }

@@ -9,20 +9,16 @@
 //!
 //! With barriers it runs those `iterations`, and without them it passes on `deltas`.
 
+mod acceleration;
 mod deltas;
 mod iterations;
+mod method;
+mod sweeps;
 
 use deltas::Deltas;
 use iterations::Iterations;
-use pramble_sdk::{Algorithm, Frontier, Graph, Plugin, Result, Summary, Vertex};
-
-#[derive(Clone, Copy)]
-struct Parameters {
-    damping: f64,
-    iterations: Option<u32>,
-    tolerance: f64,
-    source: Option<Vertex>,
-}
+use method::Parameters;
+use pramble_sdk::{Algorithm, Frontier, Graph, Plugin, Result, Summary};
 
 enum PageRank {
     Iterations(Iterations),
@@ -31,7 +27,7 @@ enum PageRank {
 
 impl Algorithm for PageRank {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("pagerank", "The PageRank of every vertex");
+        plugin.name("pagerank", "The PageRank of every vertex").any_order();
         let given = Parameters {
             damping: plugin.number("damping", 0.85, 0.0..=1.0, "The chance of following an edge"),
             iterations: plugin.optional_number(
@@ -47,9 +43,10 @@ impl Algorithm for PageRank {
             ),
             source: plugin.optional_vertex("source", "Personalise: jump only to this vertex"),
         };
-        match plugin.is_asynchronous() {
-            false => Self::Iterations(Iterations::declare(plugin, given)),
-            true => Self::Deltas(Deltas::declare(plugin, given)),
+        if plugin.is_asynchronous() {
+            Self::Deltas(Deltas::declare(plugin, given))
+        } else {
+            Self::Iterations(Iterations::declare(plugin, given))
         }
     }
 

@@ -42,7 +42,8 @@ impl RandomWalk {
     /// Moves the walkers, and returns the vertices that they reach.
     fn step(self, graph: Graph, occupied: &Frontier, step: u32) -> Frontier {
         occupied.vertices().out_lists().select(move |v, targets, reached| {
-            let (random, walkers) = (self.random.fork(step).fork(graph.id(v)), self.here.get(v));
+            let random = self.random.fork(step).fork(graph.id(v));
+            let walkers = self.here.get(v);
             let draw = |walker: u64| random.below(walker, targets.len() as u32) as usize;
             if targets.is_empty() {
                 return;
@@ -81,8 +82,9 @@ impl RandomWalk {
 
 impl Algorithm for RandomWalk {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("random-walk", "How often random walks visit every vertex");
-        let (visits, arriving) = (plugin.atomic("visits", 0), plugin.atomic("arriving", 0));
+        plugin.name("random-walk", "How often random walks visit every vertex").any_order();
+        let visits = plugin.atomic("visits", 0);
+        let arriving = plugin.atomic("arriving", 0);
         let here = plugin.column(visits).atomic("here", 0);
         plugin.scratch(here).execution(Execution::Fragments).aggregate(arriving, Aggregator::Sum);
         Self {

@@ -45,7 +45,8 @@ impl Scc {
     }
 
     fn search_from_all(self, graph: Graph, open: &Frontier, round: u64) {
-        let (group, random) = (self.group, self.random.fork(round));
+        let group = self.group;
+        let random = self.random.fork(round);
         for (winner, follow) in self.winners.into_iter().zip(DIRECTIONS) {
             let mut frontier = open.vertices().filter(move |v| {
                 winner.set(v, u64::from(random.priority(graph.id(v))) << 32 | v.index() as u64);
@@ -78,20 +79,28 @@ impl Scc {
     }
 }
 
+/// The vertex with the most paths of two edges through it, which is likely in the giant component.
+fn best_connected(graph: Graph) -> Vertex {
+    let paths = move |v| u64::from(graph.in_degree(v)) * u64::from(graph.out_degree(v));
+    graph.vertices().reduce((0, graph.vertex(0)), move |v| (paths(v), v), Ord::max).1
+}
+
 impl Algorithm for Scc {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("scc", "Strongly connected components").in_edges();
+        plugin.name("scc", "Strongly connected components").any_order().in_edges();
         let winners = [plugin.atomic("forward", DONE), plugin.atomic("backward", DONE)];
-        let (group, component) = (plugin.atomic("group", 0), plugin.atomic("component", Id::NONE));
+        let group = plugin.atomic("group", 0);
+        let component = plugin.atomic("component", Id::NONE);
         plugin.column(component);
         Self { winners, group, component, random: Random::new(0) }
     }
 
     fn peval(&self, graph: Graph) -> Result {
         if graph.vertex_count() > 0 {
-            self.search_from_pivot(graph, graph.vertex(0));
+            self.search_from_pivot(graph, best_connected(graph));
         }
-        let (mut open, mut round) = (self.split(graph, graph.vertices()), 0);
+        let mut open = self.split(graph, graph.vertices());
+        let mut round = 0;
         while !open.is_empty() {
             self.search_from_all(graph, &open, round);
             (open, round) = (self.split(graph, open.vertices()), round + 1);

@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 
-use crate::bindings::pramble::plugin::{lockstep, report};
+use crate::bindings::pramble::plugin::{declare, lockstep, report};
 use crate::bindings::{Batch, Description, Guest, Partial, Pass, Scalar, Verdict, Visit};
 use crate::{Frontier, Graph, Plugin, Summary, kernel, rounds, window};
 
@@ -63,6 +63,9 @@ impl<A: Algorithm> Guest for Exports<A> {
         report_panics();
         let mut plugin = Plugin::new(asynchronous, None);
         A::declare(&mut plugin);
+        if plugin.takes_any_order {
+            declare::any_order();
+        }
         plugin.description
     }
 

@@ -46,7 +46,8 @@ impl DisjointSets {
     pub fn unite(self, mut one: Vertex, mut other: Vertex) -> bool {
         loop {
             (one, other) = (self.root(one), self.root(other));
-            let (low, high) = (one.min(other), one.max(other));
+            let low = one.min(other);
+            let high = one.max(other);
             if low == high || self.parent.compare_and_set(high, high, low) {
                 return low != high;
             }

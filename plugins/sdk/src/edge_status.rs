@@ -37,11 +37,13 @@ impl EdgeFilter {
     /// Removes those edges of `list` that `keep` rejects, and returns how many are left.
     #[inline(always)]
     pub fn pack(self, list: Neighbors, mut keep: impl FnMut(Edge) -> bool) -> u32 {
-        let (first, mut left) = (list.first_arc, 0);
+        let first = list.first_arc;
+        let mut left = 0;
         let end = first + list.len() as u32;
         for word in first / 64..end.div_ceil(64) {
             let base = word * 64;
-            let (mut present, mut rejected) = (!self.removed.load(word), 0);
+            let mut present = !self.removed.load(word);
+            let mut rejected = 0;
             present &= u64::MAX << first.saturating_sub(base);
             present &= u64::MAX >> (64 - (end - base).min(64));
             while present != 0 {

@@ -4,6 +4,7 @@ use std::ops::Add;
 
 use crate::bindings::pramble::plugin::lockstep::Operator;
 use crate::bindings::pramble::plugin::windows::{Batch, Pass, WeightType};
+use crate::expansion::{Group, expand, weight_type};
 use crate::kernel::Lockstep;
 use crate::neighbors::fold_lists;
 use crate::selection::{Selection, select_members};
@@ -21,8 +22,7 @@ pub struct Edge {
     pub weight: f64,
 }
 
-/// The targets whose status is fetched together.
-const TARGETS_AHEAD: usize = 64;
+const UNWEIGHTED: u8 = WeightType::Constant as u8;
 
 /// Compiles `$body` once for each type of weight, so that no edge loop branches on it. The copies
 /// are identical where the weight is unused, and the compiler merges them.
@@ -33,12 +33,14 @@ macro_rules! for_weight_type {
     ($graph:expr, $name:ident, $body:expr, $($type:ident)+) => {
         match $graph.weight_type() {
             $(WeightType::$type => {
-                const $name: WeightType = WeightType::$type;
+                const $name: u8 = WeightType::$type as u8;
                 $body
             })+
         }
     };
 }
+
+pub(crate) use for_weight_type;
 
 /// The edges of a set of vertices, to run a lockstep over. A hub's edges are shared among threads.
 #[derive(Clone, Copy)]
@@ -73,7 +75,7 @@ impl Edges<'_> {
                 #[inline(always)]
                 move |pass, batch| {
                     let visit = |total, edge| combine(total, value(edge));
-                    fold_edges(graph, WEIGHTS, pass, batch, identity, visit)
+                    fold_edges(graph, weight_type(WEIGHTS), pass, batch, identity, visit)
                 },
             )
         })
@@ -81,7 +83,7 @@ impl Edges<'_> {
 
     /// Visits every edge, and returns the targets of those for which `update` is true.
     pub fn select_targets(self, update: impl Fn(Edge) -> bool + Portable) -> Frontier {
-        self.select_touching(|_| (), update)
+        self.push(|_| true, update)
     }
 
     /// Lowers each target's entry in `array` to the `value` of its edge, and returns the targets
@@ -91,8 +93,8 @@ impl Edges<'_> {
         array: Atomic<T>,
         value: impl Fn(Edge) -> T + Portable,
     ) -> Frontier {
-        self.select_touching(
-            move |target| array.get(target),
+        self.push(
+            move |edge| value(edge) < array.get(edge.target),
             move |edge| array.min(edge.target, value(edge)),
         )
     }
@@ -103,22 +105,22 @@ impl Edges<'_> {
         array: Atomic<T>,
         value: impl Fn(Edge) -> T + Portable,
     ) -> Frontier {
-        self.select_touching(
-            move |target| array.get(target),
+        self.push(
+            move |edge| value(edge) > array.get(edge.target),
             move |edge| array.max(edge.target, value(edge)),
         )
     }
 
-    fn select_touching<T>(
+    fn push(
         self,
-        touch: impl Fn(Vertex) -> T + Portable,
+        is_candidate: impl Fn(Edge) -> bool + Portable,
         update: impl Fn(Edge) -> bool + Portable,
     ) -> Frontier {
         let graph = self.0.over.graph;
         for_weight_type!(graph, WEIGHTS, {
             self.0.select(
                 #[inline(always)]
-                move |pass, batch| push(graph, WEIGHTS, pass, batch, touch, update),
+                move |pass, batch| push::<WEIGHTS>(graph, pass, batch, is_candidate, update),
             )
         })
     }
@@ -136,10 +138,14 @@ impl Edges<'_> {
             step.select(
                 #[inline(always)]
                 move |pass, batch| match pass.pull_from {
-                    0 => push(graph, WEIGHTS, pass, batch, wanted, |edge| {
-                        wanted(edge.target) && update(edge)
-                    }),
-                    _ => pull(graph, WEIGHTS, pass, batch, wanted, update),
+                    0 => push::<WEIGHTS>(
+                        graph,
+                        pass,
+                        batch,
+                        move |edge| wanted(edge.target),
+                        move |edge| wanted(edge.target) && update(edge),
+                    ),
+                    _ => pull(graph, weight_type(WEIGHTS), pass, batch, wanted, update),
                 },
             )
         })
@@ -161,11 +167,18 @@ impl Edges<'_> {
             move |pass, batch| {
                 if pass.pull_from == 0 {
                     let is_first =
-                        |edge: Edge| wanted(edge.target) && counts.add(edge.target, 1) == 0;
-                    return push(graph, WeightType::Constant, pass, batch, wanted, is_first);
+                        move |edge: Edge| wanted(edge.target) && counts.add(edge.target, 1) == 0;
+                    return push::<UNWEIGHTED>(
+                        graph,
+                        pass,
+                        batch,
+                        move |edge| wanted(edge.target),
+                        is_first,
+                    );
                 }
-                let (near, set) = (pass.near, Window::<u64>::at(pass.pull_from));
-                select_members(pass, batch, |target| {
+                let near = pass.near;
+                let set = Window::<u64>::at(pass.pull_from);
+                select_members(graph, pass, batch, |target| {
                     wanted(target) && {
                         let sources = Neighbors::of(target, near, graph);
                         let count = sources.sum(|source| u32::from(set.bit(source.0)));
@@ -196,32 +209,20 @@ fn fold_edges<T>(
     })
 }
 
-/// Runs `update` on the edges of a batch, and selects the targets for which it is true.
-///
-/// An update branches on its target's status, so the processor sees few misses in the cache ahead.
-/// `touch` loads that status for a part of a list first, in a loop short enough for many to overlap.
+/// Runs `update` on the candidates among the edges of a batch, and selects the targets for which it
+/// is true. A candidate is chosen before the updates of the edges just ahead of it have run.
 #[inline(always)]
-fn push<T>(
+fn push<const WEIGHTS: u8>(
     graph: Graph,
-    weights: WeightType,
     pass: &Pass,
     batch: Batch,
-    touch: impl Fn(Vertex) -> T,
-    update: impl Fn(Edge) -> bool,
+    is_candidate: impl Fn(Edge) -> bool + Copy,
+    update: impl Fn(Edge) -> bool + Copy,
 ) {
-    Selection::with(pass, |selection| {
-        fold_lists(graph, pass, batch, (), |(), _, neighbors| {
-            let neighbors = neighbors.part(batch.skip, batch.take);
-            for (chunk, targets) in neighbors.chunks(TARGETS_AHEAD).enumerate() {
-                for group in targets.as_chunks::<8>().0 {
-                    group.iter().for_each(|&target| _ = touch(target));
-                }
-                for (position, &target) in (chunk * TARGETS_AHEAD..).zip(targets) {
-                    if update(neighbors.edge_as(weights, position, target)) {
-                        selection.insert(target);
-                    }
-                }
-            }
+    Selection::with(graph, pass, |selection| {
+        expand(graph, pass.members, pass.near, batch, &mut |group: Group| {
+            let updated = group.retain::<WEIGHTS>(is_candidate).retain::<WEIGHTS>(update);
+            selection.extend(updated.targets());
         });
     });
 }
@@ -235,8 +236,9 @@ fn pull(
     wanted: impl Fn(Vertex) -> bool,
     update: impl Fn(Edge) -> bool,
 ) {
-    let (near, frontier) = (pass.near, Window::<u64>::at(pass.pull_from));
-    select_members(pass, batch, |target| {
+    let near = pass.near;
+    let frontier = Window::<u64>::at(pass.pull_from);
+    select_members(graph, pass, batch, |target| {
         if !wanted(target) {
             return false;
         }

@@ -18,7 +18,8 @@ use crate::{
 ///
 /// impl Fixpoint for Hops {
 ///     fn declare(plugin: &mut Plugin) -> Self {
-///         let source = plugin.name("hops", "Hops from a source").vertex("source", "The start");
+///         plugin.name("hops", "Hops from a source").any_order();
+///         let source = plugin.vertex("source", "The start");
 ///         let hops = plugin.atomic("hops", u32::MAX);
 ///         plugin.distance_column(hops);
 ///         Self(source, hops, plugin.fixpoint(hops, Aggregator::Min, Staleness::AcrossFragments))
@@ -109,7 +110,8 @@ impl Plugin {
         staleness: Staleness,
     ) -> Iteration {
         self.execution(Execution::Monotone(staleness)).aggregate(array, aggregator);
-        let (graph, asynchronous) = (self.graph, self.is_asynchronous());
+        let graph = self.graph;
+        let asynchronous = self.is_asynchronous();
         Iteration { graph, asynchronous, status: array.number(), bucket_width: None }
     }
 }

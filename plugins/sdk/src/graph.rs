@@ -7,8 +7,9 @@ use crate::{Frontier, Vertices};
 
 /// A vertex of the graph. Results show the user's id in its place.
 ///
-/// Vertices are ordered as the host numbers them, with well-connected ones first. That order is
-/// good for speed, but an answer should not depend on it: break ties on [`Id`].
+/// Vertices are ordered as the host numbers them: by falling degree, unless the plugin takes
+/// [any order](crate::Plugin::any_order). The order is chosen for speed, and an answer should not
+/// depend on it: break ties on [`Id`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[repr(transparent)]
 pub struct Vertex(pub(crate) u32);
@@ -133,7 +134,8 @@ impl Graph {
     /// The ids of two vertices, the lesser first: the one name of an undirected edge.
     #[inline(always)]
     pub fn ends(self, one: Vertex, other: Vertex) -> (Id, Id) {
-        let (one, other) = (self.id(one), self.id(other));
+        let one = self.id(one);
+        let other = self.id(other);
         (one.min(other), one.max(other))
     }
 

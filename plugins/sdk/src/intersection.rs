@@ -13,7 +13,8 @@
 pub fn intersection<T: Ord>(short: &[T], long: &[T]) -> impl Iterator<Item = (usize, usize)> {
     let mut passed = 0;
     short.iter().enumerate().filter_map(move |(at, item)| {
-        let (rest, mut stride) = (&long[passed..], 1);
+        let rest = &long[passed..];
+        let mut stride = 1;
         while rest.get(stride - 1).is_some_and(|ahead| ahead < item) {
             stride *= 2;
         }

@@ -29,6 +29,7 @@ impl<T: Copy + Send + Sync + 'static> Portable for T {}
 
 thread_local! {
     static PREPARED: RefCell<Option<(Vec<u8>, Pass)>> = const { RefCell::new(None) };
+    static IS_PREPARED: Cell<bool> = const { Cell::new(false) };
     static IN_BATCH: Cell<bool> = const { Cell::new(false) };
 }
 
@@ -70,7 +71,8 @@ fn run_body<F: Fn(&Pass, Batch) -> T + Portable, T, const ALL: bool>(
     batch: Batch,
 ) -> T {
     // Copies stay in registers, where a write to status would have the originals read again.
-    let (body, pass) = ({ body }, *pass);
+    let body = { body };
+    let pass = *pass;
     assert!(matches!(pass.members, Members::All) == ALL);
     body(&pass, batch)
 }
@@ -80,8 +82,16 @@ pub(crate) fn in_batch() -> bool {
     IN_BATCH.get()
 }
 
+/// Whether this batch is the only one of its lockstep. The driver runs such a batch itself, and is
+/// the one instance that is never prepared for a pass.
+#[inline(always)]
+pub(crate) fn is_alone() -> bool {
+    !IS_PREPARED.get()
+}
+
 pub(crate) fn prepare(kernel: Vec<u8>, pass: Pass) {
     IN_BATCH.set(true);
+    IS_PREPARED.set(true);
     PREPARED.set(Some((kernel, pass)));
 }
 
@@ -195,7 +205,8 @@ pub(crate) fn fold_members<T>(
     mut total: T,
     mut visit: impl FnMut(T, Vertex) -> T,
 ) -> T {
-    let (first, end) = (batch.first, batch.end);
+    let first = batch.first;
+    let end = batch.end;
     match members {
         Members::All => {
             for position in first..end {

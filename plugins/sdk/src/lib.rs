@@ -14,7 +14,7 @@
 //!
 //! impl Algorithm for Hops {
 //!     fn declare(plugin: &mut Plugin) -> Self {
-//!         plugin.name("hops", "Hops from a source").in_edges();
+//!         plugin.name("hops", "Hops from a source").any_order().in_edges();
 //!         let source = plugin.vertex("source", "Where to start");
 //!         let depth = plugin.atomic("depth", u32::MAX);
 //!         plugin.distance_column(depth);
@@ -49,6 +49,7 @@ mod disjoint_sets;
 mod edge_status;
 mod edges;
 mod element;
+mod expansion;
 mod fixpoint;
 mod frontier;
 mod graph;
@@ -61,10 +62,14 @@ mod neighbors;
 mod random;
 mod report;
 mod rounds;
+mod runs;
 mod scan;
 mod sealed;
+mod search;
 mod selection;
 mod sequence;
+mod simd;
+mod spans;
 mod status;
 mod table;
 mod vertices;
@@ -91,6 +96,7 @@ pub use neighbors::Neighbors;
 pub use random::Random;
 pub use report::{Scalar, Summary, log, refuse};
 pub use rounds::Total;
+pub use runs::{Run, RunLists};
 pub use selection::Selection;
 pub use sequence::{Item, Sequence};
 pub use status::{Atomic, Snapshot, Status};

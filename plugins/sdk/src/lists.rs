@@ -70,7 +70,7 @@ impl Lists<'_> {
             #[inline(always)]
             move |pass, batch| {
                 let near = pass.near;
-                select_members(pass, batch, |vertex| {
+                select_members(graph, pass, batch, |vertex| {
                     keep(vertex, Neighbors::of(vertex, near, graph))
                 });
             },
@@ -83,7 +83,7 @@ impl Lists<'_> {
         Lockstep { operator: Operator::ListsMap, ..self.0 }.select(
             #[inline(always)]
             move |pass, batch| {
-                Selection::with(pass, |selection| {
+                Selection::with(graph, pass, |selection| {
                     fold_lists(graph, pass, batch, (), |(), vertex, neighbors| {
                         visit(vertex, neighbors, selection);
                     });

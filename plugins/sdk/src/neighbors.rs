@@ -3,12 +3,9 @@
 use std::ops::{Add, Deref};
 
 use crate::bindings::pramble::plugin::windows::{self, Batch, Members, Pass, WeightType};
-use crate::kernel::fold_members;
+use crate::spans::{Span, Spans};
 use crate::window::Window;
 use crate::{Edge, Graph, Vertex};
-
-/// The scattered lists that are fetched together.
-const LISTS_AHEAD: u32 = 32;
 
 /// The neighbours of a vertex, in ascending order. It dereferences to a slice.
 #[derive(Clone, Copy)]
@@ -24,13 +21,15 @@ pub struct Neighbors<'a> {
 impl<'a> Neighbors<'a> {
     #[inline(always)]
     pub(crate) fn of(vertex: Vertex, lists: windows::Lists, graph: Graph) -> Self {
-        let index = Window::<u32>::at(lists.index);
-        let first_arc = index.read(vertex.0);
-        let degree = index.read(vertex.0 + 1).wrapping_sub(first_arc);
+        Self::spanning(Span::of(vertex, lists), lists, graph)
+    }
+
+    #[inline(always)]
+    fn spanning(span: Span, lists: windows::Lists, graph: Graph) -> Self {
         Self {
-            source: vertex,
-            vertices: Window::at(lists.targets).slice(first_arc, degree),
-            first_arc,
+            source: span.source,
+            vertices: Window::at(lists.targets).slice(span.first_arc, span.len),
+            first_arc: span.first_arc,
             weights: lists.weights,
             weight_type: graph.weight_type(),
             constant_weight: graph.mean_weight(),
@@ -48,8 +47,8 @@ impl<'a> Neighbors<'a> {
         }
     }
 
-    /// The neighbours that precede `vertex`. Visiting only these sees each undirected edge once,
-    /// from the end with fewer edges.
+    /// The neighbours that precede `vertex`. Visiting only these sees each undirected edge once.
+    /// Where vertices come by falling degree, that is from the end with fewer edges.
     #[inline(always)]
     pub fn before(self, vertex: Vertex) -> Self {
         let count = self.partition_point(|&neighbor| neighbor < vertex);
@@ -98,14 +97,7 @@ impl<'a> Neighbors<'a> {
     #[inline(always)]
     pub(crate) fn weight_as(self, weight_type: WeightType, position: usize) -> f64 {
         let arc = self.first_arc.wrapping_add(position as u32);
-        match weight_type {
-            WeightType::Constant => self.constant_weight,
-            WeightType::Uint8 => Window::<u8>::at(self.weights).read(arc).into(),
-            WeightType::Uint16 => Window::<u16>::at(self.weights).read(arc).into(),
-            WeightType::Uint32 => Window::<u32>::at(self.weights).read(arc).into(),
-            WeightType::Float32 => Window::<f32>::at(self.weights).read(arc).into(),
-            WeightType::Float64 => Window::<f64>::at(self.weights).read(arc),
-        }
+        read_weight(weight_type, self.weights, arc, self.constant_weight)
     }
 
     /// Each neighbour with the weight of the edge to it.
@@ -141,10 +133,20 @@ impl<'a> Neighbors<'a> {
     }
 }
 
+/// The weight of `arc`, from the array at the address `weights` unless all weigh `constant`.
+#[inline(always)]
+pub(crate) fn read_weight(weight_type: WeightType, weights: u32, arc: u32, constant: f64) -> f64 {
+    match weight_type {
+        WeightType::Constant => constant,
+        WeightType::Uint8 => Window::<u8>::at(weights).read(arc).into(),
+        WeightType::Uint16 => Window::<u16>::at(weights).read(arc).into(),
+        WeightType::Uint32 => Window::<u32>::at(weights).read(arc).into(),
+        WeightType::Float32 => Window::<f32>::at(weights).read(arc).into(),
+        WeightType::Float64 => Window::<f64>::at(weights).read(arc),
+    }
+}
+
 /// Folds over the lists of a batch's vertices.
-///
-/// The lists of a frontier lie anywhere, and each would stall its loop on a miss in the cache. Wasm
-/// cannot prefetch, so they are touched a group at a time, which lets those misses overlap.
 #[inline(always)]
 pub(crate) fn fold_lists<T>(
     graph: Graph,
@@ -160,60 +162,14 @@ pub(crate) fn fold_lists<T>(
         }
         return total;
     }
-    let (mut group, mut first) = ([Vertex(0); 2 * LISTS_AHEAD as usize], batch.first);
-    while first < batch.end {
-        for &vertex in touch_lists(
-            graph.weight_type(),
-            (pass.members, near),
-            &mut first,
-            batch.end,
-            &mut group,
-        ) {
-            total = visit(total, vertex, Neighbors::of(vertex, near, graph));
+    let mut spans = Spans::new();
+    let mut rest = Batch { skip: 0, take: u32::MAX, ..batch };
+    while rest.first < rest.end {
+        for &span in spans.look_up(pass.members, near, &mut rest).iter() {
+            total = visit(total, span.source, Neighbors::spanning(span, near, graph));
         }
     }
     total
-}
-
-/// Takes the next members from position `first` on, and loads the ends of their lists.
-#[inline(never)]
-fn touch_lists<'a>(
-    weights: WeightType,
-    (members, near): (Members, windows::Lists),
-    first: &mut u32,
-    end: u32,
-    group: &'a mut [Vertex; 2 * LISTS_AHEAD as usize],
-) -> &'a [Vertex] {
-    let mut filled = 0;
-    while *first < end && filled < LISTS_AHEAD as usize {
-        let part_end = end.min(first.saturating_add(LISTS_AHEAD));
-        let part =
-            Batch { first: std::mem::replace(first, part_end), end: part_end, skip: 0, take: 0 };
-        filled = fold_members(members, part, filled, |filled, vertex| {
-            group[filled % group.len()] = vertex;
-            filled + 1
-        });
-    }
-    let members = &group[..filled];
-    let (index, targets) = (Window::<u32>::at(near.index), Window::<u32>::at(near.targets));
-    let weight_bytes = match weights {
-        WeightType::Constant => 0,
-        WeightType::Uint8 => 1,
-        WeightType::Uint16 => 2,
-        WeightType::Uint32 | WeightType::Float32 => 4,
-        WeightType::Float64 => 8,
-    };
-    for vertex in members {
-        let (start, end) = (index.read(vertex.0), index.read(vertex.0 + 1));
-        if start != end {
-            let last = start.wrapping_add(end.wrapping_sub(start).min(32) - 1);
-            _ = (targets.load(start), targets.load(last));
-            if weight_bytes != 0 {
-                Window::<u8>::at(near.weights).load(start.wrapping_mul(weight_bytes));
-            }
-        }
-    }
-    members
 }
 
 impl Deref for Neighbors<'_> {

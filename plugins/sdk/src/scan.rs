@@ -26,7 +26,8 @@ impl Graph {
         let sums = step.partials(move |_, batch| {
             (batch.first, members(batch.first, batch.end).map(value).sum::<u64>())
         });
-        let (mut before, mut total) = ([0; MAX_BLOCKS as usize], 0);
+        let mut before = [0; MAX_BLOCKS as usize];
+        let mut total = 0;
         for (block, sum) in sums {
             before[block as usize] = total;
             total += sum;

@@ -3,13 +3,16 @@
 use std::mem::MaybeUninit;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::Vertex;
 use crate::bindings::pramble::plugin::windows::{Batch, Members, Pass};
 use crate::kernel::fold_members;
 use crate::window::Window;
+use crate::{Graph, Vertex, kernel};
 
 /// Vertices that a batch gathers before it claims room in the shared list.
 const CHUNK: usize = 512;
+
+/// The list has room for one vertex in this many, as the interface fixes it.
+const SPARSE_FRACTION: u32 = 16;
 
 /// The frontier that [`Lists::select`](crate::Lists::select) is building.
 ///
@@ -19,6 +22,8 @@ pub struct Selection {
     bits: Window<u64>,
     list: Window<Vertex>,
     length: Window<u32>,
+    /// The vertices that the list can hold.
+    room: u32,
     filled: usize,
     chunk: [MaybeUninit<Vertex>; CHUNK],
 }
@@ -26,11 +31,16 @@ pub struct Selection {
 impl Selection {
     /// Lends a selection to `body`.
     #[inline(always)]
-    pub(crate) fn with(pass: &Pass, body: impl FnOnce(&mut Self)) {
+    pub(crate) fn with(graph: Graph, pass: &Pass, body: impl FnOnce(&mut Self)) {
         let mut selection = Self {
             bits: Window::at(pass.selection.bits),
             list: Window::at(pass.selection.list),
             length: Window::at(pass.selection.length),
+            room: if pass.selection.list == 0 {
+                0
+            } else {
+                graph.fragment.vertices.div_ceil(SPARSE_FRACTION)
+            },
             filled: 0,
             chunk: [MaybeUninit::uninit(); CHUNK],
         };
@@ -41,7 +51,8 @@ impl Selection {
     /// Adds a neighbour of the vertex that is being visited.
     #[inline(always)]
     pub fn insert(&mut self, vertex: Vertex) {
-        let (word, bit) = (vertex.0 / 64, 1 << (vertex.0 % 64));
+        let word = vertex.0 / 64;
+        let bit = 1 << (vertex.0 % 64);
         // Setting a bit that was clear and not knowing of it would list the vertex twice.
         let mut old = self.bits.load(word);
         while old & bit == 0 {
@@ -50,6 +61,31 @@ impl Selection {
                 Err(current) => old = current,
             }
         }
+    }
+
+    /// Adds several vertices.
+    #[inline(never)]
+    pub(crate) fn extend(&mut self, vertices: &[Vertex]) {
+        if !kernel::is_alone() {
+            for &vertex in vertices {
+                self.insert(vertex);
+            }
+            return;
+        }
+        // No other thread adds to the frontier, so this needs neither atomic operations nor branches.
+        let bits = Window::<u32>::at(self.bits.address());
+        let list = self.list;
+        let mut length = self.length.load(0);
+        let room = self.room;
+        for &vertex in vertices {
+            let old = bits.load(vertex.0 / 32);
+            bits.store(vertex.0 / 32, old | 1 << (vertex.0 % 32));
+            if length < room {
+                list.store(length, vertex);
+            }
+            length += !old >> (vertex.0 % 32) & 1;
+        }
+        self.length.store(0, length);
     }
 
     #[inline(always)]
@@ -67,7 +103,7 @@ impl Selection {
     fn flush(&mut self) {
         if self.filled > 0 {
             let first = self.length.atomic32(0).fetch_add(self.filled as u32, Relaxed);
-            for (place, vertex) in (first..).zip(&self.chunk[..self.filled]) {
+            for (place, vertex) in (first..self.room).zip(&self.chunk[..self.filled]) {
                 // SAFETY: `append` wrote the first `filled` entries.
                 self.list.store(place, unsafe { vertex.assume_init() });
             }
@@ -78,9 +114,14 @@ impl Selection {
 
 /// Selects those vertices of a batch that `keep` accepts.
 #[inline(always)]
-pub(crate) fn select_members(pass: &Pass, batch: Batch, keep: impl Fn(Vertex) -> bool) {
+pub(crate) fn select_members(
+    graph: Graph,
+    pass: &Pass,
+    batch: Batch,
+    keep: impl Fn(Vertex) -> bool,
+) {
     if let Members::Listed(_) = pass.members {
-        return Selection::with(pass, |selection| {
+        return Selection::with(graph, pass, |selection| {
             fold_members(pass.members, batch, (), |(), vertex| {
                 if keep(vertex) {
                     selection.insert(vertex);

@@ -121,7 +121,8 @@ impl<T: Item + Ord> Sequence<T> {
             }
         });
         // The passes are even in number, so the items end where they began.
-        let (mut from, mut to) = (self.items, spare.items);
+        let mut from = self.items;
+        let mut to = spare.items;
         for width in (0..SORTED_RUNS.ilog2()).map(|pass| size << pass) {
             step.for_each(move |_, batch| {
                 for part in (batch.first..batch.end).map(part) {
@@ -149,17 +150,21 @@ impl Sequence<Vertex> {
             .clone()
             .next_back()
             .inspect(|&last| self.name.check(last as usize, self.len() as usize));
-        let (start, count) = (positions.start, positions.len() as u32);
+        let start = positions.start;
+        let count = positions.len() as u32;
         Lockstep::over_positions(self.graph, count, ITEM_COST).select(move |pass, batch| {
             let members = self.items.slice(start + batch.first, batch.end - batch.first);
-            Selection::with(pass, |selection| members.iter().for_each(|&v| selection.insert(v)));
+            Selection::with(self.graph, pass, |selection| {
+                members.iter().for_each(|&v| selection.insert(v))
+            });
         })
     }
 }
 
 /// Fills `out` with what follows the first `skip` items in the merge of `left` and `right`.
 fn merge<T: Copy + Ord>(left: &[T], right: &[T], skip: usize, out: &mut [T]) {
-    let (mut low, mut high) = (skip.saturating_sub(right.len()), skip.min(left.len()));
+    let mut low = skip.saturating_sub(right.len());
+    let mut high = skip.min(left.len());
     while low < high {
         let middle = low.midpoint(high);
         if left[middle] <= right[skip - middle - 1] {
@@ -168,7 +173,8 @@ fn merge<T: Copy + Ord>(left: &[T], right: &[T], skip: usize, out: &mut [T]) {
             high = middle;
         }
     }
-    let (mut at_left, mut at_right) = (low, skip - low);
+    let mut at_left = low;
+    let mut at_right = skip - low;
     for place in out {
         let takes_left =
             at_right == right.len() || (at_left < left.len() && left[at_left] <= right[at_right]);

@@ -7,7 +7,7 @@ use crate::bounds::Bounds;
 use crate::element::Sealed;
 use crate::sealed::Seal;
 use crate::window::Window;
-use crate::{Element, Number, Vertex, kernel};
+use crate::{Element, Graph, Number, Vertex, kernel};
 
 /// Entries that share a dirty flag, as the interface fixes it.
 const ENTRIES_PER_FLAG: u32 = 512;
@@ -28,7 +28,7 @@ pub trait Status: Copy + Seal {
 /// the right choice when each vertex writes only its own entry.
 #[derive(Clone, Copy)]
 pub struct Atomic<T> {
-    entries: Window<T>,
+    pub(crate) entries: Window<T>,
     number: u32,
     bounds: Bounds,
 }
@@ -56,7 +56,8 @@ impl<T: Element> Atomic<T> {
     #[inline(always)]
     #[track_caller]
     pub fn compare_and_set(self, vertex: Vertex, expected: T, new: T) -> bool {
-        let (expected, new) = (expected.to_bits(), new.to_bits());
+        let expected = expected.to_bits();
+        let new = new.to_bits();
         if size_of::<T>() == 4 {
             let entry = self.entries.atomic32(self.bounds.index(vertex));
             entry.compare_exchange(expected as u32, new as u32, Relaxed, Relaxed).is_ok()
@@ -112,6 +113,19 @@ impl<T: Number> Atomic<T> {
             self.entries.atomic64(self.bounds.index(vertex)).fetch_add(amount.to_bits(), Relaxed)
         };
         T::from_bits(old, Sealed)
+    }
+}
+
+impl Atomic<f64> {
+    /// The array's memory as two arrays of `f32`, for a loop that is faster with narrow entries.
+    ///
+    /// They hold arbitrary numbers at first, and writing to them garbles this array. So set its
+    /// entries again before the phase ends, if a later one reads them. Use the two only to get and
+    /// set entries: to the host, as in buckets or a result, each still stands for this array.
+    pub fn as_two_narrow(self, graph: Graph) -> [Atomic<f32>; 2] {
+        let first = self.entries.address();
+        let second = first + 4 * graph.fragment.vertices;
+        [first, second].map(|address| Atomic::new(self.number, address, self.bounds))
     }
 }
 

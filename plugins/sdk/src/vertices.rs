@@ -62,9 +62,10 @@ impl<'a> Vertices<'a> {
 
     /// The vertices that `keep` accepts.
     pub fn filter(self, keep: impl Fn(Vertex) -> bool + Portable) -> Frontier {
+        let graph = self.graph;
         self.vertex_step().select(
             #[inline(always)]
-            move |pass, batch| select_members(pass, batch, keep),
+            move |pass, batch| select_members(graph, pass, batch, keep),
         )
     }
 

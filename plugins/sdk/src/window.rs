@@ -5,6 +5,7 @@
 //! constructors keep in range. That is why the hot loops need no bounds checks, and why every
 //! caller in this crate must pass only such addresses and indices.
 
+use std::cell::Cell;
 use std::marker::PhantomData;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
@@ -22,14 +23,24 @@ impl<T: Copy> Window<T> {
     }
 
     #[inline(always)]
+    pub fn address(self) -> u32 {
+        self.address
+    }
+
+    #[inline(always)]
     pub fn is_present(self) -> bool {
         self.address != 0
     }
 
     #[inline(always)]
-    fn pointer(self, index: u32) -> *mut T {
-        let offset = index.wrapping_mul(size_of::<T>() as u32);
-        std::ptr::with_exposed_provenance_mut(self.address.wrapping_add(offset) as usize)
+    pub fn pointer(self, index: u32) -> *mut T {
+        std::ptr::with_exposed_provenance_mut(self.offset(index).address as usize)
+    }
+
+    /// The entries from `index` on.
+    #[inline(always)]
+    pub fn offset(self, index: u32) -> Self {
+        Self::at(self.address.wrapping_add(index.wrapping_mul(size_of::<T>() as u32)))
     }
 
     /// Reads an entry that nobody writes during a lockstep.
@@ -39,11 +50,27 @@ impl<T: Copy> Window<T> {
         unsafe { self.pointer(index).read() }
     }
 
+    /// Writes an entry that no other instance sees.
+    #[inline(always)]
+    pub fn write(self, index: u32, value: T) {
+        // SAFETY: as for `read`.
+        unsafe { self.pointer(index).write(value) }
+    }
+
     /// Borrows entries that nobody writes during a lockstep. The caller bounds the lifetime.
     #[inline(always)]
     pub fn slice<'a>(self, first: u32, length: u32) -> &'a [T] {
         // SAFETY: as for `read`; a window never starts at address zero.
         unsafe { std::slice::from_raw_parts(self.pointer(first), length as usize) }
+    }
+
+    /// Borrows entries that no other instance writes during a lockstep, as cells. The caller bounds
+    /// the lifetime.
+    #[inline(always)]
+    pub fn cells<'a>(self, first: u32, length: u32) -> &'a [Cell<T>] {
+        // SAFETY: as for `slice`. A `Cell<T>` has the layout of a `T`, and lets this instance reach
+        // the same entries in other ways meanwhile.
+        unsafe { std::slice::from_raw_parts(self.pointer(first).cast(), length as usize) }
     }
 
     /// Lends entries that nobody else touches during a lockstep.

@@ -25,10 +25,12 @@ struct SetCover {
 
 impl Algorithm for SetCover {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name(
-            "set-cover",
-            "Few vertices whose out-neighbours include all that have any edge in",
-        );
+        plugin
+            .name(
+                "set-cover",
+                "Few vertices whose out-neighbours include all that have any edge in",
+            )
+            .any_order();
         let chosen = plugin.atomic("chosen", 0);
         plugin.label_column(chosen);
         Self {
@@ -48,7 +50,8 @@ impl Algorithm for SetCover {
 
     fn peval(&self, graph: Graph) -> Result {
         let Self { filter, level, claim, chosen, .. } = *self;
-        let (base, per_log) = (1.0 + self.epsilon, 1.0 / self.epsilon.ln_1p());
+        let base = 1.0 + self.epsilon;
+        let per_log = 1.0 / self.epsilon.ln_1p();
         let file = move |set, size: u32| {
             level.set(set, (f64::from(size).ln() * per_log) as u32);
             size > 0
@@ -60,7 +63,8 @@ impl Algorithm for SetCover {
         while let Some(bucket) = buckets.pop() {
             step += 1;
             let top = bucket.vertices().reduce(0, move |set| level.get(set), u32::max);
-            let (random, enough) = (self.random.fork(step), base.powf(f64::from(top) - 1.0));
+            let random = self.random.fork(step);
+            let enough = base.powf(f64::from(top) - 1.0);
             let bid = move |set| step << 32 | u64::from(random.priority(graph.id(set)));
 
             let useful = bucket.vertices().out_lists().filter(move |set, elements| {
@@ -73,7 +77,8 @@ impl Algorithm for SetCover {
                 filter.for_each(elements, |edge| _ = claim.max(edge.target, bid));
             });
             let winners = lists.filter(move |set, elements| {
-                let (bid, mut won) = (bid(set), 0);
+                let bid = bid(set);
+                let mut won = 0;
                 filter.for_each(elements, |edge| won += u32::from(claim.get(edge.target) == bid));
                 f64::from(won) >= enough
             });

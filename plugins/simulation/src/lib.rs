@@ -27,7 +27,8 @@ struct Simulation {
 impl Simulation {
     /// Drops candidates until the rest are supported, and says whether it dropped any.
     fn refine(&self, graph: Graph) -> bool {
-        let (candidates, needs) = (self.candidates, self.pattern.needs);
+        let candidates = self.candidates;
+        let needs = self.pattern.needs;
         let is_open = move |v| graph.owns(v) && candidates.get(v) != 0;
         let mut dropped_any = false;
         self.iteration.run(graph.vertices().filter(is_open), |doubted| {
@@ -62,7 +63,8 @@ fn ones(bits: u64) -> impl Iterator<Item = usize> {
 impl Algorithm for Simulation {
     fn declare(plugin: &mut Plugin) -> Self {
         plugin
-            .name("simulation", "The vertices that match a labelled pattern, by graph simulation");
+            .name("simulation", "The vertices that match a labelled pattern, by graph simulation")
+            .any_order();
         let help = "A line `v NUMBER LABEL` for each pattern vertex, and `e FROM TO` for each edge";
         let pattern = Pattern::read(&plugin.in_edges().labels().file("pattern", help));
         plugin.sample("pattern", "v 0 a\nv 1 *\ne 0 1\ne 1 1\n");
@@ -74,8 +76,9 @@ impl Algorithm for Simulation {
     }
 
     fn peval(&self, graph: Graph) -> Result {
-        let (candidates, labels, count) =
-            (self.candidates, self.pattern.labels, self.matches.len());
+        let candidates = self.candidates;
+        let labels = self.pattern.labels;
+        let count = self.matches.len();
         if count == 0 {
             pramble_sdk::refuse("the pattern has no vertex; add a line such as `v 0 person`");
         }

@@ -39,7 +39,8 @@ impl Pattern {
         match kind {
             "v" | "V" => self.add_vertex(number(first)?, rest),
             "e" | "E" if split_word(rest).1.is_empty() => {
-                let (from, to) = (self.position(first)?, self.position(rest)?);
+                let from = self.position(first)?;
+                let to = self.position(rest)?;
                 self.needs[from] |= 1 << to;
                 Ok(())
             }

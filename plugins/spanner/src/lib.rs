@@ -30,7 +30,10 @@ struct Spanner {
 
 impl Algorithm for Spanner {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("spanner", "A sparse subgraph that nearly keeps all distances").undirected();
+        plugin
+            .name("spanner", "A sparse subgraph that nearly keeps all distances")
+            .any_order()
+            .undirected();
         let arrival = plugin.atomic("arrival", 0);
         plugin.scratch(arrival);
         Self {
@@ -50,7 +53,8 @@ impl Algorithm for Spanner {
         graph.vertices().for_each(move |v| arrival.set(v, clusters.arrival(graph, v)));
         self.count.give(graph.vertices().out_lists().sum(move |v, neighbors| {
             EARLIER.with_borrow_mut(|earlier| {
-                let (own, id) = (arrival.get(v), graph.id(v));
+                let own = arrival.get(v);
+                let id = graph.id(v);
                 let before = neighbors.into_iter().filter(|&u| arrival.get(u) < own);
                 earlier.clear();
                 earlier

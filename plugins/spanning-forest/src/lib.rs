@@ -16,7 +16,10 @@ struct SpanningForest {
 
 impl Algorithm for SpanningForest {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("spanning-forest", "A tree of edges for each connected component").in_edges();
+        plugin
+            .name("spanning-forest", "A tree of edges for each connected component")
+            .any_order()
+            .in_edges();
         plugin.varies_with(Variation::Timing);
         Self {
             sets: plugin.disjoint_sets("parent"),

@@ -18,9 +18,10 @@ struct Spmv {
 
 impl Algorithm for Spmv {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("spmv", "The weighted adjacency matrix times a vector").weights();
+        plugin.name("spmv", "The weighted adjacency matrix times a vector").any_order().weights();
         let vector = plugin.vertex_values("vector", "The vector, 0 for an id it lacks; else all 1");
-        let (factor, product) = (plugin.atomic("factor", 1.0), plugin.atomic("product", 0.0));
+        let factor = plugin.atomic("factor", 1.0);
+        let product = plugin.atomic("product", 0.0);
         // Nothing crosses a border, so IncEval never runs.
         plugin.scratch(factor).column(product).execution(Execution::Fragments);
         Self { vector, factor, product }

@@ -6,23 +6,46 @@
 //! one weight divided by the degree. Sparse graphs have so little work in such a bucket that the
 //! steps cost more, so the default is 16 weights over the degree to the power of 1.5.
 //!
+//! Where the buckets are small all the same, as on a road map, each thread searches on through
+//! several of them by itself before the next barrier.
+//!
 //! As a [`Fixpoint`], the same search resumes from the vertices that other fragments brought closer.
 
 use pramble_sdk::{
-    Aggregator, Atomic, Fixpoint, Frontier, Graph, Iteration, Plugin, Result, Staleness, Summary,
-    Vertex,
+    Aggregator, Atomic, Edge, Fixpoint, Frontier, Graph, Iteration, Plugin, Result, Staleness,
+    Summary, Vertex,
 };
+
+/// A step searches through as many buckets as would hold about this many arcs.
+const ARCS_PER_STEP: f64 = (1 << 17) as f64;
+
+/// Threads that search further than this from their own vertices mostly repeat each other's work.
+const MOST_BUCKETS_PER_STEP: u32 = 8;
 
 struct Sssp {
     source: Vertex,
     delta: Option<f64>,
     distance: Atomic<f64>,
     iteration: Iteration,
+    is_asynchronous: bool,
+}
+
+fn mean_degree(graph: Graph) -> f64 {
+    (graph.arc_count() as f64 / f64::from(graph.vertex_count())).max(1.0)
+}
+
+impl Sssp {
+    fn width(&self, graph: Graph) -> f64 {
+        let delta = self.delta.unwrap_or(16.0 * graph.mean_weight() / mean_degree(graph).powf(1.5));
+        delta.max(f64::MIN_POSITIVE)
+    }
 }
 
 impl Fixpoint for Sssp {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("sssp", "Shortest distances from a source vertex, by delta-stepping");
+        plugin
+            .name("sssp", "Shortest distances from a source vertex, by delta-stepping")
+            .any_order();
         plugin.non_negative_weights();
         let source = plugin.vertex("source", "The vertex to start from");
         let delta = plugin.optional_number(
@@ -33,14 +56,11 @@ impl Fixpoint for Sssp {
         let distance = plugin.atomic("distance", f64::INFINITY);
         plugin.distance_column(distance);
         let iteration = plugin.fixpoint(distance, Aggregator::Min, Staleness::AcrossFragments);
-        Self { source, delta, distance, iteration }
+        Self { source, delta, distance, iteration, is_asynchronous: plugin.is_asynchronous() }
     }
 
     fn iteration(&self, graph: Graph) -> Iteration {
-        let mean_degree = graph.arc_count() as f64 / f64::from(graph.vertex_count());
-        let delta =
-            self.delta.unwrap_or(16.0 * graph.mean_weight() / mean_degree.max(1.0).powf(1.5));
-        self.iteration.in_order(delta.max(f64::MIN_POSITIVE))
+        self.iteration.in_order(self.width(graph))
     }
 
     fn start(&self, graph: Graph) -> Frontier {
@@ -48,17 +68,25 @@ impl Fixpoint for Sssp {
         graph.frontier([self.source])
     }
 
-    fn step(&self, _: Graph, nearest: &Frontier) -> Frontier {
+    fn step(&self, graph: Graph, nearest: &Frontier) -> Frontier {
         let distance = self.distance;
-        nearest
-            .vertices()
-            .out_edges()
-            .lower(distance, move |edge| distance.get(edge.source) + edge.weight)
+        let edges = nearest.vertices().out_edges();
+        let through = move |edge: Edge| distance.get(edge.source) + edge.weight;
+        if self.is_asynchronous || !graph.is_whole() {
+            // Other fragments hear of a vertex soonest if every step returns all that it lowered.
+            return edges.lower(distance, through);
+        }
+        let arcs = f64::from(nearest.len()) * mean_degree(graph);
+        let buckets = ((ARCS_PER_STEP / arcs) as u32).clamp(1, MOST_BUCKETS_PER_STEP);
+        edges.lower_ahead(self.width(graph), buckets, distance, through)
     }
 
     fn assemble(&self, graph: Graph, summary: &mut Summary) -> Result {
         let distance = self.distance;
-        let reached = graph.vertices().sum(move |v| u32::from(distance.get(v).is_finite()));
+        let reached = graph.vertices().sum_runs(move |run| {
+            run.entries(distance).iter().filter(|distance| distance.get().is_finite()).count()
+                as u32
+        });
         summary.add("source", self.source);
         summary.merge("reached", reached, Aggregator::Sum);
         Ok(())

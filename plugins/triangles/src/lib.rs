@@ -2,13 +2,18 @@
 //!
 //! The method is in `common`, since `k-paths` needs it too.
 
+use std::cell::Cell;
+
 use pramble_sdk::{Algorithm, Graph, Plugin, Result, Summary};
 
 struct Triangles(common::Triangles);
 
 impl Algorithm for Triangles {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("triangles", "The triangles at every vertex, and their number").undirected();
+        plugin
+            .name("triangles", "The triangles at every vertex, and their number")
+            .any_order()
+            .undirected();
         let triangles = common::Triangles::declare(plugin);
         plugin.column(triangles.at);
         Self(triangles)
@@ -21,7 +26,9 @@ impl Algorithm for Triangles {
 
     fn assemble(&self, graph: Graph, summary: &mut Summary) -> Result {
         let at = self.0.at;
-        summary.add("triangles", graph.vertices().sum(move |v| at.get(v)) / 3);
+        let corners: u64 =
+            graph.vertices().sum_runs(move |run| run.entries(at).iter().map(Cell::get).sum());
+        summary.add("triangles", corners / 3);
         Ok(())
     }
 }

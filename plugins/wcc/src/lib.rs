@@ -37,7 +37,8 @@ impl Wcc {
     /// Replaces the edges with ones between each vertex and its root. Mirrors follow the owned
     /// vertices, so a root is always owned.
     fn contract(&self, graph: Graph) {
-        let (sets, edges) = (self.sets, graph.replace_edges());
+        let sets = self.sets;
+        let edges = graph.replace_edges();
         graph.vertices_and_mirrors().for_each(move |v| {
             let root = sets.root(v);
             if root != v {
@@ -51,7 +52,8 @@ impl Wcc {
 
     /// Gives every vertex of a set the least `label` in it.
     fn relabel(&self, graph: Graph, label: impl Fn(Vertex) -> Id + Portable) {
-        let (Self { sets, component }, everyone) = (*self, graph.vertices_and_mirrors());
+        let Self { sets, component } = *self;
+        let everyone = graph.vertices_and_mirrors();
         everyone.for_each(move |v| _ = component.min(sets.root(v), label(v)));
         everyone.for_each(move |v| component.set(v, component.get(sets.root(v))));
     }
@@ -59,10 +61,13 @@ impl Wcc {
 
 impl Algorithm for Wcc {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("wcc", "Weakly connected components, by sampling union-find").in_edges();
+        plugin
+            .name("wcc", "Weakly connected components, by sampling union-find")
+            .any_order()
+            .in_edges();
         plugin.execution(Execution::Monotone(Staleness::AcrossFragments)).mutation(Aggregator::Min);
-        let (sets, component) =
-            (plugin.disjoint_sets("parent"), plugin.atomic("component", Id::NONE));
+        let sets = plugin.disjoint_sets("parent");
+        let component = plugin.atomic("component", Id::NONE);
         plugin.column(component).aggregate(component, Aggregator::Min);
         Self { sets, component }
     }

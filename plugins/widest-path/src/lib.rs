@@ -21,7 +21,9 @@ struct WidestPath {
 
 impl Fixpoint for WidestPath {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("widest-path", "The bottleneck of the widest path from a source vertex");
+        plugin
+            .name("widest-path", "The bottleneck of the widest path from a source vertex")
+            .any_order();
         plugin.weights();
         let source = plugin.vertex("source", "The vertex to start from");
         let width = plugin.atomic("width", f64::NEG_INFINITY);

@@ -152,6 +152,8 @@ pub struct View {
     pub weights: Weights,
     /// Whether the plugin needs the vertices' labels. The host then refuses a graph that has none.
     pub labels: bool,
+    /// Whether the plugin takes the vertices in any order. If not, it gets them by falling degree.
+    pub any_order: bool,
 }
 
 /// What the edges weigh in the plugin's view.

@@ -39,7 +39,7 @@ const WORK_PER_SAVE: u32 = 9;
 const LOCK_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// Digests of all that a saved state depends on. Only a run with the same identity may resume it.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Identity {
     /// The digest of the graph.
     pub graph: String,
@@ -100,6 +100,12 @@ impl Checkpoint {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
             other => other.with_context(|| format!("cannot remove {}", self.path().display())),
         }
+    }
+
+    /// The run that is saved in `folder`, if a readable one is.
+    pub fn saved_in(folder: &Path) -> Option<Identity> {
+        let path = folder.join(FILE_NAME);
+        CheckpointReader::new(File::open(&path).ok()?, &path).ok()?.value().ok()
     }
 
     fn path(&self) -> PathBuf {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::Result;
-use pramble_core::manifest::{Description, Descriptions};
+use pramble_core::manifest::Descriptions;
 use pramble_core::progress::Observer;
 use pramble_sandbox::{Compiled, Linked, Report};
 
@@ -29,12 +29,8 @@ pub fn describe(compiled: &Compiled, observer: Arc<dyn Observer>) -> Result<Desc
     let report = Report::new(observer, None);
     let mut instance = Linked::new(compiled)?.instantiate(role, &report)?;
 
-    let mut ask = |asynchronous| {
-        instance
-            .call(|exports, store| exports.call_describe(store, asynchronous))
-            .map(Description::from)
-    };
-    Descriptions { usual: ask(false)?, asynchronous: ask(true)? }.check()
+    Descriptions { usual: instance.describe(false)?, asynchronous: instance.describe(true)? }
+        .check()
 }
 
 /// Runs a plugin to its fixpoint, and writes its columns or rows to `sink`.

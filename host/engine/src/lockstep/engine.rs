@@ -228,7 +228,7 @@ impl Engine {
 
         let cutter = plan.cutter(least_cost);
         let Some((side, stream)) = plan.side.zip(self.stream.as_mut()) else {
-            let batches = plan.visited.cut(cutter, 0..plan.vertices);
+            let batches = plan.batches(cutter);
             return self.pool.run(kernel, &plan.pass, &batches).map(Dispatched::Done);
         };
 

@@ -137,20 +137,22 @@ impl Frontier {
         Selection { bits: self.bits.address, list, length: self.length.address }
     }
 
-    /// Counts what the batches added. Fails if they claim to have listed more than fits.
+    /// Counts what the batches added. Fails if they claim to have added more vertices than exist.
     pub fn close(&mut self) -> Result<()> {
-        if self.list_state == ListState::Absent {
-            self.trim();
-            self.len = self.bits.iter().map(|word| word.count_ones()).sum();
+        let listed = self.length[0];
+        if self.list_state != ListState::Absent && listed as usize <= self.list.len() {
+            self.len = listed;
             return Ok(());
         }
-
-        let listed = self.length[0];
-        let capacity = self.list.len();
-        if listed as usize > capacity {
-            fail!(Plugin, "it listed {listed} vertices in a frontier with room for {capacity}");
+        if listed > self.vertices {
+            let vertices = self.vertices;
+            fail!(Plugin, "it listed {listed} vertices in a frontier with room for {vertices}");
         }
-        self.len = listed;
+
+        // There is no list, or a local search has selected more than it holds.
+        self.list_state = ListState::Absent;
+        self.trim();
+        self.len = self.bits.iter().map(|word| word.count_ones()).sum();
         Ok(())
     }
 

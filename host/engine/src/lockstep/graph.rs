@@ -11,9 +11,10 @@ use anyhow::Result;
 use pramble_core::manifest::{View, Weights};
 use pramble_core::vertex::FragmentVertex;
 use pramble_sandbox::bindings::lockstep::Direction;
-use pramble_sandbox::bindings::windows::{self, Fragment, Lists};
+use pramble_sandbox::bindings::windows::{self, Batch, Fragment, Lists};
 use pramble_store::{Array, Shard, Store, WeightType, arcs_in};
 use serde::{Deserialize, Serialize};
+use std::sync::OnceLock;
 
 use super::address_space::AddressSpace;
 use super::arena::SharedArray;
@@ -66,6 +67,8 @@ pub struct Side {
     pub index_address: u32,
     /// Where instances see the lists of all vertices, unless those are streamed.
     pub resident: Option<Lists>,
+    /// The batches of a step over all vertices: without hubs being split, and with.
+    pub all_batches: [OnceLock<Vec<Batch>>; 2],
 }
 
 impl Side {
@@ -133,6 +136,7 @@ impl GraphWindows {
             }
             sides.push(Side {
                 number,
+                all_batches: Default::default(),
                 index: Index::Stored(shard.index.clone()),
                 arcs: shard.entry.arcs,
                 max_degree: shard.entry.max_degree,

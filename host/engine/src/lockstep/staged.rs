@@ -36,6 +36,7 @@ impl StagedLists {
         let Self { index, targets, weights } = self;
         Side {
             number,
+            all_batches: Default::default(),
             arcs: targets.len() as u64,
             max_degree: index.array_windows().map(|[first, end]| end - first).max().unwrap_or(0),
             index_address: index.address,

@@ -5,6 +5,8 @@
 //! it selects can be kept as a list. An edge map that pulls turns the request around: it visits all
 //! vertices, and looks through their opposite lists for members of the frontier.
 
+use std::borrow::Cow;
+
 use anyhow::Result;
 use pramble_core::error::fail;
 use pramble_sandbox::bindings::lockstep::{Direction, Operator};
@@ -130,6 +132,21 @@ impl<'a> StepPlan<'a> {
         match self.visited {
             VisitSet::Listed { list, .. } => whole(0..list.len() as u32),
             VisitSet::All | VisitSet::Masked { .. } => whole(0..self.vertices),
+        }
+    }
+
+    /// Cuts a step whose lists are resident into batches.
+    ///
+    /// Cutting all vertices takes thousands of scattered reads of the index on one thread, so that
+    /// is done once for each side. It serves a dense frontier too, whose batches skip the others.
+    pub fn batches(&self, cutter: Cutter) -> Cow<'a, [Batch]> {
+        let is_listed = matches!(self.visited, VisitSet::Listed { .. });
+        match self.side {
+            Some(side) if !is_listed && self.vertices as usize + 1 == side.index.len() => {
+                let cut = || VisitSet::All.cut(cutter, 0..self.vertices);
+                Cow::Borrowed(side.all_batches[usize::from(self.pushes)].get_or_init(cut))
+            }
+            _ => Cow::Owned(self.visited.cut(cutter, 0..self.vertices)),
         }
     }
 

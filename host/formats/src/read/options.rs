@@ -5,6 +5,7 @@
 use std::path::PathBuf;
 
 use pramble_store::import::Duplicates;
+use pramble_store::order::Order;
 
 /// The formats of graph files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -85,6 +86,9 @@ pub struct ReadOptions {
 
     /// Which weight an edge gets when parallel edges merge into it.
     pub duplicates: Duplicates,
+
+    /// The order in which to number the vertices. It affects only speed and size.
+    pub order: Order,
 
     /// The column that holds the edges' sources, by name or by number from 1.
     pub source_column: Option<String>,

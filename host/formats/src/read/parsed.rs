@@ -92,14 +92,21 @@ impl<'a> Parsed<'a> {
         self.batches.iter().map(bytes).sum()
     }
 
-    /// Sorts the edges into a store with this `layout`, and writes it to `file`.
+    /// Sorts the edges into a store with this `layout`, and writes it to `file`. A store that
+    /// `is_one_off` serves a single run, so little time is spent on ordering it.
     ///
     /// # Errors
     ///
     /// Fails if the budget is too small for the graph, or if `file` or the scratch folder cannot be
     /// written.
-    pub fn write(self, layout: Layout, file: &File) -> Result<()> {
-        let shape = Shape { directed: self.directed, duplicates: self.options.duplicates, layout };
+    pub fn write(self, layout: Layout, is_one_off: bool, file: &File) -> Result<()> {
+        let shape = Shape {
+            directed: self.directed,
+            duplicates: self.options.duplicates,
+            layout,
+            order: self.options.order,
+            is_one_off,
+        };
         self.importer.write(self.batches, shape, file)
     }
 }

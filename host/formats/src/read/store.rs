@@ -8,6 +8,7 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 use pramble_core::error::fail;
+use pramble_store::order::Order;
 use pramble_store::{MAGIC, Store, Trust};
 
 use super::options::ReadOptions;
@@ -35,9 +36,11 @@ pub fn open_store(path: &Path, options: &ReadOptions) -> Result<Option<Store>> {
         "{name} is the partition of a store; give the store itself, which lies beside it"
     );
 
-    // To ask that an undirected store be undirected changes nothing.
+    // To ask that an undirected store be undirected changes nothing, nor does asking for the order
+    // that it has.
     let undirected = options.undirected && !store.catalog().is_directed();
-    let harmless = ReadOptions { undirected, ..ReadOptions::default() };
+    let order = if options.order == store.order() { options.order } else { Order::Auto };
+    let harmless = ReadOptions { undirected, order, ..ReadOptions::default() };
     if *options != harmless {
         fail!(
             Usage,

@@ -12,9 +12,9 @@ use pramble_core::atomic_file::{AtomicFile, folder_of};
 use pramble_core::error::fail;
 use pramble_core::machine::temporary_file;
 use pramble_core::os::memory_file;
-use pramble_core::progress::Observer;
+use pramble_core::progress::{Observer, Silent};
 use pramble_formats::read::{self, Parsed, ReadOptions};
-use pramble_store::{Compression, Layout, Store, Trust};
+use pramble_store::{Compression, Layout, Store, Trust, Version};
 
 use super::Graph;
 
@@ -66,23 +66,45 @@ impl TemporaryStore {
 impl Graph {
     /// Opens `path` if it is a store, and otherwise parses it into a temporary one.
     pub(crate) fn open(path: &Path, options: &ReadOptions, context: LoadContext) -> Result<Self> {
+        let started = Instant::now();
+        match read::open_store(path, options)? {
+            Some(store) => Ok(Self::of_store(store, path, started)),
+            None => Self::parse(path, options, Layout::default(), context),
+        }
+    }
+
+    /// The graph as release 0.1.0 would have parsed it, if it came from a file that is no store.
+    pub(crate) fn parse_as_version_one(&self, memory: u64) -> Result<Option<Self>> {
+        let Some((path, options)) = &self.parsed_from else { return Ok(None) };
+        let layout = Layout { version: Version::One, ..Layout::default() };
+        // The user has already heard the notes on this file.
+        Self::parse(path, options, layout, LoadContext { memory, observer: &Silent }).map(Some)
+    }
+
+    fn of_store(store: Store, path: &Path, started: Instant) -> Self {
+        let path = Some(path.into());
+        Self { store, path, load_time: started.elapsed(), bytes_parsed: 0, parsed_from: None }
+    }
+
+    fn parse(
+        path: &Path,
+        options: &ReadOptions,
+        layout: Layout,
+        context: LoadContext,
+    ) -> Result<Self> {
         let LoadContext { memory, observer } = context;
         let started = Instant::now();
-        if let Some(store) = read::open_store(path, options)? {
-            let path = Some(path.into());
-            return Ok(Self { store, path, load_time: started.elapsed(), bytes_parsed: 0 });
-        }
-
         let name = read::name_of(path);
         let parsed = Parsed::read(&[path], options, memory, std::env::temp_dir(), observer)?;
         let bytes_parsed = parsed.bytes_read;
 
         let temporary = TemporaryStore::create(parsed.store_bytes() <= memory / 8)?;
         parsed
-            .write(Layout::default(), &temporary.file)
+            .write(layout, true, &temporary.file)
             .with_context(|| format!("cannot load {name}"))?;
         let store = temporary.open(&name)?;
-        Ok(Self { store, path: None, load_time: started.elapsed(), bytes_parsed })
+        let parsed_from = (path != "-" && path.is_file()).then(|| (path.into(), options.clone()));
+        Ok(Self { store, path: None, load_time: started.elapsed(), bytes_parsed, parsed_from })
     }
 
     /// Parses `paths` as one graph into the store `output`, which appears whole or not at all.
@@ -117,8 +139,9 @@ impl Graph {
         let layout = Layout {
             compression: store_options.compression.unwrap_or(by_default),
             block_arcs: block_arcs.unwrap_or(Layout::default().block_arcs),
+            ..Layout::default()
         };
-        file.write_behind(|file| parsed.write(layout, file))
+        file.write_behind(|file| parsed.write(layout, false, file))
             .with_context(|| format!("cannot import into {name}"))?;
 
         observer.stage("saving", None);
@@ -128,6 +151,6 @@ impl Graph {
         } else {
             file.create_new()?;
         }
-        Ok(Self { store, path: Some(output.into()), load_time: started.elapsed(), bytes_parsed: 0 })
+        Ok(Self::of_store(store, output, started))
     }
 }

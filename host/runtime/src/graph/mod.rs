@@ -9,7 +9,9 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
+use pramble_formats::read::ReadOptions;
 use pramble_store::Store;
+use pramble_store::order::Order;
 use serde::Serialize;
 
 /// An immutable graph, on which any number of jobs can run.
@@ -24,6 +26,8 @@ pub struct Graph {
     pub(crate) load_time: Duration,
     /// The size of the files that a temporary store was parsed from.
     pub(crate) bytes_parsed: u64,
+    /// The file that a temporary store was parsed from, and how, if it can be read again.
+    parsed_from: Option<(PathBuf, ReadOptions)>,
 }
 
 /// What a graph is, as `pramble info` reports it.
@@ -50,6 +54,8 @@ pub struct Info {
     pub min_weight: Option<f64>,
     /// The greatest weight.
     pub max_weight: Option<f64>,
+    /// The order in which the store numbers the vertices, which is never [`Order::Auto`].
+    pub order: Order,
 }
 
 impl Graph {
@@ -77,6 +83,7 @@ impl Graph {
             max_degree: shard.max_degree.into(),
             min_weight: shard.weights.map(|weights| weights.min),
             max_weight: shard.weights.map(|weights| weights.max),
+            order: self.store.order(),
         }
     }
 

@@ -1,9 +1,9 @@
 //! Makes the store that a job runs on, and cuts it into blocks if the job runs on fragments.
 //!
-//! Up to two stores are derived on the way, each from the one before:
+//! Stores may be derived on the way, each from the one before:
 //!
 //! ```text
-//! the graph's store --> renumbered by a branch partition --> in the plugin's undirected view
+//! the graph's store --> renumbered by a branch partition --> undirected --> in degree order
 //! ```
 //!
 //! A branch partition renumbers the vertices so that each of its blocks is a range. So with either
@@ -52,7 +52,7 @@ pub(crate) struct PreparedStore<'a> {
     graph: &'a Graph,
     /// The store that takes the place of the graph's own, if any does.
     derived: Option<Store>,
-    /// Whether a branch partition has renumbered the vertices.
+    /// Whether the vertices have other numbers than in the graph's own store.
     is_renumbered: bool,
     /// The first vertex of each block, and then the number of vertices. It is empty if the job
     /// runs on the whole graph.
@@ -84,6 +84,29 @@ impl<'a> PreparedStore<'a> {
 
         graph.store().container().release_pages();
         Ok(prepared)
+    }
+
+    /// Whether the plugin was promised vertices by falling degree, and would not get them. The
+    /// promise is for the whole graph, so it does not cover the numbering of a branch partition.
+    pub fn lacks_promised_order(&self, plugin: &Description) -> Result<bool> {
+        Ok(!plugin.view.any_order && !self.is_renumbered && !self.store().is_in_degree_order()?)
+    }
+
+    /// Numbers the vertices by falling degree, and cuts the blocks anew.
+    pub fn order_by_degree(
+        &mut self,
+        plugin: &Description,
+        plan: &MemoryPlan,
+        context: LoadContext,
+    ) -> Result<()> {
+        self.adopt(view::in_degree_order(self.store(), context)?);
+        self.is_renumbered = true;
+        self.cuts.clear();
+        if let Some(footprint) = plan.footprint {
+            self.cuts = self.cuts_that_fit(plugin, plan, footprint)?;
+        }
+        self.graph.store().container().release_pages();
+        Ok(())
     }
 
     /// The store to run on.
@@ -146,7 +169,7 @@ impl<'a> PreparedStore<'a> {
             footprint.total(BlockSize::at_worst(range.vertices, range.arcs))
         };
 
-        let cuts = if self.is_renumbered {
+        let cuts = if !self.cuts.is_empty() {
             self.cuts.clone()
         } else {
             // Without a cap on the mirrors, memory grows in proportion to the range.

@@ -1,8 +1,10 @@
 //! The graph as a plugin needs to see it.
 //!
 //! A plugin declares a *view*: which edges it follows, and what it makes of their weights. A store
-//! serves most views as it is. The exception is an undirected view of a directed graph, for which
-//! each vertex's outgoing and incoming edges are merged into one list in a temporary store.
+//! serves most views as it is. Two kinds are written as temporary stores:
+//!
+//! - In an undirected view of a directed graph, each vertex's two lists are merged into one.
+//! - A plugin that does not declare that it takes any order gets the vertices by falling degree.
 
 use anyhow::{Result, bail};
 use pramble_core::manifest::{Description, Weights};
@@ -50,4 +52,12 @@ pub(super) fn derive(
     let spool_budget = context.memory / 8;
     store.write_undirected(merge, &view.file, &Spool::new(spool_budget, std::env::temp_dir()))?;
     view.open(store.container().name()).map(Some)
+}
+
+/// Writes `store` with its vertices by falling degree, as a temporary store on disk.
+pub(super) fn in_degree_order(store: &Store, context: LoadContext) -> Result<Store> {
+    context.observer.stage("ordering by degree", None);
+    let view = TemporaryStore::create(false)?;
+    store.write_in_degree_order(&view.file, context.memory)?;
+    view.open(store.container().name())
 }

@@ -9,7 +9,7 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, bail};
 use pramble_core::error::fail;
-use pramble_engine::fixpoint::{Checkpoint, Input, Task};
+use pramble_engine::fixpoint::{Checkpoint, Identity, Input, Task};
 use pramble_formats::write::Cells;
 
 use super::Runtime;
@@ -64,15 +64,41 @@ impl Runtime {
         peers.conclude(error.as_ref())
     }
 
+    /// Another form of `graph` to run on, if release 0.1.0 `saved` a run on the same graph file.
+    /// That release numbered the vertices differently, and its status arrays are in that order.
+    fn graph_as_saved(&self, graph: &Graph, saved: Option<&Identity>) -> Result<Option<Graph>> {
+        let Some(saved) = saved else { return Ok(None) };
+        let is_saved = |graph: &Graph| graph.store().container().fingerprint() == saved.graph;
+        if is_saved(graph) {
+            return Ok(None);
+        }
+        let earlier = self.in_thread_pool(|context| graph.parse_as_version_one(context.memory))?;
+        Ok(earlier.filter(is_saved))
+    }
+
     fn launch<'a>(&self, job: &Job<'a>, graph: &'a Graph) -> Result<Outcome<'a>> {
         let plugin = job.plugin;
         let started = Instant::now();
 
-        let plan = self.plan(job, graph)?;
-        let arguments = job.resolve_arguments(graph.store())?;
+        let saved = job.checkpoint_folder.as_deref().and_then(Checkpoint::saved_in);
+        let saved_graph = self.graph_as_saved(graph, saved.as_ref())?;
+        let running_on = saved_graph.as_ref().unwrap_or(graph);
+
+        let plan = self.plan(job, running_on)?;
+        let arguments = job.resolve_arguments(running_on.store())?;
         let description = plugin.description_for(plan.mode())?;
         let prepared = self.in_thread_pool(|context| {
-            PreparedStore::new(graph, description, &plan.0, self.plan_options(), context)
+            let options = self.plan_options();
+            let mut prepared =
+                PreparedStore::new(running_on, description, &plan.0, options, context)?;
+            // Release 0.1.0 did not always keep the promise of degree order. A run that it saved
+            // resumes in the order that it had.
+            let resumes_as_it_is =
+                saved.is_some() && saved == Some(prepared.identity(plugin, &arguments)?);
+            if !resumes_as_it_is && prepared.lacks_promised_order(description)? {
+                prepared.order_by_degree(description, &plan.0, context)?;
+            }
+            Ok(prepared)
         })?;
 
         // The identity takes digests of whole files, so it is worked out only where it is needed.

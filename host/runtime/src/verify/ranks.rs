@@ -10,7 +10,7 @@ pub(crate) fn pagerank(case: &Case) -> Verification {
         for _ in 0..iterations as u32 {
             rank = iterate(case, &rank);
         }
-        return case.expect_values(rank, ROUNDING);
+        return case.expect_values(rank, rounding_after(case, iterations));
     }
 
     // Each iteration changes the ranks less than the one before. So if they have converged, one
@@ -25,6 +25,14 @@ pub(crate) fn pagerank(case: &Case) -> Verification {
         worst.unwrap_or(0)
     );
     Ok(())
+}
+
+/// The relative error that a rank may have after so many `iterations`. On a large graph, each may
+/// round it a few times to 32 bits.
+fn rounding_after(case: &Case, iterations: f64) -> f64 {
+    const LARGE: usize = 1 << 19;
+    let narrow = 4.0 * f64::from(f32::EPSILON) * (iterations + 1.0);
+    if case.vertices() >= LARGE { narrow } else { ROUNDING }
 }
 
 /// Distributes an `amount` of rank: all to the source if there is one, and otherwise evenly.

@@ -37,6 +37,8 @@ pub(super) struct ImportQuery {
     undirected: Option<bool>,
     /// Ignore weights.
     unweighted: Option<bool>,
+    /// How to number the vertices: `auto`, `file`, `degree` or `locality`.
+    order: Option<String>,
 }
 
 /// Imports or checks the file `name` of an `upload`, and returns the path of the store that it
@@ -101,9 +103,12 @@ fn arguments(name: &Name, is_store: bool, query: ImportQuery) -> Vec<String> {
     }
     arguments.push(format!("--memory={IMPORT_MEMORY}"));
     arguments.push("--threads=1".into());
+    // An argument cannot hold a NUL, and the escape has the command refuse one instead.
     if let Some(format) = query.format {
-        // An argument cannot hold a NUL, and the escape has the command refuse one instead.
         arguments.push(format!("--format={}", format.escape_default()));
+    }
+    if let Some(order) = query.order {
+        arguments.push(format!("--order={}", order.escape_default()));
     }
     arguments
 }

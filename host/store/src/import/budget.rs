@@ -7,6 +7,9 @@
 //!
 //! A thread's share holds a chunk of text while the input is read, and later a run or a bucket of
 //! arcs. An import that cannot keep within its shares stops, and says how much memory it needs.
+//!
+//! Between the sort and the renumbering, the order of the vertices is computed. The spool is empty
+//! then and the threads need little, so its arrays may take most of the other half as well.
 
 use anyhow::Result;
 use pramble_core::error::fail;
@@ -118,7 +121,7 @@ impl ImportBudget {
             );
         }
 
-        // A list is never split among buckets. Hubs come first, so every thread may hold one.
+        // A list is never split among buckets. Every thread may hold a hub at once.
         if u64::from(most_ends) > 2 * capacity {
             let needed = u64::from(most_ends) * bytes_per_arc * self.threads + OVERHEAD_BYTES;
             fail!(
@@ -131,7 +134,7 @@ impl ImportBudget {
     }
 
     /// The share of each thread.
-    fn thread_bytes(self) -> u64 {
+    pub fn thread_bytes(self) -> u64 {
         (self.usable / 2 - self.spool_bytes()) / self.threads
     }
 }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 
 use anyhow::Result;
+use pramble_core::os;
 use pramble_core::progress::Observer;
 use pramble_core::spool::Spool;
 use rayon::prelude::*;
@@ -16,6 +17,14 @@ use super::labels::{BYTES_PER_LABEL, Labels};
 use super::numbering::Numbering;
 use super::shards::ShardSorter;
 use super::sort::Duplicates;
+use crate::container::Trust;
+use crate::format::Version;
+use crate::order::choose::choose;
+use crate::order::degree::by_edge_ends;
+use crate::order::kind::Order;
+use crate::order::permutation::Permutation;
+use crate::order::renumber::{Renumbered, Workspace};
+use crate::store::Store;
 use crate::weights::NarrowWeights;
 use crate::writer::{Layout, StoreWriter};
 
@@ -28,6 +37,10 @@ pub struct Shape {
     pub duplicates: Duplicates,
     /// How the store keeps its lists.
     pub layout: Layout,
+    /// How the store numbers its vertices.
+    pub order: Order,
+    /// Whether the store serves a single run, which must then repay what [`Order::Auto`] spends.
+    pub is_one_off: bool,
 }
 
 /// Collects edges from any number of threads, then writes the store.
@@ -42,6 +55,8 @@ pub struct Importer<'a> {
     labels: Mutex<Labels>,
     budget: ImportBudget,
     spool: Spool,
+    /// The folder that spools spill to.
+    scratch: PathBuf,
 }
 
 impl<'a> Importer<'a> {
@@ -63,7 +78,8 @@ impl<'a> Importer<'a> {
             observer,
             labels: Mutex::default(),
             budget,
-            spool: Spool::new(budget.spool_bytes(), scratch),
+            spool: Spool::new(budget.spool_bytes(), scratch.clone()),
+            scratch,
         })
     }
 
@@ -134,7 +150,8 @@ impl<'a> Importer<'a> {
         Ok(())
     }
 
-    /// Writes the graph of `batches`, which are in the order of the input, to `file`.
+    /// Writes the graph of `batches`, which are in the order of the input, to `file`. That must
+    /// be empty, and open for reading as well.
     ///
     /// # Errors
     ///
@@ -143,14 +160,46 @@ impl<'a> Importer<'a> {
     pub fn write(self, batches: Vec<SpooledEdges>, shape: Shape, file: &File) -> Result<()> {
         let counts = self.count_ends(&batches)?;
 
-        let Self { keys, observer, labels, budget, spool } = self;
-        let Shape { directed, duplicates, layout } = shape;
+        let Self { keys, observer, labels, budget, spool, scratch } = self;
+        let Shape { directed, duplicates, layout, order, is_one_off } = shape;
         let mut writer = StoreWriter::new(file, layout, &spool)?;
         let labels = labels.into_inner().unwrap();
         let numbering = Numbering::new(keys, labels, counts, budget, observer, &mut writer)?;
+        let after_ids = writer.bookmark();
+        let fixed_order = (layout.version == Version::One).then(|| by_edge_ends(&numbering.ends));
 
         let sorter = ShardSorter { spool: &spool, observer, budget, directed, duplicates };
-        let catalog = sorter.write_shards(batches, numbering, &mut writer)?;
+        let mut catalog = sorter.write_shards(batches, numbering, &mut writer)?;
+        writer.finish(&catalog)?;
+        drop(spool);
+        if order == Order::File && fixed_order.is_none() {
+            return Ok(());
+        }
+
+        // The file is now a whole store in the order of the ids, and the draft for any other.
+        observer.stage("ordering", None);
+        os::trim_heap();
+        let draft = Store::open(file.try_clone()?, "the new store", Trust::Fresh)?;
+        let (order, permutation) = match fixed_order {
+            Some(old_of_new) => (None, Permutation::new(old_of_new)?),
+            None => match choose(&draft, order, is_one_off)? {
+                Some(chosen) => (Some(chosen.order), chosen.permutation),
+                None => return Ok(()),
+            },
+        };
+
+        observer.stage("renumbering", None);
+        os::trim_heap();
+        let spool = Spool::new(budget.spool_bytes(), scratch);
+        let workspace = Workspace { spool, thread_bytes: budget.thread_bytes() };
+        let renumbered = Renumbered::scatter(&draft, permutation, &workspace)?;
+        // A file must not change while a store maps it.
+        drop(draft);
+
+        // The ids and the labels are the same in any order, so they stay where they are.
+        let mut writer = StoreWriter::resume(file, after_ids, layout, &workspace.spool)?;
+        renumbered.write(&mut writer, &mut catalog)?;
+        catalog.order = order;
         writer.finish(&catalog)
     }
 

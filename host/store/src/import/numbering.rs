@@ -1,45 +1,36 @@
-//! Sorts the ids, and numbers the vertices for locality.
+//! Sorts the ids, and numbers the vertices in that order.
 //!
-//! ```text
-//! Key --- sort by id ---> Rank --- sort by falling degree ---> StoreVertex
-//! ```
-//!
-//! Vertices with more edges come first, so the status that is read most shares cache lines. Among
-//! equal degrees the order of the ids stays, which keeps the locality of meshes and crawls.
-//!
-//! The ids, the labels and the ranks go to the store here, so that their memory is free for the
-//! sorting of the edges.
+//! Each vertex's number is thus the rank of its id. The ids and the labels go to the store here,
+//! so that their memory is free for the sorting of the edges.
 
 use anyhow::Result;
 use pramble_core::progress::Observer;
 use pramble_core::text::quoted;
-use pramble_core::vertex::{Rank, StoreVertex};
+use pramble_core::vertex::StoreVertex;
 use rayon::prelude::*;
 
 use super::budget::ImportBudget;
 use super::keys::{Key, KeyedId, Keys};
 use super::labels::Labels;
 use crate::catalog::{IdsEntry, TextEntry};
-use crate::format::Section;
 use crate::ids::{compare_integers, is_integer, parse_integer};
 use crate::writer::StoreWriter;
 
 /// The most words among integer ids that are taken for a mistake in the input.
 const MAX_STRAYS: usize = 4;
 
-/// The final numbers of the vertices, and where their ids are in the store.
+/// The numbers of the vertices, and where their ids are in the store.
 pub(super) struct Numbering {
     /// The vertex of each key. The entry of a key that is not in use means nothing.
     pub vertex_of_key: Vec<StoreVertex>,
-    /// The number of edge ends at each vertex, repeats included. These fall from first to last.
+    /// The number of edge ends at each vertex, repeats included.
     pub ends: Vec<u32>,
     pub ids: IdsEntry,
     pub labels: Option<TextEntry>,
-    pub ranks: Section,
 }
 
 impl Numbering {
-    /// Numbers the vertices, and writes their ids, labels and ranks.
+    /// Numbers the vertices, and writes their ids and labels.
     ///
     /// `counts` has zero for a key that is no vertex, and otherwise one more than its edge ends.
     pub fn new(
@@ -69,39 +60,15 @@ impl Numbering {
         let labels = write_labels(labels, &key_of_rank, writer)?;
         drop(dictionary);
 
-        let order = order_by_degree(&key_of_rank, &counts);
-        let ranks = writer.ranks(order.iter().map(|entry| entry.rank))?;
+        let ends = key_of_rank.iter().map(|&key| counts[key as usize] - 1).collect();
 
-        // `order` now has the counts, so their array is reused to save memory.
+        // `ends` now has the counts, so their array is reused to save memory.
         let mut vertex_of_key: Vec<StoreVertex> = bytemuck::cast_vec(counts);
-        for (vertex, entry) in (0..).map(StoreVertex).zip(&order) {
-            vertex_of_key[key_of_rank[entry.rank.index()] as usize] = vertex;
+        for (vertex, key) in (0..).map(StoreVertex).zip(key_of_rank) {
+            vertex_of_key[key as usize] = vertex;
         }
-        drop(key_of_rank);
-
-        let ends = order.iter().map(|entry| entry.count - 1).collect();
-        Ok(Self { vertex_of_key, ends, ids, labels, ranks })
+        Ok(Self { vertex_of_key, ends, ids, labels })
     }
-}
-
-/// A vertex that waits for its number.
-struct CountedRank {
-    /// One more than the edge ends at the vertex.
-    count: u32,
-    rank: Rank,
-}
-
-/// The vertices in the order of the store: by falling degree, and then by rank.
-fn order_by_degree(key_of_rank: &[Key], counts: &[u32]) -> Vec<CountedRank> {
-    let mut order: Vec<_> = (0..)
-        .zip(key_of_rank)
-        .map(|(rank, &key)| CountedRank { count: counts[key as usize], rank: Rank(rank) })
-        .collect();
-    // Inverting the count makes it fall, and one integer compares faster than a pair.
-    order.par_sort_unstable_by_key(|entry| {
-        (u64::from(!entry.count) << 32) | u64::from(entry.rank.0)
-    });
-    order
 }
 
 /// Warns of a few words among integers, which are more often a footer or a missing value than

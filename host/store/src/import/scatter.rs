@@ -20,48 +20,11 @@ use rayon::prelude::*;
 
 use super::arcs::{ArcRecord, counting_sort};
 use super::edges::SpooledEdges;
+use crate::buckets::SourceBuckets;
 
-/// Ranges of vertices whose arcs are sorted together.
-pub(super) struct SourceBuckets {
-    /// The first vertex of each bucket, and then the number of vertices.
-    starts: Vec<u32>,
-    /// The bucket of each vertex.
-    of_vertex: Vec<u16>,
-}
-
-impl SourceBuckets {
-    /// Cuts vertices with so many edge `ends` into buckets of about `capacity` arcs.
-    pub fn cut(ends: Vec<u32>, capacity: u64) -> Self {
-        let mut starts = vec![0];
-        let mut of_vertex = Vec::with_capacity(ends.len());
-        let mut filled = 0;
-        for (vertex, &ends) in (0..).zip(&ends) {
-            // A vertex takes memory even if it has no edge.
-            let size = u64::from(ends) + 1;
-            if filled > 0 && filled + size > capacity {
-                starts.push(vertex);
-                filled = 0;
-            }
-            filled += size;
-            of_vertex.push((starts.len() - 1) as u16);
-        }
-        starts.push(ends.len() as u32);
-        Self { starts, of_vertex }
-    }
-
-    pub fn len(&self) -> usize {
-        self.starts.len() - 1
-    }
-
-    /// The vertices whose arcs go into `bucket`.
-    pub fn sources(&self, bucket: usize) -> Range<u32> {
-        self.starts[bucket]..self.starts[bucket + 1]
-    }
-
-    /// Copies `arcs` into `grouped` bucket by bucket, and returns where each bucket ends.
-    fn group<A: ArcRecord>(&self, arcs: &[A], grouped: &mut [A]) -> Vec<u32> {
-        counting_sort(arcs, grouped, self.len(), |arc| self.of_vertex[arc.source() as usize].into())
-    }
+/// Copies `arcs` into `grouped` bucket by bucket, and returns where each bucket ends.
+fn group<A: ArcRecord>(buckets: &SourceBuckets, arcs: &[A], grouped: &mut [A]) -> Vec<u32> {
+    counting_sort(arcs, grouped, buckets.len(), |arc| buckets.of(arc.source()))
 }
 
 /// The arcs of some consecutive edges of the input, grouped by bucket and spooled.
@@ -74,7 +37,7 @@ struct ScatteredRun<A> {
 impl<A: ArcRecord> ScatteredRun<A> {
     fn new(arcs: &[A], buckets: &SourceBuckets, spool: &Spool) -> Result<Self> {
         let mut grouped = bytemuck::zeroed_vec(arcs.len());
-        let bucket_ends = buckets.group(arcs, &mut grouped);
+        let bucket_ends = group(buckets, arcs, &mut grouped);
         Ok(Self { arcs: spool.put(grouped)?, bucket_ends })
     }
 
@@ -87,7 +50,7 @@ impl<A: ArcRecord> ScatteredRun<A> {
     fn reverse(&mut self, buckets: &SourceBuckets, spool: &Spool) -> Result<()> {
         spool.update(&mut self.arcs, |arcs| {
             let reversed: Vec<A> = arcs.iter().map(|arc| arc.reversed()).collect();
-            self.bucket_ends = buckets.group(&reversed, arcs);
+            self.bucket_ends = group(buckets, &reversed, arcs);
         })
     }
 }

@@ -6,14 +6,17 @@
 use anyhow::Result;
 use pramble_core::progress::Observer;
 use pramble_core::spool::Spool;
+use pramble_core::vertex::Rank;
 
 use super::arcs::{ArcRecord, PlainArc, WeightedArc};
 use super::budget::ImportBudget;
 use super::edges::SpooledEdges;
 use super::numbering::Numbering;
-use super::scatter::{ScatteredArcs, Scatterer, SourceBuckets};
+use super::scatter::{ScatteredArcs, Scatterer};
 use super::sort::{self, Duplicates};
+use crate::buckets::SourceBuckets;
 use crate::catalog::Catalog;
+use crate::order::kind::Order;
 use crate::weights::WeightType;
 use crate::writer::StoreWriter;
 
@@ -27,8 +30,8 @@ pub(super) struct ShardSorter<'a> {
 }
 
 impl ShardSorter<'_> {
-    /// Writes the shards, and returns the catalog of the whole store. The arcs are sorted as the
-    /// smallest records that keep their weights exact.
+    /// Writes the ranks and the shards, and returns the catalog of the whole store. The arcs are
+    /// sorted as the smallest records that keep their weights exact.
     pub fn write_shards(
         &self,
         batches: Vec<SpooledEdges>,
@@ -58,10 +61,11 @@ impl ShardSorter<'_> {
         writer: &mut StoreWriter,
     ) -> Result<Catalog> {
         let Self { spool, observer, budget, directed, duplicates } = *self;
-        let Numbering { vertex_of_key, ends, ids, labels, ranks } = numbering;
+        let Numbering { vertex_of_key, ends, ids, labels } = numbering;
         let vertices = ends.len() as u32;
+        let ranks = writer.ranks((0..vertices).map(Rank))?;
         let edges = batches.iter().map(SpooledEdges::edges).sum();
-        let most_ends = ends.first().copied().unwrap_or(0);
+        let most_ends = ends.iter().copied().max().unwrap_or(0);
         let sizes = budget.sort_sizes(vertices, edges, most_ends, size_of::<A>())?;
         let buckets = SourceBuckets::cut(ends, sizes.bucket_arcs);
 
@@ -91,6 +95,7 @@ impl ShardSorter<'_> {
             ids,
             labels,
             ranks,
+            order: Some(Order::File),
             out_shard,
             in_shard,
             counts_directions: false,

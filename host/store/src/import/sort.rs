@@ -3,6 +3,9 @@
 //! A radix sort orders the arcs by target, from the lowest digit up, and one last pass orders them
 //! by source. Parallel edges are then next to each other, and merge. Every pass is stable, so they
 //! merge in the order of the input, and both directions of an edge get the same weight.
+//!
+//! Many files list their edges in order. The targets of each source then arrive in order too, and
+//! the last pass is the only one.
 
 use std::ops::Range;
 
@@ -50,11 +53,13 @@ pub(super) fn into_lists<A: ArcRecord>(
     duplicates: Duplicates,
 ) -> Lists {
     let mut sorted = bytemuck::zeroed_vec(arcs.len());
-    let target_bits = u32::BITS - vertices.leading_zeros();
-    for shift in (0..target_bits).step_by(DIGIT_BITS as usize) {
-        let digit = |arc: A| (arc.target() >> shift) as usize % (1 << DIGIT_BITS);
-        counting_sort(&arcs, &mut sorted, 1 << DIGIT_BITS, digit);
-        std::mem::swap(&mut arcs, &mut sorted);
+    if !targets_ascend(&arcs, sources.clone()) {
+        let target_bits = u32::BITS - vertices.leading_zeros();
+        for shift in (0..target_bits).step_by(DIGIT_BITS as usize) {
+            let digit = |arc: A| (arc.target() >> shift) as usize % (1 << DIGIT_BITS);
+            counting_sort(&arcs, &mut sorted, 1 << DIGIT_BITS, digit);
+            std::mem::swap(&mut arcs, &mut sorted);
+        }
     }
 
     let source = |arc: A| (arc.source() - sources.start) as usize;
@@ -62,6 +67,15 @@ pub(super) fn into_lists<A: ArcRecord>(
     drop(arcs);
 
     merge_parallel_arcs(&sorted, &list_ends, sources.start, duplicates)
+}
+
+/// Whether the arcs of each of `sources` come in the order of their targets.
+fn targets_ascend<A: ArcRecord>(arcs: &[A], sources: Range<u32>) -> bool {
+    let mut last_targets = vec![0; sources.len()];
+    arcs.iter().all(|arc| {
+        let last_target = &mut last_targets[(arc.source() - sources.start) as usize];
+        std::mem::replace(last_target, arc.target()) <= arc.target()
+    })
 }
 
 /// Makes lists of `sorted` arcs, in which the sources from `first_vertex` on end at `list_ends`.

@@ -34,7 +34,7 @@ pub(super) fn adjust(readers: &[ListReader], assignment: &mut Assignment) -> Res
 
         let mut neighbors = vec![Vec::new(); batch.len()];
         for reader in readers {
-            reader.visit_lists(&batch, |vertex, targets, _| {
+            reader.visit_lists(&batch, |vertex, targets| {
                 neighbors[(vertex - batch[0]) as usize].extend_from_slice(targets);
             })?;
         }

@@ -46,10 +46,15 @@ pub(super) fn weight(readers: &[ListReader], vertex: u32) -> u64 {
     VERTEX_WEIGHT + arcs
 }
 
-/// Assigns the vertices to so many `blocks`, of which some may stay empty.
-pub(super) fn decompose(readers: &[ListReader], vertices: u32, blocks: u32) -> Result<Assignment> {
-    let forest = grow_forest(readers, vertices)?;
-    let blocks = blocks.min(vertices).max(1);
+/// Assigns the vertices, which are given `by_degree` from the highest down, to so many `blocks`.
+/// Some of those may stay empty.
+pub(super) fn decompose(
+    readers: &[ListReader],
+    by_degree: Vec<u32>,
+    blocks: u32,
+) -> Result<Assignment> {
+    let blocks = blocks.min(by_degree.len() as u32).max(1);
+    let forest = grow_forest(readers, by_degree)?;
     Ok(cut_forest(forest, blocks, |vertex| weight(readers, vertex)))
 }
 
@@ -61,12 +66,12 @@ struct Forest {
     order: Vec<u32>,
 }
 
-/// Searches breadth first, without regard to direction. A store numbers its vertices by falling
-/// degree, so the first vertex that has not been seen is the best root for its component.
-fn grow_forest(readers: &[ListReader], vertices: u32) -> Result<Forest> {
-    let mut parents = vec![NO_VERTEX; vertices as usize];
-    let mut order = Vec::with_capacity(vertices as usize);
-    for root in 0..vertices {
+/// Searches breadth first, without regard to direction. The first vertex of `by_degree` that has
+/// not been seen is the best root for its component.
+fn grow_forest(readers: &[ListReader], by_degree: Vec<u32>) -> Result<Forest> {
+    let mut parents = vec![NO_VERTEX; by_degree.len()];
+    let mut order = Vec::with_capacity(by_degree.len());
+    for root in by_degree {
         if parents[root as usize] != NO_VERTEX {
             continue;
         }
@@ -77,7 +82,7 @@ fn grow_forest(readers: &[ListReader], vertices: u32) -> Result<Forest> {
             order.extend_from_slice(&level);
             let mut next = Vec::new();
             for reader in readers {
-                reader.visit_lists(&level, |parent, targets, _| {
+                reader.visit_lists(&level, |parent, targets| {
                     for &target in targets {
                         if parents[target as usize] == NO_VERTEX {
                             parents[target as usize] = parent;

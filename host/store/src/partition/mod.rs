@@ -22,12 +22,16 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use pramble_core::atomic_file::AtomicFile;
+use pramble_core::atomic_file::{AtomicFile, folder_of};
 use pramble_core::machine::temporary_file;
 use pramble_core::progress::Observer;
 
 use crate::catalog::PartitionEntry;
 use crate::container::Trust;
+use crate::format::Version;
+use crate::order::degree::by_degree;
+use crate::order::renumber::Workspace;
+use crate::order::topology::Topology;
 use crate::store::Store;
 use reader::ListReader;
 
@@ -69,16 +73,24 @@ pub fn by_branches(
     let readers = shards.into_iter().map(|shard| ListReader::new(shard, cache_per_shard));
     let readers = readers.collect::<Result<Vec<_>>>()?;
 
-    let mut assignment = branch::decompose(&readers, store.vertices(), blocks)?;
+    let roots = match store.version() {
+        Version::One => (0..store.vertices()).collect(),
+        Version::Two => by_degree(&Topology::of(store)?),
+    };
+    let mut assignment = branch::decompose(&readers, roots, blocks)?;
     let is_border = adjust::adjust(&readers, &mut assignment)?;
-    let write =
-        |file: &File| renumber::write(store, &readers, assignment, &is_border, blocks, file);
+    drop(readers);
+    let write = |file: &File, scratch: &Path| {
+        let workspace = Workspace::within(cache_budget, store.vertices(), scratch.into());
+        renumber::write(store, assignment, &is_border, blocks, &workspace, file)
+    };
 
     if let Some(path) = path.map(kept_path)
         && let Some(file) = create_kept(&path, observer)
     {
         let name = path.display().to_string();
-        file.write_behind(write).with_context(|| format!("cannot write {name}"))?;
+        file.write_behind(|file| write(file, folder_of(&path)))
+            .with_context(|| format!("cannot write {name}"))?;
         let kept = Store::open(file.as_file().try_clone()?, &name, Trust::Verify)?;
         file.replace()?;
         observer
@@ -86,8 +98,9 @@ pub fn by_branches(
         return Ok(kept);
     }
 
-    let file = temporary_file(&std::env::temp_dir())?;
-    write(&file).context("cannot write the partition")?;
+    let scratch = std::env::temp_dir();
+    let file = temporary_file(&scratch)?;
+    write(&file, &scratch).context("cannot write the partition")?;
     Store::open(file, store.container().name(), Trust::Verify)
 }
 

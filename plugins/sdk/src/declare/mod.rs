@@ -24,6 +24,7 @@ use crate::{Atomic, Element, Graph, Scalar, Snapshot, Status, Total};
 pub struct Plugin {
     pub(crate) description: Description,
     pub(crate) graph: Graph,
+    pub(crate) takes_any_order: bool,
     asynchronous: bool,
     arguments: Vec<Option<Value>>,
     arrays: Vec<Array>,
@@ -64,6 +65,7 @@ impl Plugin {
         Self {
             description,
             graph,
+            takes_any_order: false,
             asynchronous,
             arguments,
             arrays,
@@ -77,6 +79,14 @@ impl Plugin {
     /// Names the plugin, and says in one line what it computes.
     pub fn name(&mut self, name: &str, about: &str) -> &mut Self {
         (self.description.name, self.description.about) = (name.into(), about.into());
+        self
+    }
+
+    /// Says that the plugin takes the vertices in whatever order the graph has them, as almost any
+    /// algorithm can. Without this it gets them by falling degree, for which the host may have to
+    /// copy the graph before each run, and which scatters the neighbours of a vertex.
+    pub fn any_order(&mut self) -> &mut Self {
+        self.takes_any_order = true;
         self
     }
 

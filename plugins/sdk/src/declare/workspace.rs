@@ -46,7 +46,8 @@ impl Plugin {
 
     /// Where the part that is declared next starts.
     fn take_workspace<T: Copy>(&self) -> Window<T> {
-        let (fragment, taken) = (self.graph.fragment, self.description.workspace);
+        let fragment = self.graph.fragment;
+        let taken = self.description.workspace;
         let [vertices, arcs] =
             [fragment.vertices.into(), fragment.arcs].map(|count| count.next_multiple_of(GRAIN));
         let bytes =

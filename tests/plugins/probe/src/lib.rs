@@ -63,6 +63,7 @@ impl Algorithm for Probe {
                     atomic.set(v, snapshot.get(v) as u32);
                 }
             }
+            "numbers" => vertices.for_each(move |v| atomic.set(v, v.index() as u32)),
             "log" => log("hello \x1b[2J"),
             "error" => return Err("no answer exists".into()),
             "panic" => panic!("the driver gave up"),

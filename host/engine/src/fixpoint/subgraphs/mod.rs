@@ -154,7 +154,10 @@ impl Rounds for Subgraphs<'_> {
     fn run(&mut self, state: &RoundState) -> Result<Verdict> {
         self.runner.pipeline.start_round();
         self.activate_blocks(state.round);
+        let evaluated_before = self.runner.evaluations;
         let verdict = self.runner.run_round(state)?;
+        let subgraphs = self.runner.evaluations - evaluated_before;
+        let ran_whole_graph = subgraphs == 1 && self.runner.pipeline.skipped() == 0;
 
         self.blocks_skipped += self.runner.pipeline.skipped();
         self.shared.border.lock().unwrap().end_round()?;
@@ -163,7 +166,10 @@ impl Rounds for Subgraphs<'_> {
         }
 
         self.again = verdict.again;
-        let again = self.runner.activate_updated_owners() || !self.forced_blocks().is_empty();
+        // The whole graph has no mirrors to update, and a plugin that saw it expects no other round
+        // than one that it asks for.
+        let is_forced = if ran_whole_graph { self.again } else { !self.forced_blocks().is_empty() };
+        let again = self.runner.activate_updated_owners() || is_forced;
         Ok(Verdict { again, totals: verdict.totals })
     }
 
