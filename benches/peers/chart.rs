@@ -34,9 +34,10 @@ pub fn draw(ratios: &[(&str, &str, f64)]) -> String {
             if ratio <= 1.0 { ("#2166ac", "end", -4.0) } else { ("#d6604d", "start", 4.0) };
         let baseline = y + 14;
         if row == 0 || ratios[row - 1].0 != graph {
+            let graph = graph.replace('&', "&amp;").replace('<', "&lt;");
             parts.push(format!(r#"<text x="12" y="{baseline}" font-weight="bold">{graph}</text>"#));
         }
-        parts.push(format!(r#"<text x="88" y="{baseline}">{algorithm}</text>"#));
+        parts.push(format!(r#"<text x="116" y="{baseline}">{algorithm}</text>"#));
         parts.push(format!(
             r#"<path d="M{PARITY} {}H{x:.0}" stroke="{color}" stroke-width="14"/>"#,
             y + ROW / 2

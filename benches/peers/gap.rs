@@ -4,74 +4,126 @@ use std::time::Instant;
 
 use anyhow::Result;
 
-use crate::support::{Bench, cell, header, medians, number_after, output, time};
+use crate::graphs::{self, EDGES};
+use crate::support::{Bench, cell, header, medians, number_after, output};
 use crate::{Options, chart};
 
-const GRAPHS: [(&str, u32); 3] = [("kronecker", 21), ("uniform", 21), ("grid", 22)];
+/// One problem for both programs. In their arguments, `{source}` is a vertex and `{delta}` is the
+/// width of a bucket.
+struct Case {
+    name: &'static str,
+    ours: &'static str,
+    theirs: &'static str,
+}
 
-/// The arguments of both programs, in which `{source}` is a vertex and `{delta}` a bucket's width.
-const CASES: [(&str, &str, &str); 6] = [
-    ("bfs", "-p source={source}", "bfs -f graph.sg -r {source}"),
-    ("wcc", "", "cc -f graph.sg"),
-    ("sssp", "-p source={source}", "sssp -f graph.wsg -r {source} -d {delta}"),
-    ("pagerank", "-p iterations=10", "pr_spmv -f graph.sg -i 10 -t 0"),
-    ("betweenness", "-p source={source}", "bc -f graph.sg -r {source} -i 1"),
-    ("triangles", "", "tc -f graph.sg"),
+const CASES: [Case; 7] = [
+    Case { name: "bfs", ours: "bfs -p source={source}", theirs: "bfs -f graph.sg -r {source}" },
+    Case { name: "wcc", ours: "wcc", theirs: "cc -f graph.sg" },
+    Case {
+        name: "betweenness",
+        ours: "betweenness -p source={source}",
+        theirs: "bc -f graph.sg -r {source} -i 1",
+    },
+    Case {
+        name: "sssp",
+        ours: "sssp -p source={source}",
+        theirs: "sssp -f graph.wsg -r {source} -d {delta}",
+    },
+    Case { name: "triangles", ours: "triangles", theirs: "tc -f graph.sg" },
+    Case {
+        name: "pagerank-10",
+        ours: "pagerank -p iterations=10",
+        theirs: "pr_spmv -f graph.sg -i 10 -t 0",
+    },
+    Case { name: "pagerank", ours: "pagerank", theirs: "pr -f graph.sg -i 1000 -t 1e-6" },
 ];
 
 /// GAP leaves the width of a bucket to its user, so it gets the best of these.
-const DELTAS: [&str; 6] = ["1", "2", "8", "32", "128", "512"];
+const DELTAS: [&str; 7] = ["1", "2", "8", "32", "128", "512", "2048"];
 
-/// The sum of the times that GAP prints under `labels`, and the time of its whole process. They
-/// are NaN where it is absent.
-fn run_gap(bench: &Bench, options: &Options, arguments: &str, labels: &[&str]) -> Result<[f64; 2]> {
-    let Some(folder) = &options.gap else { return Ok([f64::NAN; 2]) };
+/// A case that takes longer than so many seconds gets at most three trials.
+const SLOW_SECONDS: f64 = 2.0;
+
+/// The seconds of one run.
+pub struct Seconds {
+    /// What the program reports for its work.
+    pub reported: f64,
+    /// What its whole process takes.
+    whole: f64,
+}
+
+/// Runs one of GAP's programs, which reports its times under `labels`. The times are NaN where GAP
+/// is absent.
+pub fn run_gap(
+    bench: &Bench,
+    options: &Options,
+    arguments: &str,
+    labels: &[&str],
+) -> Result<Seconds> {
+    let Some(folder) = &options.gap else {
+        return Ok(Seconds { reported: f64::NAN, whole: f64::NAN });
+    };
     let started = Instant::now();
     let report = output(&mut bench.peer(folder, arguments))?;
     let whole = started.elapsed().as_secs_f64();
-    Ok([labels.iter().map(|label| number_after(&report, label)).sum::<Result<_>>()?, whole])
+    let reported = labels.iter().map(|label| number_after(&report, label)).sum::<Result<_>>()?;
+    Ok(Seconds { reported, whole })
 }
 
-/// Converts a graph for both programs, and returns sources spread over its edges.
-fn prepare(bench: &Bench, options: &Options, graph: &str) -> Result<Vec<String>> {
-    bench.graph(&format!("{graph} --weighted"), "graph.wel", "store", "")?;
-    run_gap(bench, options, "converter -s -w -f graph.wel -b graph.wsg", &[])?;
-    run_gap(bench, options, "converter -s -f graph.wel -b graph.sg", &[])?;
-    let edges = std::fs::read_to_string(bench.path("graph.wel"))?;
-    let step = (edges.lines().count() / usize::from(options.trials)).max(1);
-    let spread = edges.lines().step_by(step).take(options.trials.into());
-    Ok(spread.filter_map(|line| Some(line.split(' ').nth(1)?.to_owned())).collect())
+/// Converts the current graph for both programs.
+fn convert(bench: &Bench, options: &Options) -> Result<()> {
+    output(&mut bench.pramble(&format!("import {EDGES} --undirected --force -o store")))?;
+    run_gap(bench, options, &format!("converter -s -w -f {EDGES} -b graph.wsg"), &[])?;
+    run_gap(bench, options, &format!("converter -s -f {EDGES} -b graph.sg"), &[])?;
+    Ok(())
 }
 
-/// The medians of both programs' time to compute, and then of their whole processes.
+/// The medians of our time, GAP's time and their ratio: for computing, and then for whole processes.
 fn time_case(
     bench: &Bench,
     options: &Options,
-    case: (&str, &str, &str),
+    case: &Case,
     sources: &[String],
 ) -> Result<Vec<f64>> {
-    let (name, ours, theirs) = case;
-    let run_ours = |trial: usize, more| {
-        let arguments = ours.replace("{source}", &sources[trial]);
+    let run_ours = |source: &str, more: &str| {
+        let arguments = case.ours.replace("{source}", source);
         let started = Instant::now();
-        let stats = bench.run(&format!("{name} store {arguments} {more}"))?;
-        anyhow::Ok([stats.get("compute_seconds")?, started.elapsed().as_secs_f64()])
+        let stats = bench.run(&format!("{arguments} store {more}"))?;
+        let whole = started.elapsed().as_secs_f64();
+        anyhow::Ok(Seconds { reported: stats.get("compute_seconds")?, whole })
     };
-    let run_theirs = |trial: usize, delta| {
-        let arguments = theirs.replace("{source}", &sources[trial]).replace("{delta}", delta);
+    let run_theirs = |source: &str, delta: &str| {
+        let arguments = case.theirs.replace("{source}", source).replace("{delta}", delta);
         run_gap(bench, options, &format!("{arguments} -n 1"), &["Trial Time:"])
     };
-    let is_slow = run_ours(0, "--verify")?[0] > 2.0;
-    let mut best = (f64::INFINITY, DELTAS[0]);
-    for delta in DELTAS.into_iter().filter(|_| theirs.contains("{delta}")) {
-        let seconds = run_theirs(0, delta)?[0].min(run_theirs(0, delta)?[0]);
-        best = if seconds < best.0 { (seconds, delta) } else { best };
+    let is_slow = run_ours(&sources[0], "--verify")?.reported > SLOW_SECONDS;
+
+    let mut best_delta = DELTAS[0];
+    let mut best_seconds = f64::INFINITY;
+    for delta in DELTAS.into_iter().filter(|_| case.theirs.contains("{delta}")) {
+        let mut seconds = run_theirs(&sources[0], delta)?.reported;
+        // Noise could hide the best width, so one that comes close gets a second run.
+        if seconds < 1.5 * best_seconds {
+            seconds = seconds.min(run_theirs(&sources[0], delta)?.reported);
+        }
+        if seconds < best_seconds {
+            best_seconds = seconds;
+            best_delta = delta;
+        }
     }
-    medians(sources.len().min(if is_slow { 3 } else { usize::MAX }), |trial| {
-        let ours = run_ours(trial, "")?;
-        let theirs = run_theirs(trial, best.1)?;
-        Ok([ours[0], theirs[0], ours[1], theirs[1]])
+
+    let trials = if is_slow { sources.len().min(3) } else { sources.len() };
+    medians(trials, |trial| {
+        let ours = run_ours(&sources[trial], "")?;
+        let theirs = run_theirs(&sources[trial], best_delta)?;
+        let computing = [ours.reported, theirs.reported, ours.reported / theirs.reported];
+        let whole = [ours.whole, theirs.whole, ours.whole / theirs.whole];
+        Ok([computing, whole].concat())
     })
+}
+
+fn geometric_mean(ratios: &[f64]) -> f64 {
+    ratios.iter().product::<f64>().powf(1.0 / ratios.len() as f64)
 }
 
 pub fn algorithms(bench: &Bench, options: &Options) -> Result<()> {
@@ -88,49 +140,34 @@ pub fn algorithms(bench: &Bench, options: &Options) -> Result<()> {
         "Whole, GAP (s)",
         "Ratio",
     ]);
-    let mut ratios = Vec::new();
+    let graphs = graphs::all(options)?;
+    let mut bars = Vec::new();
     let mut whole_ratios = Vec::new();
-    for (topology, scale) in GRAPHS {
-        let sources = prepare(bench, options, &options.graph(topology, scale))?;
-        for case in CASES.into_iter().filter(|case| options.wants(case.0)) {
-            let seconds = time_case(bench, options, case, &sources)?;
-            let pairs = seconds
-                .chunks(2)
-                .map(|it| [cell(it[0], 3), cell(it[1], 3), cell(it[0] / it[1], 2)].join(" | "));
-            println!("| {topology} | {} | {} |", case.0, Vec::from_iter(pairs).join(" | "));
-            ratios.push((topology, case.0, seconds[0] / seconds[1]));
-            whole_ratios.push(seconds[2] / seconds[3]);
+    for graph in &graphs {
+        graph.provide(bench)?;
+        convert(bench, options)?;
+        let sources = graphs::sources(bench, options.trials)?;
+        for case in &CASES {
+            let is_skipped = options.skip.contains(&format!("{}:{}", graph.name, case.name));
+            if is_skipped || !options.wants(case.name) {
+                continue;
+            }
+            let figures = time_case(bench, options, case, &sources)?;
+            let cells = figures
+                .chunks(3)
+                .flat_map(|times| [cell(times[0], 3), cell(times[1], 3), cell(times[2], 2)]);
+            println!("| {} | {} | {} |", graph.name, case.name, Vec::from_iter(cells).join(" | "));
+            bars.push((graph.name.as_str(), case.name, figures[2]));
+            whole_ratios.push(figures[5]);
         }
     }
     if options.gap.is_some() {
-        let mean = |ratios: &[f64]| ratios.iter().product::<f64>().powf(1.0 / ratios.len() as f64);
-        let computing = mean(&Vec::from_iter(ratios.iter().map(|ratio| ratio.2)));
-        println!(
-            "\nGeometric means: {computing:.2} computing, and {:.2} whole.",
-            mean(&whole_ratios)
-        );
-        options.chart.iter().try_for_each(|path| std::fs::write(path, chart::draw(&ratios)))?;
-    }
-    Ok(())
-}
-
-pub fn import(bench: &Bench, options: &Options) -> Result<()> {
-    output(&mut bench.pramble(&format!("generate {} -o both.el", options.graph("kronecker", 21))))?;
-    let edges = std::fs::read_to_string(bench.path("both.el"))?;
-    let pairs = edges.lines().filter_map(|line| line.split_once(' '));
-    let reversed = String::from_iter(pairs.flat_map(|(from, to)| [to, " ", from, "\n"]));
-    std::fs::write(bench.path("both.el"), edges + &reversed)?;
-    header(&["Read as", "pramble import (s)", "GAP read and build (s)", "Speed-up"]);
-    for (name, ours, theirs) in [("directed", "", ""), ("undirected", "--undirected", "-s")] {
-        let mut import = bench.pramble(&format!("import both.el -o store --force {ours}"));
-        let theirs = format!("bfs -f both.el -n 1 {theirs}");
-        let labels = ["Read Time:", "Build Time:"];
-        let figures = medians(options.trials.min(3).into(), |_| {
-            Ok([time(&mut import)?[0], run_gap(bench, options, &theirs, &labels)?[0]])
-        })?;
-        let ours = figures[0];
-        let theirs = figures[1];
-        println!("| {name} | {ours:.2} | {} | {} |", cell(theirs, 2), cell(theirs / ours, 2));
+        let computing = geometric_mean(&Vec::from_iter(bars.iter().map(|&(.., ratio)| ratio)));
+        let whole = geometric_mean(&whole_ratios);
+        println!("\nGeometric means: {computing:.2} computing, and {whole:.2} whole.");
+        if let Some(path) = &options.chart {
+            std::fs::write(path, chart::draw(&bars))?;
+        }
     }
     Ok(())
 }

@@ -3,6 +3,8 @@
 
 mod chart;
 mod gap;
+mod graphs;
+mod import;
 mod libraries;
 #[path = "../support/mod.rs"]
 mod support;
@@ -21,6 +23,13 @@ struct Options {
     /// The folder of GAP's binaries
     #[arg(long, value_parser = peer_folder)]
     gap: Option<PathBuf>,
+    /// Time on each `NAME.wel` of this folder instead of on generated graphs. A line has the source,
+    /// the target and the whole weight of an undirected edge, and ids start at 0
+    #[arg(long, value_parser = peer_folder)]
+    graphs: Option<PathBuf>,
+    /// Leave out these cases beside GAP, each written as GRAPH:ALGORITHM
+    #[arg(long, value_delimiter = ',')]
+    skip: Vec<String>,
     /// A Python that may have NetworKit and igraph
     #[arg(long, default_value = "python3")]
     python: PathBuf,
@@ -42,7 +51,7 @@ struct Options {
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Part {
-    /// Six algorithms on three graphs
+    /// GAP's six algorithms
     Gap,
     /// What NetworKit or igraph has too
     Libraries,
@@ -96,7 +105,7 @@ fn main() -> Result<()> {
             Part::Gap => gap::algorithms(&bench, &options),
             Part::Libraries => libraries::compare(&bench, &options),
             Part::Tutorial => tutorial(&bench, &options),
-            Part::Import => gap::import(&bench, &options),
+            Part::Import => import::compare(&bench, &options),
         }?;
     }
     Ok(())
