@@ -22,6 +22,10 @@ const ARCS_PER_STEP: f64 = (1 << 17) as f64;
 /// Threads that search further than this from their own vertices mostly repeat each other's work.
 const MOST_BUCKETS_PER_STEP: u32 = 8;
 
+/// In a denser graph, the buckets are large and a thread that searches on meets hubs, whose edges
+/// are better shared among all threads.
+const MOST_DEGREE_FOR_SEARCH: f64 = 8.0;
+
 struct Sssp {
     source: Vertex,
     delta: Option<f64>,
@@ -72,8 +76,9 @@ impl Fixpoint for Sssp {
         let distance = self.distance;
         let edges = nearest.vertices().out_edges();
         let through = move |edge: Edge| distance.get(edge.source) + edge.weight;
-        if self.is_asynchronous || !graph.is_whole() {
-            // Other fragments hear of a vertex soonest if every step returns all that it lowered.
+        // Other fragments hear of a vertex soonest if every step returns all that it lowered.
+        let has_others = self.is_asynchronous || !graph.is_whole();
+        if has_others || mean_degree(graph) > MOST_DEGREE_FOR_SEARCH {
             return edges.lower(distance, through);
         }
         let arcs = f64::from(nearest.len()) * mean_degree(graph);
