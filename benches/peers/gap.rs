@@ -5,7 +5,7 @@ use std::time::Instant;
 use anyhow::Result;
 
 use crate::graphs::{self, EDGES};
-use crate::support::{Bench, cell, header, medians, number_after, output};
+use crate::support::{Bench, cell, geometric_mean, header, medians, number_after, output};
 use crate::{Options, chart};
 
 /// One problem for both programs. In their arguments, `{source}` is a vertex and `{delta}` is the
@@ -122,10 +122,6 @@ fn time_case(
     })
 }
 
-fn geometric_mean(ratios: &[f64]) -> f64 {
-    ratios.iter().product::<f64>().powf(1.0 / ratios.len() as f64)
-}
-
 pub fn algorithms(bench: &Bench, options: &Options) -> Result<()> {
     if options.gap.is_none() {
         println!("GAP is skipped: --gap names the folder of its binaries.");
@@ -147,11 +143,7 @@ pub fn algorithms(bench: &Bench, options: &Options) -> Result<()> {
         graph.provide(bench)?;
         convert(bench, options)?;
         let sources = graphs::sources(bench, options.trials)?;
-        for case in &CASES {
-            let is_skipped = options.skip.contains(&format!("{}:{}", graph.name, case.name));
-            if is_skipped || !options.wants(case.name) {
-                continue;
-            }
+        for case in CASES.iter().filter(|case| options.wants_case(&graph.name, case.name)) {
             let figures = time_case(bench, options, case, &sources)?;
             let cells = figures
                 .chunks(3)

@@ -1,8 +1,9 @@
-//! Times the built-in algorithms beside the GAP Benchmark Suite, NetworKit and igraph, on the same
-//! generated files. A peer that is absent is skipped.
+//! Times the built-in algorithms beside the GAP Benchmark Suite, GBBS, NetworKit and igraph, on the
+//! same files. A peer that is absent is skipped.
 
 mod chart;
 mod gap;
+mod gbbs;
 mod graphs;
 mod import;
 mod libraries;
@@ -23,11 +24,14 @@ struct Options {
     /// The folder of GAP's binaries
     #[arg(long, value_parser = peer_folder)]
     gap: Option<PathBuf>,
+    /// The folder of GBBS's binaries
+    #[arg(long, value_parser = peer_folder)]
+    gbbs: Option<PathBuf>,
     /// Time on each `NAME.wel` of this folder instead of on generated graphs. A line has the source,
     /// the target and the whole weight of an undirected edge, and ids start at 0
     #[arg(long, value_parser = peer_folder)]
     graphs: Option<PathBuf>,
-    /// Leave out these cases beside GAP, each written as GRAPH:ALGORITHM
+    /// Leave out these cases beside GAP and GBBS, each written as GRAPH:ALGORITHM
     #[arg(long, value_delimiter = ',')]
     skip: Vec<String>,
     /// A Python that may have NetworKit and igraph
@@ -53,6 +57,8 @@ struct Options {
 enum Part {
     /// GAP's six algorithms
     Gap,
+    /// Seven algorithms of GBBS
+    Gbbs,
     /// What NetworKit or igraph has too
     Libraries,
     /// The tutorial's PageRank, beside the built-in
@@ -64,6 +70,10 @@ enum Part {
 impl Options {
     fn wants(&self, algorithm: &str) -> bool {
         self.only.is_empty() || self.only.iter().any(|wanted| wanted == algorithm)
+    }
+
+    fn wants_case(&self, graph: &str, algorithm: &str) -> bool {
+        self.wants(algorithm) && !self.skip.contains(&format!("{graph}:{algorithm}"))
     }
 
     /// The arguments of `generate`.
@@ -103,6 +113,7 @@ fn main() -> Result<()> {
     for part in all.filter(|part| options.parts.is_empty() || options.parts.contains(part)) {
         match part {
             Part::Gap => gap::algorithms(&bench, &options),
+            Part::Gbbs => gbbs::compare(&bench, &options),
             Part::Libraries => libraries::compare(&bench, &options),
             Part::Tutorial => tutorial(&bench, &options),
             Part::Import => import::compare(&bench, &options),

@@ -189,6 +189,10 @@ pub fn medians<T: AsRef<[f64]>>(
     Ok((0..trials.first().context("there must be a trial")?.as_ref().len()).map(median).collect())
 }
 
+pub fn geometric_mean(ratios: &[f64]) -> f64 {
+    ratios.iter().product::<f64>().powf(1.0 / ratios.len() as f64)
+}
+
 /// A figure with so many `decimals`, or a dash for one that was not measured.
 pub fn cell(figure: f64, decimals: usize) -> String {
     if figure.is_nan() { "–".into() } else { format!("{figure:.decimals$}") }

@@ -41,6 +41,15 @@ pub enum Trust {
     Fresh,
 }
 
+/// How a page is read to be checked.
+#[derive(Clone, Copy)]
+enum Access {
+    /// In the mapping, which is faster, for a page that is about to be used there.
+    Mapped,
+    /// Through a buffer, which leaves the page unmapped.
+    Copied,
+}
+
 /// A checked section of a store, seen as a slice. It keeps the store mapped.
 #[derive(Clone)]
 pub struct Array<T> {
@@ -188,7 +197,8 @@ impl Container {
 
     /// The bytes of a section, in the mapping.
     pub(crate) fn bytes(&self, section: Section) -> Result<&[u8]> {
-        let verified_bytes = self.verify_section(section)?;
+        let access = if self.is_low_memory() { Access::Copied } else { Access::Mapped };
+        let verified_bytes = self.verify_section(section, access)?;
         self.bytes_read.fetch_add(verified_bytes, Relaxed);
         Ok(&self.map[section.offset as usize..][..section.length as usize])
     }
@@ -218,7 +228,7 @@ impl Container {
     /// Copies the bytes at `offset` into `buffer`. Unlike [`Self::bytes`], it leaves none mapped.
     pub(crate) fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
         let length = buffer.len() as u64;
-        let verified_bytes = self.verify_section(Section { offset, length })?;
+        let verified_bytes = self.verify_section(Section { offset, length }, Access::Copied)?;
         self.bytes_read.fetch_add(verified_bytes.max(length), Relaxed);
         self.file.read_exact_at(buffer, offset).map_err(|error| self.unreadable(error))
     }
@@ -230,12 +240,13 @@ impl Container {
 
     /// Checks every page against its checksum.
     pub(crate) fn verify(&self) -> Result<()> {
-        self.bytes(Section { offset: 0, length: self.catalog.end() })?;
+        let body = Section { offset: 0, length: self.catalog.end() };
+        self.bytes_read.fetch_add(self.verify_section(body, Access::Copied)?, Relaxed);
         Ok(())
     }
 
     /// Checks the pages of a section that have not been checked before, and returns their size.
-    fn verify_section(&self, section: Section) -> Result<u64> {
+    fn verify_section(&self, section: Section, access: Access) -> Result<u64> {
         ensure!(section.end() <= self.catalog.end(), self.damaged("a section is out of bounds"));
 
         let first_page = section.offset as usize / PAGE_BYTES;
@@ -243,29 +254,38 @@ impl Container {
         let unverified: Vec<_> =
             (first_page..end_page).filter(|&page| !self.verified[page].load(Relaxed)).collect();
         if unverified.len() <= PAGES_PER_TASK {
-            self.verify_pages(&unverified)
+            self.verify_pages(&unverified, access)
         } else {
-            unverified.par_chunks(PAGES_PER_TASK).map(|pages| self.verify_pages(pages)).sum()
+            unverified
+                .par_chunks(PAGES_PER_TASK)
+                .map(|pages| self.verify_pages(pages, access))
+                .sum()
         }
     }
 
-    /// Checks `pages`, and returns their size. It copies them, so that checking leaves none mapped.
-    fn verify_pages(&self, pages: &[usize]) -> Result<u64> {
+    /// Checks `pages`, and returns their size.
+    fn verify_pages(&self, pages: &[usize], access: Access) -> Result<u64> {
         let body_bytes = self.catalog.end() as usize;
         let mut buffer = Vec::new();
         let mut total = 0;
         for &page in pages {
             let start = page * PAGE_BYTES;
-            buffer.resize(PAGE_BYTES.min(body_bytes - start), 0);
-            self.file
-                .read_exact_at(&mut buffer, start as u64)
-                .map_err(|error| self.unreadable(error))?;
+            let length = PAGE_BYTES.min(body_bytes - start);
+            let bytes = match access {
+                Access::Mapped => &self.map[start..start + length],
+                Access::Copied => {
+                    buffer.resize(length, 0);
+                    let read = self.file.read_exact_at(&mut buffer, start as u64);
+                    read.map_err(|error| self.unreadable(error))?;
+                    &buffer
+                }
+            };
             ensure!(
-                crc32fast::hash(&buffer) == self.checksums[page],
+                crc32fast::hash(bytes) == self.checksums[page],
                 self.damaged(format!("the checksum at byte {start} is wrong"))
             );
             self.verified[page].store(true, Relaxed);
-            total += buffer.len() as u64;
+            total += length as u64;
         }
         Ok(total)
     }

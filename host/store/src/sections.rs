@@ -1,10 +1,11 @@
 //! Writes the envelope that a [`Container`](crate::Container) reads, in one pass over the file.
 
 use std::fs::File;
-use std::io::{BufWriter, Seek, SeekFrom, Write};
+use std::io::{self, Seek, SeekFrom, Write};
 
 use anyhow::{Context, Result};
 use bytemuck::{Pod, bytes_of, cast_slice};
+use pramble_core::os::HUGE_PAGE;
 
 use crate::format::{
     MAGIC, PAGE_BYTES, SECTION_ALIGNMENT, Section, StoreHeader, StoreTrailer, Version,
@@ -18,7 +19,7 @@ const ENTRIES_PER_WRITE: usize = 1 << 12;
 
 /// Writes sections one after another, and checksums their pages as they pass.
 pub(crate) struct SectionWriter<'a> {
-    file: BufWriter<&'a File>,
+    file: HugePageWriter<'a>,
     written: Bookmark,
 }
 
@@ -44,7 +45,10 @@ impl<'a> SectionWriter<'a> {
     /// Goes back to a bookmark of the store in `file`, to write over what follows it.
     pub fn resume(mut file: &'a File, written: Bookmark) -> Result<Self> {
         file.seek(SeekFrom::Start(written.position)).context(CANNOT_WRITE)?;
-        Ok(Self { file: BufWriter::with_capacity(PAGE_BYTES, file), written })
+        Ok(Self {
+            file: HugePageWriter { file, position: written.position, buffer: Vec::new() },
+            written,
+        })
     }
 
     pub fn bookmark(&self) -> Bookmark {
@@ -111,10 +115,45 @@ impl<'a> SectionWriter<'a> {
         let checksum = trailer_checksum(table, catalog);
         let trailer = StoreTrailer { catalog, checksum, magic: MAGIC };
         self.file.write_all(&[table, bytes_of(&trailer)].concat()).context(CANNOT_WRITE)?;
-        self.file.flush().context(CANNOT_WRITE)?;
+        self.file.finish().context(CANNOT_WRITE)
+    }
+}
 
-        // A store that was written over may have been longer.
-        let end = self.file.stream_position().context(CANNOT_WRITE)?;
-        self.file.get_ref().set_len(end).context(CANNOT_WRITE)
+/// Writes a file in pieces that end where huge pages do.
+///
+/// The kernel sizes the pages of its cache by the writes that fill them. A store that is cached in
+/// huge pages maps at almost no cost, and a search through it misses the TLB less.
+struct HugePageWriter<'a> {
+    file: &'a File,
+    /// Where in the file the `buffer` goes.
+    position: u64,
+    buffer: Vec<u8>,
+}
+
+impl HugePageWriter<'_> {
+    fn write_all(&mut self, mut bytes: &[u8]) -> io::Result<()> {
+        loop {
+            let end = self.position + self.buffer.len() as u64;
+            let left_in_page = u64::from(HUGE_PAGE) - end % u64::from(HUGE_PAGE);
+            let Some((in_page, rest)) = bytes.split_at_checked(left_in_page as usize) else {
+                self.buffer.extend_from_slice(bytes);
+                return Ok(());
+            };
+            if self.buffer.is_empty() {
+                self.file.write_all(in_page)?;
+            } else {
+                self.buffer.extend_from_slice(in_page);
+                self.file.write_all(&self.buffer)?;
+                self.buffer.clear();
+            }
+            self.position = end + left_in_page;
+            bytes = rest;
+        }
+    }
+
+    /// Writes the rest. A store that was written over may have been longer, so it is cut there.
+    fn finish(mut self) -> io::Result<()> {
+        self.file.write_all(&self.buffer)?;
+        self.file.set_len(self.position + self.buffer.len() as u64)
     }
 }

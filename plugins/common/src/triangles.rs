@@ -5,13 +5,19 @@
 //! marks in the list of `u`. So an edge costs the shorter of its two lists, which adds up to
 //! O(m^1.5) (Chiba and Nishizeki, 1985). Lists ascend, so only the start of that list is read: the
 //! part that comes before both `u` and `v`.
+//!
+//! Where all lists are about equally long, it does not matter which end reads the other's. Then `v`
+//! is simply the later end, which saves looking up the degrees.
 
-use std::cell::RefCell;
+use std::cell::Cell;
 
-use pramble_sdk::{Atomic, Graph, Neighbors, Plugin, SecondHop, Vertex};
+use pramble_sdk::{Atomic, Graph, Neighbors, Plugin, Run, SecondHop, Vertex};
 
 /// Lists up to this long count as equally long, and are intersected without marks.
 const SHORT: u32 = 8;
+
+/// Lists count as equally long if none is more than this many times the mean.
+const EVEN_SKEW: u64 = 4;
 
 /// A mark holds the weight of the edge to `v` in the bits from here up, and below them a count.
 const WEIGHT_SHIFT: u32 = 30;
@@ -23,7 +29,7 @@ const LISTS_AHEAD: usize = 32;
 thread_local! {
     /// The mark of each vertex, or zero. Counting in the marks takes one atomic operation for each
     /// edge instead of one for each triangle.
-    static MARKS: RefCell<Vec<u32>> = const { RefCell::new(Vec::new()) };
+    static MARKS: Cell<Vec<u32>> = const { Cell::new(Vec::new()) };
 }
 
 /// The triangles at each vertex of an undirected view.
@@ -50,18 +56,26 @@ impl Triangles {
     }
 
     fn find<const WEIGHTED: bool>(self, graph: Graph) {
+        let longest_of = |run: Run| run.out_degrees().fold(0, u32::max);
+        let longest = graph.vertices().reduce_runs(0, longest_of, u32::max);
+        let is_even = longest > SHORT
+            && u64::from(longest) * u64::from(graph.vertex_count())
+                <= EVEN_SKEW * graph.arc_count();
+
         graph.vertices().out_lists().for_each_two_hops(move |v, neighbors, hop| {
-            if neighbors.len() <= SHORT as usize {
-                if neighbors.get(1).is_some_and(|&second| second < v) {
+            let has_earlier = |count: usize| neighbors.get(count - 1).is_some_and(|&last| last < v);
+            if is_even {
+                if has_earlier(2) {
+                    self.find_by_marking::<WEIGHTED>(graph, v, neighbors.before(v), hop, |_| true);
+                }
+            } else if neighbors.len() <= SHORT as usize {
+                if has_earlier(2) {
                     self.find_by_comparing::<WEIGHTED>(v, neighbors, hop);
                 }
-            } else if neighbors[0] < v {
-                MARKS.with_borrow_mut(|marks| {
-                    if marks.is_empty() {
-                        *marks = vec![0; graph.vertex_count() as usize];
-                    }
-                    self.find_by_marking::<WEIGHTED>(graph, v, neighbors, hop, marks);
-                });
+            } else if has_earlier(1) {
+                let own_size = (neighbors.len() as u32, v);
+                let is_smaller = move |u| (graph.out_degree(u), u) < own_size;
+                self.find_by_marking::<WEIGHTED>(graph, v, neighbors, hop, is_smaller);
             }
         });
     }
@@ -84,6 +98,7 @@ impl Triangles {
         }
     }
 
+    /// For the edges that fall to `v`, which lead to those of its neighbours that it `takes`.
     #[inline(never)]
     fn find_by_marking<const WEIGHTED: bool>(
         self,
@@ -91,13 +106,17 @@ impl Triangles {
         v: Vertex,
         around: Neighbors,
         hop: SecondHop,
-        marks: &mut [u32],
+        takes: impl Fn(Vertex) -> bool,
     ) {
+        let mut all_marks = MARKS.take();
+        if all_marks.is_empty() {
+            all_marks = vec![0; graph.vertex_count() as usize];
+        }
+        let marks = &mut all_marks[..];
         let earlier = around.before(v);
         for (at, w) in earlier.iter().enumerate() {
             marks[w.index()] = weight::<WEIGHTED>(around, at) << WEIGHT_SHIFT;
         }
-        let own_size = (around.len() as u32, v);
         let mut at_v = 0;
         for first in (1..around.len()).step_by(LISTS_AHEAD) {
             // The edges that fall to `v` are picked without a branch, which would be a coin toss.
@@ -105,7 +124,7 @@ impl Triangles {
             let mut count = 0;
             for at in first..around.len().min(first + LISTS_AHEAD) {
                 picked[count % LISTS_AHEAD] = at;
-                count += usize::from((graph.out_degree(around[at]), around[at]) < own_size);
+                count += usize::from(takes(around[at]));
             }
             let lists = picked[..count].iter().filter_map(|&at| hop.neighbors(around[at]));
             let starts = lists.filter_map(|list| Some(list.first()?.index()));
@@ -132,6 +151,7 @@ impl Triangles {
         if at_v > 0 {
             self.at.add(v, at_v);
         }
+        MARKS.set(all_marks);
     }
 }
 

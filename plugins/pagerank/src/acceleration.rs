@@ -32,13 +32,18 @@ impl Acceleration {
         self.radius > 0.0
     }
 
+    /// The factor by which a step shrinks the error, in the long run.
+    pub fn rate(self) -> f64 {
+        self.radius / (1.0 + (1.0 - self.radius * self.radius).sqrt())
+    }
+
     /// The weight of the step after so many `completed` ones.
     pub fn weight(self, completed: u32) -> f64 {
         if completed == 0 || !self.is_on() {
             return 1.0;
         }
         // This is 2 T[k](1/d) / (d T[k+1](1/d)) for the Chebyshev polynomials T, in closed form.
-        let rate = self.radius / (1.0 + (1.0 - self.radius * self.radius).sqrt());
+        let rate = self.rate();
         let decay = rate.powf(2.0 * f64::from(completed));
         (1.0 + rate * rate) * (1.0 + decay) / (1.0 + decay * rate * rate)
     }

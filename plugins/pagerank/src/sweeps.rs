@@ -17,6 +17,9 @@ const LEAST_VERTICES: u32 = 1 << 19;
 /// A round ends after this many sweeps, so that a long run can be saved in a checkpoint.
 const SWEEPS_PER_ROUND: u32 = 32;
 
+/// Plain iterations only slow down. So they count as slow from this share of the accelerated rate on.
+const SLOW: f64 = 0.8;
+
 /// What one sweep adds up.
 #[derive(Clone, Copy, Default)]
 struct Sums {
@@ -60,12 +63,19 @@ pub fn run(
         older.set(v, share);
         if degree == 0 { rank } else { 0.0 }
     });
-    for step in 0..SWEEPS_PER_ROUND {
+    // The steps of the accelerated recurrence so far. Its first is a plain iteration.
+    let mut step = 0;
+    for _ in 0..SWEEPS_PER_ROUND {
         if method.is_done(progress) {
             break;
         }
         let sums = sweep(method, graph, step, dangling, newest, older);
         dangling = sums.dangling;
+        // Where walks mix quickly, plain iterations beat the acceleration. It waits until they slow.
+        let rate = method.acceleration.rate();
+        if step > 0 || progress.change.is_some_and(|before| sums.change > SLOW * rate * before) {
+            step += 1;
+        }
         // The change is itself measured in 32 bits, so it gets a margin for their rounding.
         progress = Progress {
             completed: progress.completed + 1,

@@ -7,6 +7,7 @@ use crate::bindings::pramble::plugin::windows::{Batch, Pass, WeightType};
 use crate::expansion::{Group, expand, weight_type};
 use crate::kernel::Lockstep;
 use crate::neighbors::fold_lists;
+use crate::pull::pull;
 use crate::selection::{Selection, select_members};
 use crate::window::Window;
 use crate::{Atomic, Element, Frontier, Graph, Neighbors, Portable, Vertex};
@@ -145,7 +146,7 @@ impl Edges<'_> {
                         move |edge| wanted(edge.target),
                         move |edge| wanted(edge.target) && update(edge),
                     ),
-                    _ => pull(graph, weight_type(WEIGHTS), pass, batch, wanted, update),
+                    _ => pull::<WEIGHTS>(graph, pass, batch, wanted, update),
                 },
             )
         })
@@ -221,38 +222,7 @@ fn push<const WEIGHTS: u8>(
 ) {
     Selection::with(graph, pass, |selection| {
         expand(graph, pass.members, pass.near, batch, &mut |group: Group| {
-            let updated = group.retain::<WEIGHTS>(is_candidate).retain::<WEIGHTS>(update);
-            selection.extend(updated.targets());
+            selection.extend(group.candidates::<WEIGHTS>(is_candidate).update::<WEIGHTS>(update));
         });
-    });
-}
-
-#[inline(always)]
-fn pull(
-    graph: Graph,
-    weights: WeightType,
-    pass: &Pass,
-    batch: Batch,
-    wanted: impl Fn(Vertex) -> bool,
-    update: impl Fn(Edge) -> bool,
-) {
-    let near = pass.near;
-    let frontier = Window::<u64>::at(pass.pull_from);
-    select_members(graph, pass, batch, |target| {
-        if !wanted(target) {
-            return false;
-        }
-        let mut selected = false;
-        let neighbors = Neighbors::of(target, near, graph);
-        for (position, &source) in neighbors.iter().enumerate() {
-            if frontier.bit(source.0) {
-                let weight = neighbors.weight_as(weights, position);
-                selected |= update(Edge { source, target, weight });
-                if !wanted(target) {
-                    break;
-                }
-            }
-        }
-        selected
     });
 }

@@ -5,9 +5,9 @@
 //! And Cranelift runs out of registers. So a push works in stages, each a short loop of its own:
 //!
 //! 1. [`expand`] copies a few hundred edges into a [`Group`], whatever lists they come from.
-//! 2. [`Group::retain`] drops those that are of no interest. It has no branch, so its misses in the
+//! 2. [`Group::candidates`] picks those that are of interest. It has no branch, so its misses in the
 //!    cache overlap.
-//! 3. The operator updates the targets of the rest.
+//! 3. [`Candidates::update`] runs the operator on those.
 
 use std::mem::MaybeUninit;
 
@@ -23,13 +23,21 @@ const FULL: u32 = 256;
 /// One list adds at most [`FULL`] more, and is copied four at a time.
 const CAPACITY: u32 = 2 * FULL + 4;
 
-/// Some edges of a batch, as three arrays of [`CAPACITY`] entries that follow each other.
+/// Some edges of a batch. Its memory has four arrays of [`CAPACITY`] entries, which follow each
+/// other: the three of [`Self::arrays`], and one for [`Candidates`].
 #[derive(Clone, Copy)]
 pub(crate) struct Group {
     memory: Window<u32>,
     len: u32,
     weights: u32,
     constant_weight: f64,
+}
+
+/// The edges of a group that are worth an update.
+pub(crate) struct Candidates {
+    group: Group,
+    /// So many of the group's spare entries hold the address of a candidate's source.
+    len: u32,
 }
 
 impl Group {
@@ -39,30 +47,59 @@ impl Group {
         [0, 1, 2].map(|array| self.memory.offset(at).offset(array * CAPACITY))
     }
 
-    /// Keeps the edges that `keep` accepts. `WEIGHTS` is the graph's [`WeightType`].
-    #[inline(never)]
-    pub fn retain<const WEIGHTS: u8>(self, keep: impl Fn(Edge) -> bool + Copy) -> Self {
-        // A copy stays in registers, where a write to status would have the original read again.
-        let keep = { keep };
-        let mut kept = 0;
-        for at in 0..self.len {
-            let [source, number, target] = self.arrays(at).map(|array| array.read(0));
-            let weight =
-                read_weight(weight_type(WEIGHTS), self.weights, number, self.constant_weight);
-            let is_kept = keep(Edge { source: Vertex(source), target: Vertex(target), weight });
-            let [sources, numbers, targets] = self.arrays(kept);
-            sources.write(0, source);
-            numbers.write(0, number);
-            targets.write(0, target);
-            kept += u32::from(is_kept);
-        }
-        Self { len: kept, ..self }
+    #[inline(always)]
+    fn spare(self) -> Window<u32> {
+        self.memory.offset(3 * CAPACITY)
     }
 
-    /// The edges' targets.
+    /// The edge whose source is the entry at `place`. `WEIGHTS` is the graph's [`WeightType`].
     #[inline(always)]
-    pub fn targets(&self) -> &[Vertex] {
-        Window::at(self.arrays(0)[2].address()).slice(0, self.len)
+    fn edge<const WEIGHTS: u8>(self, place: Window<u32>) -> Edge {
+        let [source, number, target] = [0, 1, 2].map(|array| place.read(array * CAPACITY));
+        let weight = read_weight(weight_type(WEIGHTS), self.weights, number, self.constant_weight);
+        Edge { source: Vertex(source), target: Vertex(target), weight }
+    }
+
+    /// The edges that `accept` is true for.
+    #[inline(never)]
+    pub fn candidates<const WEIGHTS: u8>(self, accept: impl Fn(Edge) -> bool + Copy) -> Candidates {
+        // Copies stay in registers, where a write to status would have the originals read again.
+        let accept = { accept };
+        let group = { self };
+        let spare = group.spare();
+        let mut len = 0;
+        let mut visit = |place: Window<u32>| {
+            spare.write(len, place.address());
+            len += u32::from(accept(group.edge::<WEIGHTS>(place)));
+        };
+        for at in (0..group.len / 4).map(|four| 4 * four) {
+            let place = group.memory.offset(at);
+            visit(place);
+            visit(place.offset(1));
+            visit(place.offset(2));
+            visit(place.offset(3));
+        }
+        for at in group.len / 4 * 4..group.len {
+            visit(group.memory.offset(at));
+        }
+        Candidates { group, len }
+    }
+}
+
+impl Candidates {
+    /// Runs `update` on each edge, and returns the targets of those for which it is true.
+    #[inline(never)]
+    pub fn update<const WEIGHTS: u8>(&self, update: impl Fn(Edge) -> bool + Copy) -> &[Vertex] {
+        let update = { update };
+        let Self { group, len } = *self;
+        let spare = group.spare();
+        let mut updated = 0;
+        for at in 0..len {
+            let edge = group.edge::<WEIGHTS>(Window::at(spare.read(at)));
+            spare.write(updated, edge.target.0);
+            updated += u32::from(update(edge));
+        }
+        Window::at(spare.address()).slice(0, updated)
     }
 }
 
@@ -82,7 +119,7 @@ pub(crate) fn expand(
     batch: Batch,
     visit: &mut dyn FnMut(Group),
 ) {
-    let mut memory = [const { MaybeUninit::<u32>::uninit() }; 3 * CAPACITY as usize];
+    let mut memory = [const { MaybeUninit::<u32>::uninit() }; 4 * CAPACITY as usize];
     let mut group = Group {
         memory: Window::at(memory.as_mut_ptr().expose_provenance() as u32),
         len: 0,

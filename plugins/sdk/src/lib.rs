@@ -59,6 +59,7 @@ mod kernel;
 mod lists;
 mod mutation;
 mod neighbors;
+mod pull;
 mod random;
 mod report;
 mod rounds;

@@ -11,9 +11,10 @@ use std::cell::Cell;
 use crate::bindings::pramble::plugin::windows::{Batch, Members, Pass, WeightType};
 use crate::edges::{Edge, Edges, for_weight_type};
 use crate::expansion::{Group, expand};
-use crate::kernel::fold_members;
+use crate::kernel::{Lockstep, fold_members};
 use crate::selection::Selection;
-use crate::{Atomic, Frontier, Graph, Portable, Vertex};
+use crate::vertices::Among;
+use crate::{Atomic, Frontier, Graph, Portable, Vertex, Vertices};
 
 /// A batch orders the vertices by cutting the buckets that it searches into this many slices.
 const SLICES: usize = 64;
@@ -22,6 +23,9 @@ const SLICES: usize = 64;
 /// has this many. Other threads can then share the work.
 const MOST_VISITED: usize = 1 << 16;
 const MOST_IN_SLICE: usize = 1 << 11;
+
+/// A larger frontier has enough work without a search, and is not worth sorting.
+const MOST_SORTED: u32 = 1 << 14;
 
 /// A vertex that waits in a slice, with the value that it was lowered to.
 #[derive(Clone, Copy)]
@@ -71,6 +75,21 @@ impl Queue {
     }
 }
 
+impl Vertices<'_> {
+    /// These vertices in ascending order, if they are few enough to sort. Each batch then
+    /// has a region of the graph to itself. Batches whose vertices were mixed would search the same
+    /// regions, and repeat each other's work.
+    fn in_order(self) -> Option<Frontier> {
+        let Among::Frontier(handle) = self.among else { return None };
+        if handle.size() > MOST_SORTED {
+            return None;
+        }
+        let mut members = handle.members();
+        members.sort_unstable();
+        Some(Frontier::of(self.graph, members.into_iter().map(Vertex)))
+    }
+}
+
 impl Edges<'_> {
     /// As [`lower`](Self::lower), for the first of some [`Buckets`](crate::Buckets) of this `width`
     /// over `array`. A target that lands in so many `buckets` from that one on may have its own
@@ -84,8 +103,11 @@ impl Edges<'_> {
     ) -> Frontier {
         let graph = self.0.over.graph;
         let search = Search { graph, width, buckets, array, value };
+        let sorted = self.0.over.in_order();
+        let step =
+            Lockstep { over: sorted.as_ref().map_or(self.0.over, Frontier::vertices), ..self.0 };
         for_weight_type!(graph, WEIGHTS, {
-            self.0.select(
+            step.select(
                 #[inline(always)]
                 move |pass, batch| {
                     let mut queue = QUEUE.take().unwrap_or_default();
@@ -129,10 +151,9 @@ impl<F: Fn(Edge) -> f64 + Copy> Search<F> {
         let mut visited = 0;
         loop {
             expand(graph, pass.members, pass.near, batch, &mut |group: Group| {
-                let lowered = group
-                    .retain::<WEIGHTS>(move |edge| value(edge) < array.get(edge.target))
-                    .retain::<WEIGHTS>(move |edge| array.min(edge.target, value(edge)));
-                for &vertex in lowered.targets() {
+                let lowers = move |edge: Edge| value(edge) < array.get(edge.target);
+                let lower = move |edge: Edge| array.min(edge.target, value(edge));
+                for &vertex in group.candidates::<WEIGHTS>(lowers).update::<WEIGHTS>(lower) {
                     let value = array.get(vertex);
                     let place = ((value - bucket_start) * slices_per_unit) as i32;
                     match queue.slices.get_mut(place.max(slice) as usize) {

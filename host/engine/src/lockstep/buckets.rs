@@ -17,15 +17,14 @@ use rayon::prelude::*;
 
 use super::status::Numbers;
 
-/// The priorities of this many vertices are gathered at a time.
-const VERTICES_PER_CHUNK: usize = 1 << 15;
+/// This many vertices are filed at a time, which bounds the memory that filing takes.
+const VERTICES_PER_CHUNK: usize = 1 << 16;
 
-/// One thread gathers this many of them.
+/// One thread handles this many of them.
 const VERTICES_PER_TASK: usize = 1 << 12;
 
-/// If a chunk spans at most this many buckets, a pass for each bucket beats a look-up for each
-/// vertex.
-const FEW_BUCKETS: u64 = 4;
+/// Vertices that span fewer buckets than this are grouped by counting, and others by sorting.
+const FEW_BUCKETS: u64 = 1 << 10;
 
 /// One queue of buckets. Each call is given the priorities, which the plugin changes meanwhile.
 pub struct Buckets {
@@ -59,7 +58,16 @@ impl Buckets {
     /// Files `vertices`, which must exist, by their present priorities.
     pub fn insert(&mut self, vertices: &[FragmentVertex], priorities: Numbers) {
         for chunk in vertices.chunks(VERTICES_PER_CHUNK) {
-            self.insert_chunk(chunk, priorities);
+            let width = self.width;
+            let group = |task: &[FragmentVertex]| Grouped::new(task, priorities, width);
+            if chunk.len() <= VERTICES_PER_TASK {
+                self.file(&group(chunk));
+            } else {
+                let tasks: Vec<_> = chunk.par_chunks(VERTICES_PER_TASK).map(group).collect();
+                for grouped in &tasks {
+                    self.file(grouped);
+                }
+            }
         }
 
         self.entries += vertices.len();
@@ -83,29 +91,11 @@ impl Buckets {
         }
     }
 
-    fn insert_chunk(&mut self, chunk: &[FragmentVertex], priorities: Numbers) {
-        let buckets = buckets_of(chunk, priorities, self.width);
-        let mut lowest = i64::MAX;
-        let mut highest = i64::MIN;
-        for &bucket in &buckets {
-            lowest = lowest.min(bucket);
-            highest = highest.max(bucket);
-        }
-
-        if highest.abs_diff(lowest) >= FEW_BUCKETS {
-            for (&vertex, bucket) in chunk.iter().zip(buckets) {
-                self.members(bucket).push(vertex);
-            }
-            return;
-        }
-
-        // Each bucket takes the whole chunk, and keeps its own part.
-        for bucket in (lowest..=highest).filter(|bucket| buckets.contains(bucket)) {
-            let members = self.members(bucket);
-            let before = members.len();
-            members.extend(chunk);
-            let kept = keep_in(bucket, &buckets, &mut members[before..]);
-            members.truncate(before + kept);
+    fn file(&mut self, grouped: &Grouped) {
+        let mut start = 0;
+        for &(bucket, end) in &grouped.ends {
+            self.members(bucket).extend_from_slice(&grouped.vertices[start..end]);
+            start = end;
         }
     }
 
@@ -143,28 +133,95 @@ impl Buckets {
     }
 }
 
-/// Keeps only the `members` whose priority is still in `bucket`.
-fn drop_moved(members: &mut Vec<FragmentVertex>, bucket: i64, priorities: Numbers, width: f64) {
-    let mut kept = 0;
-    for first in (0..members.len()).step_by(VERTICES_PER_CHUNK) {
-        let chunk = first..members.len().min(first + VERTICES_PER_CHUNK);
-        let buckets = buckets_of(&members[chunk.clone()], priorities, width);
-        let staying = keep_in(bucket, &buckets, &mut members[chunk]);
-        members.copy_within(first..first + staying, kept);
-        kept += staying;
-    }
-    members.truncate(kept);
+/// Some vertices, grouped by bucket. Those of one bucket keep their order.
+struct Grouped {
+    vertices: Vec<FragmentVertex>,
+    /// Each bucket that has vertices, with the position at which they end.
+    ends: Vec<(i64, usize)>,
 }
 
-/// Moves to the front those `vertices` whose entry in `buckets` is `bucket`, and counts them. The
-/// loop does not branch on the bucket, which cannot be predicted.
-fn keep_in(bucket: i64, buckets: &[i64], vertices: &mut [FragmentVertex]) -> usize {
-    let mut kept = 0;
-    for (at, &present) in buckets.iter().enumerate() {
-        vertices[kept] = vertices[at];
-        kept += usize::from(present == bucket);
+impl Grouped {
+    fn new(vertices: &[FragmentVertex], priorities: Numbers, width: f64) -> Self {
+        let buckets = buckets_of(vertices, priorities, width);
+        let lowest = buckets.iter().copied().min().unwrap_or(0);
+        let highest = buckets.iter().copied().max().unwrap_or(0);
+        match highest.abs_diff(lowest) {
+            0 => Self { vertices: vertices.to_vec(), ends: vec![(lowest, vertices.len())] },
+            span if span < FEW_BUCKETS.min(4 * vertices.len() as u64) => {
+                Self::by_counting(vertices, &buckets, lowest, span as usize + 1)
+            }
+            _ => Self::by_sorting(vertices, &buckets),
+        }
     }
-    kept
+
+    /// For `buckets` that are among the `count` from the `lowest` on.
+    fn by_counting(
+        vertices: &[FragmentVertex],
+        buckets: &[i64],
+        lowest: i64,
+        count: usize,
+    ) -> Self {
+        let mut places = vec![0; count];
+        for bucket in buckets {
+            places[(bucket - lowest) as usize] += 1;
+        }
+
+        let mut ends = Vec::new();
+        let mut end = 0;
+        for (offset, place) in places.iter_mut().enumerate() {
+            let size = std::mem::replace(place, end);
+            end += size;
+            if size > 0 {
+                ends.push((lowest + offset as i64, end));
+            }
+        }
+
+        let mut grouped = vertices.to_vec();
+        for (&vertex, bucket) in vertices.iter().zip(buckets) {
+            let place = &mut places[(bucket - lowest) as usize];
+            grouped[*place] = vertex;
+            *place += 1;
+        }
+        Self { vertices: grouped, ends }
+    }
+
+    fn by_sorting(vertices: &[FragmentVertex], buckets: &[i64]) -> Self {
+        let mut pairs: Vec<_> = buckets.iter().copied().zip(vertices.iter().copied()).collect();
+        pairs.sort_by_key(|&(bucket, _)| bucket);
+
+        let mut ends = Vec::new();
+        let mut end = 0;
+        for run in pairs.chunk_by(|one, other| one.0 == other.0) {
+            end += run.len();
+            ends.push((run[0].0, end));
+        }
+        Self { vertices: pairs.into_iter().map(|(_, vertex)| vertex).collect(), ends }
+    }
+}
+
+/// Keeps only the `members` whose priority is still in `bucket`.
+fn drop_moved(members: &mut Vec<FragmentVertex>, bucket: i64, priorities: Numbers, width: f64) {
+    let keep = |task: &mut [FragmentVertex]| {
+        // The loop does not branch on the bucket, which cannot be predicted.
+        let mut kept = 0;
+        for (at, present) in buckets_of(task, priorities, width).into_iter().enumerate() {
+            task[kept] = task[at];
+            kept += usize::from(present == bucket);
+        }
+        kept
+    };
+    let counts = if members.len() <= VERTICES_PER_TASK {
+        vec![keep(members)]
+    } else {
+        members.par_chunks_mut(VERTICES_PER_TASK).map(keep).collect()
+    };
+
+    let mut kept = 0;
+    for (first, count) in (0..).step_by(VERTICES_PER_TASK).zip(counts) {
+        members.copy_within(first..first + count, kept);
+        kept += count;
+    }
+    members.truncate(kept);
 }
 
 /// The bucket of each vertex. The cast saturates, so infinite priorities go first or last.
@@ -172,14 +229,7 @@ fn keep_in(bucket: i64, buckets: &[i64], vertices: &mut [FragmentVertex]) -> usi
 /// The priorities are gathered in a loop of their own, in which their misses in the cache overlap.
 fn buckets_of(vertices: &[FragmentVertex], priorities: Numbers, width: f64) -> Vec<i64> {
     let mut gathered = vec![0.0; vertices.len()];
-    if vertices.len() <= VERTICES_PER_TASK {
-        priorities.gather(vertices, &mut gathered);
-    } else {
-        vertices
-            .par_chunks(VERTICES_PER_TASK)
-            .zip(gathered.par_chunks_mut(VERTICES_PER_TASK))
-            .for_each(|(vertices, gathered)| priorities.gather(vertices, gathered));
-    }
+    priorities.gather(vertices, &mut gathered);
     gathered.into_iter().map(move |priority| (priority / width) as i64).collect()
 }
 
@@ -215,6 +265,20 @@ mod tests {
 
         let popped = pop_all(&mut buckets, priorities);
         assert_eq!(popped, [vec![2], vec![1, 3], vec![4], vec![0]].map(vertices));
+    }
+
+    #[test]
+    fn many_vertices_leave_in_order_however_far_apart_their_priorities_are() {
+        let count = 3 * VERTICES_PER_TASK as u32 + 5;
+        for spread in [1, 7, 1_000_003] {
+            let priorities: Vec<u32> = (0..count).map(|vertex| vertex * 7919 % spread).collect();
+            let mut buckets = Buckets::new(0, 1.0, count);
+            buckets.insert(&vertices(0..count), Numbers::U32(&priorities));
+
+            let mut expected = vertices(0..count);
+            expected.sort_by_key(|vertex| priorities[vertex.index()]);
+            assert_eq!(pop_all(&mut buckets, Numbers::U32(&priorities)).concat(), expected);
+        }
     }
 
     #[test]

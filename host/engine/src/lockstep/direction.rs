@@ -11,8 +11,9 @@ use pramble_sandbox::bindings::lockstep::Direction;
 use super::frontier::Frontier;
 use super::graph::{GraphWindows, Side};
 
-/// An edge map pulls when its frontier touches more than one arc in this many (Ligra's rule).
-const PULL_ARC_FRACTION: u64 = 20;
+/// An edge map pulls when its frontier touches more than one arc in this many. This is Ligra's rule,
+/// whose 20 suits a push that takes longer for each arc.
+const PULL_ARC_FRACTION: u64 = 12;
 
 /// It keeps pulling while the frontier has more than one vertex in this many (Beamer's rule).
 const PULL_VERTEX_FRACTION: u32 = 18;

@@ -3,15 +3,28 @@
 use lexical_write_integer::ToLexical;
 
 /// No 64-bit number takes more bytes than this as text.
-const MOST_BYTES: usize = 24;
+pub(super) const MOST_BYTES: usize = 24;
 
-/// Appends the digits of an integer. They are written in place, since a copy would cost as much.
+/// Writes the digits of an integer at the start of `text`, and counts them.
 #[inline(always)]
-pub(super) fn push_integer(integer: impl ToLexical, text: &mut Vec<u8>) {
-    let start = text.len();
-    text.extend_from_slice(&[0; MOST_BYTES]);
-    let length = integer.to_lexical(&mut text[start..]).len();
-    text.truncate(start + length);
+pub(super) fn write_integer(integer: impl ToLexical, text: &mut [u8]) -> usize {
+    integer.to_lexical(text).len()
+}
+
+/// Writes what [`with_real`] gives at the start of `text`, and counts its bytes.
+#[inline(always)]
+pub(super) fn write_real(real: f64, text: &mut [u8]) -> usize {
+    // Many reals are whole, such as distances, and the digits of an integer are quicker to find.
+    let whole = real as u32;
+    if f64::from(whole).to_bits() == real.to_bits() {
+        let length = write_integer(whole, text);
+        text[length..length + 2].copy_from_slice(b".0");
+        return length + 2;
+    }
+    with_real(real, |digits| {
+        text[..digits.len()].copy_from_slice(digits.as_bytes());
+        digits.len()
+    })
 }
 
 /// Lends `receive` the shortest text that reads back as `real`, such as `2.0`, `1e-7` or `inf`.
@@ -37,16 +50,15 @@ mod tests {
         let round = (-30..30).flat_map(|power| [1.0, -2.5, 9.999].map(|it| it * 10f64.powi(power)));
         let special = [0.0, -0.0, f64::INFINITY, f64::NEG_INFINITY, f64::NAN, f64::MAX, 5e-324];
         for real in arbitrary.chain(round).chain(special) {
-            with_real(real, |text| assert_eq!(text, ryu::Buffer::new().format(real)));
+            let mut text = [0; MOST_BYTES];
+            let length = write_real(real, &mut text);
+            assert_eq!(&text[..length], ryu::Buffer::new().format(real).as_bytes());
         }
     }
 
     #[test]
     fn the_longest_integers_fit() {
-        let mut text = Vec::new();
-        push_integer(i64::MIN, &mut text);
-        push_integer(u64::MAX, &mut text);
-        push_integer(0u32, &mut text);
-        assert_eq!(text, format!("{}{}0", i64::MIN, u64::MAX).as_bytes());
+        assert_eq!(write_integer(i64::MIN, &mut [0; MOST_BYTES]), i64::MIN.to_string().len());
+        assert_eq!(write_integer(u64::MAX, &mut [0; MOST_BYTES]), u64::MAX.to_string().len());
     }
 }

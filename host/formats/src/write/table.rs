@@ -66,6 +66,8 @@ pub(super) enum PlainColumn<'a> {
         numbers: &'a [u32],
         is_distance: bool,
     },
+    /// Wide numbers that are not distances.
+    Counts(&'a [u64]),
     /// The ranks of vertices among integer `ids`.
     Vertices {
         ranks: &'a [Rank],
@@ -219,6 +221,9 @@ impl<'a> Table<'a> {
                 ranks: try_cast_slice(bytes).ok()?,
                 ids: integer_ids?,
             }),
+            Element::Uint64 if meaning != Meaning::Distance => {
+                try_cast_slice(bytes).ok().map(PlainColumn::Counts)
+            }
             Element::Uint64 | Element::Int64 | Element::Float32 => None,
         }
     }

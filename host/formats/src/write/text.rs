@@ -27,45 +27,66 @@ pub(super) fn write_delimited(
     header.push(b'\n');
     out.write_all(&header)?;
 
-    let columns: Vec<_> = (0..table.columns.len()).map(|at| table.plain_column(at)).collect();
+    let columns = (0..table.columns.len()).map(|at| table.plain_column(at));
+    if let Some(columns) = columns.collect::<Option<Vec<_>>>() {
+        return write_chunks(table, out, |rows| Ok(format_plain(&columns, delimiter, rows)));
+    }
     write_rows(table, out, |row, line| {
-        for (at, &column) in columns.iter().enumerate() {
-            match column {
-                Some(column) => push_plain(column, row, line),
-                None => push_value(table.value(row, at), delimiter, line),
-            }
-            line.push(if at + 1 < columns.len() { delimiter } else { b'\n' });
+        for at in 0..table.columns.len() {
+            push_value(table.value(row, at), delimiter, line);
+            line.push(if at + 1 < table.columns.len() { delimiter } else { b'\n' });
         }
         Ok(())
     })
 }
 
-#[inline(always)]
-fn push_plain(column: PlainColumn, row: usize, line: &mut Vec<u8>) {
-    match column {
-        PlainColumn::Integers(integers) => push_id(integers[row], line),
-        PlainColumn::Reals(reals) => {
-            digits::with_real(reals[row], |text| line.extend_from_slice(text.as_bytes()));
+/// The text of some `rows`. The length of a plain cell has a bound, so it is written in place.
+fn format_plain(columns: &[PlainColumn], delimiter: u8, rows: Range<usize>) -> Vec<u8> {
+    let longest_row = columns.len() * (digits::MOST_BYTES + 1);
+    let mut text = vec![0; rows.len() * columns.len() * USUAL_CELL_BYTES];
+    let mut length = 0;
+    for row in rows {
+        if text.len() - length < longest_row {
+            text.resize(2 * text.len() + longest_row, 0);
         }
+        for &column in columns {
+            length += write_plain(column, row, &mut text[length..]);
+            text[length] = delimiter;
+            length += 1;
+        }
+        text[length - 1] = b'\n';
+    }
+    text.truncate(length);
+    text
+}
+
+/// Writes a cell at the start of `text`, and counts its bytes.
+#[inline(always)]
+fn write_plain(column: PlainColumn, row: usize, text: &mut [u8]) -> usize {
+    match column {
+        PlainColumn::Integers(integers) => write_id(integers[row], text),
+        PlainColumn::Reals(reals) => digits::write_real(reals[row], text),
         PlainColumn::Unsigned { numbers, is_distance } => match numbers[row] {
-            u32::MAX if is_distance => line.extend_from_slice(b"inf"),
-            number => digits::push_integer(number, line),
+            u32::MAX if is_distance => digits::write_real(f64::INFINITY, text),
+            number => digits::write_integer(number, text),
         },
+        PlainColumn::Counts(counts) => match u32::try_from(counts[row]) {
+            Ok(small) => digits::write_integer(small, text),
+            Err(_) => digits::write_integer(counts[row], text),
+        },
+        // No vertex is an empty cell.
         PlainColumn::Vertices { ranks, ids } => {
-            // No vertex is an empty cell.
-            if let Some(&id) = ids.get(ranks[row].index()) {
-                push_id(id, line);
-            }
+            ids.get(ranks[row].index()).map_or(0, |&id| write_id(id, text))
         }
     }
 }
 
 /// Most ids fit in 32 bits, whose digits are quicker to find.
 #[inline(always)]
-fn push_id(id: i64, line: &mut Vec<u8>) {
+fn write_id(id: i64, text: &mut [u8]) -> usize {
     match u32::try_from(id) {
-        Ok(small) => digits::push_integer(small, line),
-        Err(_) => digits::push_integer(id, line),
+        Ok(small) => digits::write_integer(small, text),
+        Err(_) => digits::write_integer(id, text),
     }
 }
 
@@ -94,16 +115,24 @@ pub(super) fn write_json_lines(table: &Table, out: impl Write + Send) -> Result<
 /// Writes the text that `push_row` appends for each row.
 fn write_rows(
     table: &Table,
-    mut out: impl Write + Send,
+    out: impl Write + Send,
     push_row: impl Fn(usize, &mut Vec<u8>) -> Result<()> + Sync,
 ) -> Result<()> {
-    let format = |rows: Range<usize>| {
+    write_chunks(table, out, |rows| {
         let mut text = Vec::with_capacity(rows.len() * table.columns.len() * USUAL_CELL_BYTES);
         for row in rows {
             push_row(row, &mut text)?;
         }
         Ok(text)
-    };
+    })
+}
+
+/// Writes the text that `format` makes of each chunk of rows.
+fn write_chunks(
+    table: &Table,
+    mut out: impl Write + Send,
+    format: impl Fn(Range<usize>) -> Result<Vec<u8>> + Sync,
+) -> Result<()> {
     pipeline::ordered(table.chunks().map(Ok), format, |text| Ok(out.write_all(&text)?))?;
     Ok(out.flush()?)
 }
