@@ -156,12 +156,12 @@ impl Sorter {
 fn sorted(mut words: Vec<u64>, width: usize) -> Vec<u64> {
     match width {
         1 => {
-            words.sort_unstable();
+            sort_by_key(&mut words, |&word| word);
             words
         }
         2 => {
             let (records, _) = words.as_chunks_mut();
-            records.sort_unstable_by_key(|&[high, low]| (u128::from(high) << 64) | u128::from(low));
+            sort_by_key(records, |&[high, low]| (u128::from(high) << 64) | u128::from(low));
             words
         }
         _ => {
@@ -169,6 +169,17 @@ fn sorted(mut words: Vec<u64>, width: usize) -> Vec<u64> {
             records.sort_unstable();
             records.concat()
         }
+    }
+}
+
+/// Threads often add long stretches that are in order already. The stable sort only merges those,
+/// and the unstable one is faster on all else.
+fn sort_by_key<T, K: Ord>(records: &mut [T], key: impl Fn(&T) -> K) {
+    const LONG_STRETCH: usize = 512;
+    let mut descents = records.array_windows().filter(|[one, next]| key(one) > key(next));
+    match descents.nth(records.len() / LONG_STRETCH) {
+        Some(_) => records.sort_unstable_by_key(key),
+        None => records.sort_by_key(key),
     }
 }
 

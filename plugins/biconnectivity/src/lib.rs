@@ -121,30 +121,21 @@ impl Algorithm for Biconnectivity {
     }
 
     fn peval(&self, graph: Graph) -> Result {
-        let this @ Self { sets, levels: Levels { depth, .. }, parent, label, edges, .. } = *self;
+        let this @ Self { sets, parent, label, edges, .. } = *self;
         let starts = self.grow_forest(graph);
         self.number_in_preorder(graph, &starts);
         self.find_reach(graph, &starts);
 
-        sets.separate();
-        let lists = graph.vertices().out_lists();
-        lists.for_each(move |v, neighbors| {
-            for u in neighbors.before(v) {
-                let is_cut = |child, above| parent.get(child) == above && this.is_critical(child);
-                if sets.root(u) != sets.root(v) && !is_cut(u, v) && !is_cut(v, u) {
-                    sets.unite(u, v);
-                }
-            }
-        });
+        let is_cut = move |child, above| parent.get(child) == above && this.is_critical(child);
+        common::connect_over(graph, sets, move |u, v| !is_cut(u, v) && !is_cut(v, u), |_, _| ());
         self.label_sets(graph);
-        self.components.give(lists.sum(move |v, neighbors| {
-            for u in neighbors.before(v) {
+        self.components.give(graph.vertices().out_lists().sum(move |v, neighbors| {
+            // From their earlier ends, the rows of a graph in the order of its ids need no sorting.
+            let above = parent.get(v);
+            for &u in &neighbors[neighbors.partition_point(|&u| u <= v)..] {
+                // Both ends have one label, unless one is the other's parent.
                 let (source, target) = graph.ends(u, v);
-                edges.emit((
-                    source,
-                    target,
-                    label.get(if depth.get(u) > depth.get(v) { u } else { v }),
-                ));
+                edges.emit((source, target, label.get(if u == above { v } else { u })));
             }
             u32::from(sets.root(v) == v && parent.get(v) != v)
         }));

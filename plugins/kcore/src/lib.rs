@@ -1,8 +1,9 @@
 //! The core number of each vertex: the largest k for which it is in a subgraph whose degrees are
 //! all at least k. Direction and self loops are ignored.
 //!
-//! The whole graph is peeled, as in Julienne and Sage: the vertices of least degree leave together,
-//! and a histogram of their edges lowers their neighbours' degrees. That is O(m) work.
+//! The whole graph is peeled (Kabir and Madduri, 2017). For each k, the vertices of degree k leave
+//! together and lower their neighbours' degrees, until none of that degree is left. A vertex is
+//! looked at once for each k up to its core number, so that is O(n + m) work.
 //!
 //! A fragment cannot know when another has peeled, so there the numbers fall from the degrees
 //! instead. Each vertex takes the h-index of its neighbours' numbers until none changes
@@ -11,7 +12,7 @@
 use std::cell::RefCell;
 
 use pramble_sdk::{
-    Aggregator, Algorithm, Atomic, Buckets, Frontier, Graph, Iteration, Neighbors, Plugin, Result,
+    Aggregator, Algorithm, Atomic, Frontier, Graph, Iteration, Neighbors, Plugin, Result,
     Staleness, Summary, Vertex,
 };
 
@@ -24,23 +25,30 @@ thread_local! {
 struct KCore {
     /// An upper bound, which falls to the core number.
     core: Atomic<u32>,
-    lost: Atomic<u32>,
     iteration: Iteration,
 }
 
 impl KCore {
     fn peel(self, graph: Graph) {
-        let Self { core, lost, .. } = self;
-        let mut buckets = Buckets::new(graph, core, 1.0);
-        buckets.insert(&graph.vertices().filter(|_| true));
-        while let Some(peeled) = buckets.pop() {
-            let k = peeled.vertices().reduce(0, move |v| core.get(v), u32::max);
-            let touched = peeled.vertices().out_edges().histogram(lost, move |v| core.get(v) > k);
-            touched.vertices().for_each(move |v| {
-                core.set(v, (core.get(v) - lost.get(v)).max(k));
-                lost.set(v, 0);
-            });
-            buckets.insert(&touched);
+        let core = self.core;
+        let mut k = 0;
+        let mut unpeeled = graph.vertex_count();
+        // All unpeeled vertices, and some peeled ones.
+        let mut left = graph.vertices().filter(|_| true);
+        while unpeeled > 0 {
+            if unpeeled < left.len() / 4 * 3 {
+                left = left.vertices().filter(move |v| core.get(v) >= k);
+            }
+            let mut peeled = left.vertices().filter(move |v| core.get(v) == k);
+            while !peeled.is_empty() {
+                unpeeled -= peeled.len();
+                let lower = move |degree| (degree > k).then(|| degree - 1);
+                peeled = peeled.edge_map(
+                    move |v| core.get(v) > k,
+                    move |edge| core.update(edge.target, lower) == Some(k + 1),
+                );
+            }
+            k += 1;
         }
     }
 
@@ -84,9 +92,8 @@ impl Algorithm for KCore {
     fn declare(plugin: &mut Plugin) -> Self {
         plugin.name("kcore", "The core number of every vertex").any_order().undirected();
         let core = plugin.atomic("core", u32::MAX);
-        let lost = plugin.atomic("lost", 0);
-        plugin.column(core).scratch(lost);
-        Self { core, lost, iteration: plugin.fixpoint(core, Aggregator::Owner, Staleness::Always) }
+        plugin.column(core);
+        Self { core, iteration: plugin.fixpoint(core, Aggregator::Owner, Staleness::Always) }
     }
 
     fn peval(&self, graph: Graph) -> Result {

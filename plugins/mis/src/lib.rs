@@ -1,21 +1,46 @@
 //! A maximal independent set: no two members are neighbours, and every other vertex has a member as
 //! a neighbour. Direction and self loops are ignored.
 //!
-//! The greedy algorithm over a random order, run in parallel by root sets (Blelloch, Fineman and
-//! Shun, 2012). A vertex joins once all its earlier neighbours are out, which each tells it once.
-//! So the work is O(m), the steps O(log n), and the result that of the serial algorithm.
+//! The greedy algorithm over a random order, run in parallel (Blelloch, Fineman and Shun, 2012). A
+//! vertex joins once all its earlier neighbours are out, and then puts the later ones out. So the
+//! result is that of the serial algorithm, and takes O(log n) steps (Fischer and Noever, 2018).
+//!
+//! A vertex stops looking at the first earlier neighbour that is not out, and one that is out never
+//! looks again. So most edges are never read.
 
-use pramble_sdk::{Algorithm, Atomic, Graph, Plugin, Random, Result, Summary};
+use std::cell::Cell;
 
-/// In place of the count of a vertex that is in or out.
-const DECIDED: u32 = u32::MAX;
+use pramble_sdk::{
+    Algorithm, Atomic, Graph, Id, Neighbors, Plugin, Random, Result, Summary, Vertex,
+};
 
+/// In place of the priority of a vertex that is out, which then keeps no other from joining.
+const OUT: u32 = u32::MAX;
+
+#[derive(Clone, Copy)]
 struct Mis {
     random: Random,
     priority: Atomic<u32>,
-    /// The earlier neighbours that are not out yet.
-    waiting: Atomic<u32>,
     member: Atomic<u32>,
+}
+
+impl Mis {
+    /// Has `v` join if it can, and returns whether it is still undecided.
+    #[inline(always)]
+    fn try_joining(self, v: Vertex, neighbors: Neighbors) -> bool {
+        let own = self.priority.get(v);
+        if own == OUT {
+            return false;
+        }
+        if neighbors.into_iter().any(|u| self.priority.get(u) < own) {
+            return true;
+        }
+        self.member.set(v, 1);
+        for u in neighbors.into_iter().filter(|&u| u != v) {
+            self.priority.set(u, OUT);
+        }
+        false
+    }
 }
 
 impl Algorithm for Mis {
@@ -25,38 +50,32 @@ impl Algorithm for Mis {
         Self {
             random: plugin.label_column(member).random(),
             priority: plugin.atomic("priority", 0),
-            waiting: plugin.atomic("waiting", 0),
             member,
         }
     }
 
     fn peval(&self, graph: Graph) -> Result {
-        let Self { random, priority, waiting, member } = *self;
-        graph.vertices().for_each(move |v| priority.set(v, random.priority(graph.id(v))));
-        let mut roots = graph.vertices().out_lists().filter(move |v, neighbors| {
-            let own = priority.get(v);
-            waiting.set(v, neighbors.sum(|u| u32::from(priority.get(u) < own)));
-            waiting.get(v) == 0
+        let this @ Self { random, priority, .. } = *self;
+        // No two ids draw the same priority, so the one that no vertex has can stand in for `OUT`.
+        let unused = random.priority(Id::NONE);
+        graph.vertices().for_each(move |v| {
+            let drawn = random.priority(graph.id(v));
+            priority.set(v, if drawn == OUT { unused } else { drawn });
         });
-        while !roots.is_empty() {
-            roots.vertices().for_each(move |v| {
-                member.set(v, 1);
-                waiting.set(v, DECIDED);
-            });
-            let is_open = move |v| waiting.get(v) != DECIDED;
-            let out = roots.edge_map(is_open, move |edge| waiting.max(edge.target, DECIDED));
-            roots = out.edge_map(is_open, move |edge| {
-                // Adding the largest number subtracts one.
-                priority.get(edge.source) < priority.get(edge.target)
-                    && waiting.add(edge.target, u32::MAX) == 1
-            });
+
+        let step = move |v, neighbors: Neighbors| this.try_joining(v, neighbors);
+        let mut undecided = graph.vertices().out_lists().filter(step);
+        while !undecided.is_empty() {
+            undecided = undecided.vertices().out_lists().filter(step);
         }
         Ok(())
     }
 
     fn assemble(&self, graph: Graph, summary: &mut Summary) -> Result {
         let member = self.member;
-        summary.add("members", graph.vertices().sum(move |v| member.get(v)));
+        let members: u32 =
+            graph.vertices().sum_runs(move |run| run.entries(member).iter().map(Cell::get).sum());
+        summary.add("members", members);
         Ok(())
     }
 }

@@ -2,8 +2,8 @@
 //! ids counts as lighter, so there is exactly one.
 //!
 //! Borůvka's algorithm: every tree picks the lightest edge that leaves it, and the trees at least
-//! halve in number. On the whole graph, a filter drops the edges that have fallen inside a tree.
-//! By subgraph, Mutate drops them; see `fragments`.
+//! halve in number. `boruvka` does that on the edges at hand. By subgraph, Mutate drops the edges
+//! that have fallen inside a tree; see `fragments`.
 
 mod boruvka;
 mod fragments;
