@@ -39,10 +39,26 @@ impl<T: Element> Atomic<T> {
     }
 
     /// The entry of `vertex`.
+    ///
+    /// In a loop that writes nothing, the compiler may read an entry once and keep it. To see
+    /// another thread's write there, use [`poll`](Self::poll).
     #[inline(always)]
     #[track_caller]
     pub fn get(self, vertex: Vertex) -> T {
         self.entries.load(self.bounds.index(vertex))
+    }
+
+    /// As [`get`](Self::get), but it reads the entry anew each time. Do not wait for another batch
+    /// with it, since that may not start until this one has ended.
+    #[inline(always)]
+    #[track_caller]
+    pub fn poll(self, vertex: Vertex) -> T {
+        let bits = if size_of::<T>() == 4 {
+            self.entries.atomic32(self.bounds.index(vertex)).load(Relaxed).into()
+        } else {
+            self.entries.atomic64(self.bounds.index(vertex)).load(Relaxed)
+        };
+        T::from_bits(bits, Sealed)
     }
 
     /// Overwrites the entry of `vertex`.
