@@ -11,6 +11,7 @@ use clap::Args;
 use crate::console::Console;
 use crate::input::InputOptions;
 use crate::resources::ResourceOptions;
+use crate::stdout::Stdout;
 
 #[derive(Args)]
 #[command(after_help = "\
@@ -46,13 +47,12 @@ pub fn run(arguments: InfoArguments, console: &Console) -> Result<()> {
     console.clear();
 
     let info = serde_json::to_value(graph.info())?;
-    let mut stdout = std::io::stdout();
     if arguments.json {
-        writeln!(stdout, "{info:#}")?;
+        writeln!(Stdout, "{info:#}")?;
     } else if let Some(entries) = info.as_object() {
         for (name, value) in entries {
             if !value.is_null() {
-                writeln!(stdout, "{:14}{value}", name.replace('_', " "))?;
+                writeln!(Stdout, "{:14}{value}", name.replace('_', " "))?;
             }
         }
     }

@@ -15,6 +15,7 @@ use pramble::{BuildOptions, Checked, Listing, Observer, Plugin, Runtime};
 use crate::console::Console;
 use crate::parse::{ParameterArgument, parameter_pairs, parse_duration, parse_parameter};
 use crate::resources::ResourceOptions;
+use crate::stdout::Stdout;
 
 /// Describing itself takes a plugin milliseconds, once it is compiled.
 const DESCRIBE_TIMEOUT: Duration = Duration::from_secs(60);
@@ -113,14 +114,14 @@ fn list(runtime: &Runtime) -> Result<()> {
             Some(folder) => format!(" (in {})", folder.display()),
             None => String::new(),
         };
-        writeln!(std::io::stdout(), "{name:width$}  {about}{location}")?;
+        writeln!(Stdout, "{name:width$}  {about}{location}")?;
     }
     Ok(())
 }
 
 fn inspect(runtime: &Runtime, algorithm: &Path) -> Result<()> {
     let plugin = runtime.load(algorithm)?;
-    Ok(writeln!(std::io::stdout(), "{plugin}")?)
+    Ok(writeln!(Stdout, "{plugin}")?)
 }
 
 fn new(folder: &Path, console: &Console) -> Result<()> {

@@ -7,6 +7,7 @@ use anyhow::{Context, Result};
 use clap::Args;
 use pramble::Runtime;
 use pramble_core::text::parse_size;
+use pramble_sandbox::confine::confine_parser;
 
 use crate::console::Console;
 
@@ -19,6 +20,10 @@ pub struct ResourceOptions {
     /// The most memory to use, such as 512M or 4GiB [default: 3/4 of the machine's]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     pub memory: Option<u64>,
+
+    /// Give up all system calls that reading a graph does not need, as a server has an import do
+    #[arg(long, hide = true)]
+    confined: bool,
 }
 
 impl ResourceOptions {
@@ -26,6 +31,9 @@ impl ResourceOptions {
     pub fn runtime(&self, console: &Console) -> Result<Runtime> {
         let mut runtime =
             Runtime::new().worker(this_program()?).observer(Arc::new(console.clone()));
+        if self.confined {
+            confine_parser()?;
+        }
         if let Some(threads) = self.threads {
             runtime = runtime.threads(threads);
         }

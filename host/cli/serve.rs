@@ -5,20 +5,21 @@
 
 use std::io::Write;
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
 use pramble::Server;
+use pramble_server::admin;
 
 use crate::console::Console;
 use crate::resources::this_program;
+use crate::stdout::Stdout;
 
 #[derive(Args)]
 pub struct ServeArguments {
     /// The server's settings; an empty file takes the defaults
     #[arg(long, global = true, value_name = "FILE", default_value = "pramble.toml")]
-    config: PathBuf,
+    pub config: PathBuf,
 }
 
 #[derive(Args)]
@@ -44,16 +45,20 @@ enum TenantCommand {
     },
     /// Print a new token for a tenant, and revoke the old one
     Rotate { name: String },
+    /// Refuse a tenant's requests and hold its jobs, but keep all that it has
+    Suspend { name: String },
+    /// End a suspension
+    Resume { name: String },
     /// Revoke a tenant's token, and delete its jobs, plugins and graphs
     Remove { name: String },
     /// List the tenants
     List,
 }
 
-/// Serves until a signal comes, with the console as the server's log.
-pub fn run(arguments: ServeArguments, console: &Console) -> Result<()> {
+/// Serves until a signal comes, with the server's log on standard error.
+pub fn run(arguments: ServeArguments) -> Result<()> {
     let server = Server::open(arguments.config)?;
-    server.serve(this_program()?, Arc::new(console.clone()))
+    admin::serve(server, this_program()?)
 }
 
 /// Carries out a subcommand of `pramble tenant`.
@@ -64,10 +69,12 @@ pub fn manage_tenants(arguments: TenantArguments, console: &Console) -> Result<(
             print_token(&server.add_tenant(&name, monitor)?, console)
         }
         TenantCommand::Rotate { name } => print_token(&server.rotate_token(&name)?, console),
+        TenantCommand::Suspend { name } => admin::set_suspended(&server, &name, true),
+        TenantCommand::Resume { name } => admin::set_suspended(&server, &name, false),
         TenantCommand::Remove { name } => server.remove_tenant(&name),
         TenantCommand::List => {
             for name in server.tenants()? {
-                writeln!(std::io::stdout(), "{name}")?;
+                writeln!(Stdout, "{name}")?;
             }
             Ok(())
         }
@@ -76,5 +83,5 @@ pub fn manage_tenants(arguments: TenantArguments, console: &Console) -> Result<(
 
 fn print_token(token: &str, console: &Console) -> Result<()> {
     console.say("this token is shown only once; its tenant sets PRAMBLE_TOKEN to it");
-    Ok(writeln!(std::io::stdout(), "{token}")?)
+    Ok(writeln!(Stdout, "{token}")?)
 }

@@ -106,3 +106,26 @@ fn every_command_has_examples_and_completions() {
     }
     assert!(scratch.run("completions fish").succeeds().contains("-l granularity"));
 }
+
+#[test]
+fn an_option_that_has_no_effect_says_so() {
+    let scratch = Scratch::with("graph", "1 2\n2 3\n");
+    scratch.write("graph.gml", "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 ] ]");
+    for (arguments, noted) in [
+        ("bfs graph --checkpoint saved", Some("--checkpoint had no effect")),
+        ("pagerank graph --checkpoint saved", None),
+        ("bfs graph --mode async --subgraphs 2", Some("--subgraphs has no effect")),
+        ("bfs graph --subgraphs 2", Some("--subgraphs has no effect")),
+        ("bfs graph --partitioner branch", Some("--partitioner has no effect")),
+        ("bfs graph --mode subgraph --subgraphs 2 --partitioner branch", None),
+        ("bfs graph --mode memory --processes 2", Some("--mode has no effect")),
+        ("bfs graph --explain -o depths.tsv", Some("--explain runs nothing")),
+        ("bfs graph.gml --delimiter tab", Some("--delimiter has no effect")),
+        ("bfs graph --delimiter space --header no", None),
+    ] {
+        let run = scratch.run(&format!("run {arguments}"));
+        assert_eq!(run.stderr.contains("no effect"), noted.is_some(), "{run:?}");
+        assert!(run.stderr.contains(noted.unwrap_or_default()), "{run:?}");
+        run.succeeds();
+    }
+}

@@ -194,5 +194,14 @@ fn what_is_not_a_sound_plugin_is_refused_at_load() {
     let with_exit = format!("(component (import \"wasi:cli/exit@0.2.0\" (func)) {body}");
     scratch.write("greedy.wasm", wat::parse_str(with_exit).unwrap());
     scratch.run("plugin inspect greedy.wasm").fails(1, &["wasi:cli/exit", "no files, network"]);
+    for code in [
+        "(func $f return_call $f)",
+        "(func (param v128) (drop (i32x4.relaxed_trunc_f32x4_s (local.get 0))))",
+        "(memory 1) (memory 1)",
+    ] {
+        let fancy = format!("{} (core module {code}))", text.trim_end().strip_suffix(')').unwrap());
+        scratch.write("fancy.wasm", wat::parse_str(fancy).unwrap());
+        scratch.run("plugin inspect fancy.wasm").fails(1, &["proposal that is turned off"]);
+    }
     scratch.run("plugin inspect racy.wasm").fails(3, &["without atomics", "pramble plugin build"]);
 }

@@ -106,3 +106,16 @@ fn a_component_past_the_limit_is_refused_unread() {
     std::fs::File::create(scratch.path("huge.wasm")).unwrap().set_len(1 << 30).unwrap();
     scratch.run("plugin inspect huge.wasm").fails(4, &["limit of 128MiB"]);
 }
+
+#[test]
+fn the_limits_on_a_call_and_on_handles_are_prambles_own() {
+    let scratch = Scratch::with("graph", "1 2\n");
+    scratch.run("run @hostile graph -p case=large-frontier").succeeds();
+    scratch.run("run @hostile graph -p case=many-frontiers").fails(4, &["100000 frontiers"]);
+}
+
+#[test]
+fn a_loop_that_polls_sees_another_threads_write() {
+    let scratch = Scratch::with_store("uniform --scale 14 --degree 4", "");
+    scratch.run("run @hostile store -p case=poll --threads 2 --timeout 2m").succeeds();
+}

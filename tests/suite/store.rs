@@ -34,14 +34,25 @@ fn the_store_is_the_same_whatever_the_memory_and_the_threads() {
 
 #[test]
 fn too_many_vertices_for_the_budget_are_refused_with_what_would_do() {
-    let scratch = Scratch::with(
-        "graph",
-        String::from_iter((0..100_000).map(|edge| format!("a{edge} b{edge}\n"))),
-    );
-    scratch
-        .run("import graph -o store --threads 1 --memory 32M")
-        .fails(4, &["vertices need --memory"]);
-    assert_eq!(scratch.files(), ["graph"]);
+    let lines = |line: fn(u32) -> String, count| String::from_iter((0..count).map(line));
+    for text in [
+        lines(|edge| format!("a{edge} b{edge}\n"), 100_000),
+        lines(|edge| format!("{edge} {}\n", edge + 1), 600_000),
+        lines(|edge| format!("0 {}\n", edge % 1000), 600_000),
+    ] {
+        let scratch = Scratch::with("graph", text);
+        let import =
+            |memory| scratch.run(&format!("import graph -o store --threads 1 --memory {memory}M"));
+        let refusal = import(32);
+        let named =
+            refusal.stderr.split("--memory ").nth(1).and_then(|rest| rest.split_once("MiB"));
+        let named: u32 = named.unwrap().0.parse().unwrap();
+        refusal.fails(4, &["vertices need --memory"]);
+        assert_eq!(scratch.files(), ["graph"]);
+
+        import(named * 9 / 10).fails(4, &["vertices need --memory"]);
+        import(named).succeeds();
+    }
 }
 
 #[test]
@@ -89,11 +100,9 @@ fn a_full_disk_leaves_the_old_store_and_nothing_else() {
     for (options, phrase) in
         [("", "cannot write the store"), ("--threads 1 --memory 32M", "scratch space")]
     {
-        let script = format!(
-            "trap '' XFSZ; ulimit -f 200; exec \"$0\" import large -o store --force {options}"
-        );
+        let script = format!("ulimit -f 200; exec \"$0\" import large -o store --force {options}");
         Run::of(Command::new("sh").args(["-c", &script, PRAMBLE]).current_dir(scratch.path("")))
-            .fails(1, &[phrase]);
+            .fails(1, &[phrase, "`ulimit -f`"]);
         assert!(scratch.read("store") == old && scratch.files() == files);
     }
 }

@@ -3,22 +3,19 @@
 //! A server that restarts runs its unfinished jobs again. So once a job is accepted, the client
 //! keeps asking for a while if the server goes away.
 
-use std::io::{self, Read};
-use std::time::{Duration, Instant};
+use std::io::{self, IsTerminal, Write};
+use std::path::Path;
 
 use anyhow::{Context, Result, bail};
 use pramble::Observer;
+use pramble_core::atomic_file::save;
 use serde_json::Value;
 use tokio::signal::unix::{SignalKind, signal};
 
-use super::client::{Client, Unreachable, printable, reported_error};
+use super::client::{Client, printable, reported_error};
+use super::download::Download;
 use crate::console::Console;
-
-/// How long to wait for a server that went away in the middle of a job.
-const RESTART_TIMEOUT: Duration = Duration::from_secs(120);
-
-/// How often to ask for it meanwhile.
-const RETRY_PERIOD: Duration = Duration::from_millis(500);
+use crate::stdout::Stdout;
 
 /// The status that a shell reports for a command that SIGINT ended.
 const INTERRUPTED_STATUS: i32 = 130;
@@ -27,8 +24,7 @@ const INTERRUPTED_STATUS: i32 = 130;
 #[derive(Clone)]
 pub struct RemoteJob {
     client: Client,
-    /// The job's path in the API.
-    path: String,
+    id: String,
 }
 
 /// What one poll learns of a job.
@@ -44,7 +40,31 @@ impl RemoteJob {
     pub fn submit(client: Client, submission: &Value) -> Result<Self> {
         let details = client.json("POST", "jobs", submission.to_string())?;
         let id = details["id"].as_str().context("the job has no id")?;
-        Ok(Self { client, path: format!("jobs/{}", printable(id)) })
+        Ok(Self::with_id(client, &printable(id)))
+    }
+
+    /// The job that was submitted earlier, and got this `id`.
+    pub fn with_id(client: Client, id: &str) -> Self {
+        Self { client, id: id.into() }
+    }
+
+    /// What the server calls the job.
+    pub fn id(&self) -> &str {
+        &self.id
+    }
+
+    fn path(&self) -> String {
+        format!("jobs/{}", self.id)
+    }
+
+    /// The job as the API describes it.
+    pub fn details(&self) -> Result<Value> {
+        self.client.json("GET", &self.path(), ())
+    }
+
+    /// Cancels the job, unless it has ended.
+    pub fn cancel(&self) -> Result<()> {
+        self.client.json("POST", &format!("{}/cancel", self.path()), "").map(drop)
     }
 
     /// Has Ctrl-C cancel the job before it ends this process, just as it would end a local run.
@@ -54,7 +74,7 @@ impl RemoteJob {
         let job = self.clone();
         std::thread::spawn(move || {
             runtime.block_on(interrupt.recv());
-            let _ = job.client.json("POST", &format!("{}/cancel", job.path), "");
+            let _ = job.cancel();
             std::process::exit(INTERRUPTED_STATUS);
         });
         Ok(())
@@ -66,7 +86,7 @@ impl RemoteJob {
         let mut shown_stage = String::new();
         let mut shown_units = 0;
         loop {
-            let JobUpdate { details, log } = retry_through_restarts(|| self.poll(shown_bytes))?;
+            let JobUpdate { details, log } = self.client.patiently(|| self.poll(shown_bytes))?;
 
             let lines = complete_lines(&log);
             for line in String::from_utf8_lossy(lines).lines() {
@@ -76,7 +96,9 @@ impl RemoteJob {
 
             match details["state"].as_str() {
                 Some("done") => return Ok(()),
-                Some("cancelled") => bail!("the job was cancelled"),
+                Some("cancelled") => {
+                    bail!(printable(details["error"].as_str().unwrap_or("the job was cancelled")))
+                }
                 _ => {}
             }
             if let Some(error) = reported_error(&details) {
@@ -99,21 +121,35 @@ impl RemoteJob {
     /// Waits a moment for the job to end, and then gets its log from `log_offset` on. In this
     /// order, the log of a job that is seen to be done is complete.
     fn poll(&self, log_offset: usize) -> Result<JobUpdate> {
-        let path = &self.path;
+        let path = self.path();
         let details = self.client.json("GET", &format!("{path}?wait=0.5"), ())?;
-        let mut log = Vec::new();
-        self.client.download(&format!("{path}/log?from={log_offset}"))?.read_to_end(&mut log)?;
+        let log = self.client.read_all(&format!("{path}/log?from={log_offset}"))?;
         Ok(JobUpdate { details, log })
     }
 
-    /// Gets a `part` of a job that is done: its `result` or its `stats`.
-    pub fn download(&self, part: &str) -> Result<impl Read + use<>> {
-        retry_through_restarts(|| self.client.download(&format!("{}/{part}", self.path)))
+    /// Writes the statistics and the result of a job that is done, as a local run would.
+    pub fn fetch_outputs(&self, output: Option<&Path>, stats: Option<&Path>) -> Result<()> {
+        if let Some(path) = stats {
+            let stats = format!("{}/stats", self.path());
+            let stats = self.client.patiently(|| self.client.read_all(&stats))?;
+            save(path, &stats[..])?;
+        }
+
+        let mut result = Download::start(&self.client, format!("{}/result", self.path()))?;
+        if let Some(path) = output {
+            save(path, result)?;
+        } else if io::stdout().is_terminal() {
+            let text = io::read_to_string(result).context("cannot show the result; pass -o")?;
+            Stdout.write_all(printable(&text).as_bytes())?;
+        } else {
+            io::copy(&mut result, &mut Stdout)?;
+        }
+        Ok(())
     }
 
     /// Asks the server to delete the job. If it does not, the job expires there in time.
     pub fn delete(&self) {
-        let _ = self.client.json("DELETE", &self.path, ());
+        let _ = self.client.delete(&self.path());
     }
 }
 
@@ -121,18 +157,4 @@ impl RemoteJob {
 fn complete_lines(text: &[u8]) -> &[u8] {
     let end = text.iter().rposition(|&byte| byte == b'\n').map_or(0, |last| last + 1);
     &text[..end]
-}
-
-/// Makes a `request`, and repeats it while the server is away, up to [`RESTART_TIMEOUT`].
-fn retry_through_restarts<T>(request: impl Fn() -> Result<T>) -> Result<T> {
-    let is_outage = |error: &anyhow::Error| error.is::<Unreachable>() || error.is::<io::Error>();
-    let started = Instant::now();
-    loop {
-        match request() {
-            Err(error) if is_outage(&error) && started.elapsed() < RESTART_TIMEOUT => {
-                std::thread::sleep(RETRY_PERIOD);
-            }
-            result => return result,
-        }
-    }
 }

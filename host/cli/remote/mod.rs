@@ -2,27 +2,31 @@
 //!
 //! The server runs the job as a `pramble run` of its own, and this passes on its log, its progress
 //! and its error. So a remote run has the messages, the result and the exit status of a local one.
+//!
+//! [`commands`] is `pramble remote`, which shares the client.
 
 mod client;
+pub mod commands;
+mod download;
 mod job;
 mod upload;
 
-use std::io::{self, IsTerminal, Write};
+use std::io::Write;
 use std::time::Duration;
 
 use anyhow::Result;
 use pramble::Runtime;
-use pramble_core::atomic_file::save;
 use pramble_core::error::fail;
 use pramble_formats::read::read_text;
 use serde_json::{Map, Value, json};
 
-use self::client::{Client, printable};
+use self::client::Client;
 use self::job::RemoteJob;
 use self::upload::{resolve_graph, resolve_plugin};
 use crate::console::Console;
 use crate::parse::ParameterArgument;
 use crate::run::arguments::RunArguments;
+use crate::stdout::Stdout;
 
 /// Runs a job on the server at `url`. The local `runtime` only imports a graph file for the upload.
 pub fn run(
@@ -35,11 +39,15 @@ pub fn run(
     let submission = prepare_submission(&client, arguments, runtime, console)?;
 
     let job = RemoteJob::submit(client, &submission)?;
+    if arguments.detach {
+        console.clear();
+        return Ok(writeln!(Stdout, "{}", job.id())?);
+    }
     job.cancel_on_interrupt()?;
     job.follow(console)?;
     console.clear();
 
-    fetch_outputs(&job, arguments)?;
+    job.fetch_outputs(arguments.output.as_deref(), arguments.stats.as_deref())?;
     // The result is here, so it need not count against the storage there.
     job.delete();
     Ok(())
@@ -74,13 +82,17 @@ fn prepare_submission(
     let read_options = arguments.input.to_read_options();
     let graph = resolve_graph(client, &arguments.graph, &read_options, runtime, console)?;
 
+    // The terminal that a detached job is submitted from says nothing of where its result will go.
+    let is_unknown = arguments.detach && arguments.write_as.is_none();
+    let format = if is_unknown { "tsv".into() } else { arguments.result_format() };
+
     let duration_text = |duration: Duration| humantime::format_duration(duration).to_string();
     Ok(json!({
         "plugin": plugin,
         "graph": graph,
         "parameters": parameters,
         "files": files,
-        "format": arguments.result_format(),
+        "format": format,
         "labels": arguments.labels,
         "mode": arguments.mode,
         "threads": arguments.resources.threads,
@@ -88,23 +100,4 @@ fn prepare_submission(
         "timeout": arguments.timeout.map(duration_text),
         "cpu_time": arguments.cpu_time.map(duration_text),
     }))
-}
-
-/// Writes the statistics and the result of a job that is done where a local run would.
-fn fetch_outputs(job: &RemoteJob, arguments: &RunArguments) -> Result<()> {
-    if let Some(path) = &arguments.stats {
-        save(path, job.download("stats")?)?;
-    }
-
-    let mut result = job.download("result")?;
-    let mut stdout = io::stdout();
-    if let Some(path) = &arguments.output {
-        save(path, result)?;
-    } else if stdout.is_terminal() {
-        let text = io::read_to_string(result)?;
-        stdout.write_all(printable(&text).as_bytes())?;
-    } else {
-        io::copy(&mut result, &mut stdout)?;
-    }
-    Ok(())
 }

@@ -93,7 +93,7 @@ fn name_stem(file: &Path) -> String {
 }
 
 /// Takes an argument that names no local file as a name on the server, if it is safe in a URL.
-fn as_remote_name(argument: &Path) -> Result<String> {
+pub fn as_remote_name(argument: &Path) -> Result<String> {
     let name =
         argument.to_str().filter(|name| !name.is_empty() && name.chars().all(is_name_character));
     name.map(String::from).with_context(|| {

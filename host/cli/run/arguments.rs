@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
-use pramble::{Granularity, Mode, Partitioner, Runtime};
+use pramble::{Granularity, Mode, Observer, Partitioner, Plan, Runtime};
 use pramble_core::error::fail;
 use pramble_core::text::parse_size;
 use pramble_runtime::internal::with_hooks;
@@ -16,6 +16,9 @@ use crate::hooks::HookOptions;
 use crate::input::InputOptions;
 use crate::parse::{ParameterArgument, parse_duration, parse_parameter};
 use crate::resources::ResourceOptions;
+
+/// The extensions of results, and `top` for a table of the top rows.
+const FORMATS: [&str; 5] = ["tsv", "csv", "jsonl", "parquet", "top"];
 
 #[derive(Args)]
 #[command(after_help = "\
@@ -83,9 +86,14 @@ pub struct RunArguments {
     #[cfg(feature = "server")]
     pub server: Option<String>,
 
-    /// The format of standard output, or `top`
-    #[arg(long, hide = true)]
-    write_as: Option<String>,
+    /// Print the id of the job on the server and leave; `pramble remote fetch` gets its result
+    #[arg(long, requires = "server", conflicts_with_all = ["output", "stats"])]
+    #[cfg(feature = "server")]
+    pub detach: bool,
+
+    /// The format of standard output or of a detached job [default: top on a terminal, else tsv]
+    #[arg(long, value_name = "FORMAT", conflicts_with = "output", value_parser = FORMATS)]
+    pub write_as: Option<String>,
 
     /// Print the plan and its memory, and run nothing
     #[arg(long)]
@@ -169,6 +177,45 @@ impl RunArguments {
             runtime = runtime.max_result(bytes);
         }
         Ok(with_hooks(runtime, self.hooks.to_hooks()))
+    }
+
+    /// Tells the user of each argument that has no effect on a run with this `plan`.
+    pub fn note_unused(&self, plan: &Plan, console: &Console) {
+        let is_cluster = self.hosts.is_some() || self.processes.is_some_and(|count| count > 1);
+        let has_workers = is_cluster || plan.mode() == Mode::Async;
+        let is_cut = has_workers || plan.mode() == Mode::Subgraph;
+        let has_outputs = self.output.is_some() || self.stats.is_some() || self.report.is_some();
+        let works_on_result = has_outputs || self.verify || self.labels;
+
+        let notes = [
+            (
+                is_cluster && matches!(self.mode, Mode::Memory | Mode::Stream),
+                "--mode has no effect: each process of a cluster keeps its part in memory",
+            ),
+            (
+                self.subgraphs.is_some() && has_workers,
+                "--subgraphs has no effect: the graph is cut into a part for each worker",
+            ),
+            (
+                self.subgraphs.is_some() && !is_cut,
+                "--subgraphs has no effect: this run is not by subgraph; add `--mode subgraph`",
+            ),
+            (
+                self.partitioner != Partitioner::default() && !is_cut,
+                "--partitioner has no effect: this run does not cut the graph; add `--mode subgraph`",
+            ),
+            (
+                self.explain && (works_on_result || self.checkpoint.is_some()),
+                "--explain runs nothing, so the options for outputs and checkpoints have no effect",
+            ),
+            (
+                self.process.is_some_and(|process| process != 0) && works_on_result,
+                "only process 0 has the result, so the options for it have no effect here",
+            ),
+        ];
+        for (_, note) in notes.into_iter().filter(|&(applies, _)| applies) {
+            console.note(note);
+        }
     }
 
     /// The format of the result as a file's extension, or `top` for a table of the top rows.

@@ -16,6 +16,7 @@ use crate::console::{Console, describe};
 use crate::parse::parameter_pairs;
 #[cfg(feature = "server")]
 use crate::remote;
+use crate::stdout::Stdout;
 
 /// Runs the job here, or on the server that the `arguments` name.
 pub fn run(arguments: RunArguments, console: &Console) -> Result<()> {
@@ -48,9 +49,10 @@ fn run_locally(arguments: &RunArguments, mut runtime: Runtime, console: &Console
     console.say(format_args!("graph: {}", describe(&graph.info())));
 
     let plan = runtime.plan(&job, &graph)?;
+    arguments.note_unused(&plan, console);
     if arguments.explain {
         console.clear();
-        return Ok(writeln!(std::io::stdout(), "plan: {plan}")?);
+        return Ok(writeln!(Stdout, "plan: {plan}")?);
     }
     console.say(format_args!("plan: {plan}"));
 

@@ -13,6 +13,7 @@ use pramble_core::error::fail;
 use serde_json::Map;
 
 use super::arguments::RunArguments;
+use crate::stdout::Stdout;
 
 /// The rows that a terminal shows.
 const TOP_ROWS: usize = 10;
@@ -80,10 +81,9 @@ fn write_stats(outcome: &Outcome, path: &Path) -> Result<()> {
 }
 
 fn print_result(outcome: &Outcome, format: &str) -> Result<()> {
-    let mut stdout = std::io::stdout();
     if format == "top" {
-        return Ok(stdout.write_all(outcome.preview(TOP_ROWS).as_bytes())?);
+        return Ok(Stdout.write_all(outcome.preview(TOP_ROWS).as_bytes())?);
     }
     let format = OutputFormat::of(&Path::new("result").with_extension(format))?;
-    outcome.write(stdout, format).context("cannot write to standard output")
+    outcome.write(Stdout, format).context("cannot write to standard output")
 }

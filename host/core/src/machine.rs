@@ -4,7 +4,7 @@
 //! when the user names no amount.
 
 use std::fs::File;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use anyhow::{Context, Result};
@@ -49,6 +49,19 @@ pub fn thread_pool(threads: usize) -> Result<ThreadPool> {
 /// The memory to use when the user names no budget: most of what the machine and its cgroup allow.
 pub fn default_memory() -> u64 {
     os::total_memory() / 4 * 3
+}
+
+/// The folder for scratch files: the one that `TMPDIR` names, or else `/tmp`.
+///
+/// Many systems keep `/tmp` in memory, where spilling saves nothing. `/var/tmp` then takes its place.
+pub fn scratch_folder() -> PathBuf {
+    let usual = std::env::temp_dir();
+    let on_disk = Path::new("/var/tmp");
+    let prefers_disk = std::env::var_os("TMPDIR").is_none()
+        && os::is_in_memory(&usual)
+        && !os::is_in_memory(on_disk)
+        && tempfile::tempfile_in(on_disk).is_ok();
+    if prefers_disk { on_disk.into() } else { usual }
 }
 
 /// Nine tenths of the free disk space in `folder`, or `u64::MAX` if its file system does not say.

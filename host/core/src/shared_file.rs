@@ -25,7 +25,7 @@ pub fn create(name: &str, length: u64) -> Result<(Arc<File>, MmapMut)> {
 ///
 /// Fails if the file cannot be sized or mapped.
 pub fn grow(file: &File, length: u64) -> Result<MmapMut> {
-    file.set_len(length).context("cannot size a file in memory; raise `ulimit -f`")?;
+    file.set_len(length).context("cannot size a file in memory")?;
     // SAFETY: the file has no name, so only those whom the caller hands it to can change it.
     unsafe { MmapMut::map_mut(file) }.context("cannot map a file in memory")
 }

@@ -4,12 +4,13 @@
 //! be part of the `pramble` crate's stable interface.
 
 use std::borrow::Cow;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use pramble_core::manifest::ParameterKind;
 use pramble_engine::hooks::Hooks;
 
+use crate::graph::Graph;
 use crate::plugin::{Plugin, catalog};
 use crate::runtime::Runtime;
 
@@ -32,6 +33,15 @@ pub fn with_cache(mut runtime: Runtime, folder: PathBuf) -> Runtime {
 /// Fails if there is no such built-in, or if the runtime's limits do not let it load.
 pub fn load_built_in(runtime: &Runtime, name: &str) -> Result<Plugin> {
     runtime.describe(name.as_ref(), catalog::built_in(name)?)
+}
+
+/// Opens a store, which messages call `name`. Unlike [`Runtime::open`], it parses no other file.
+///
+/// # Errors
+///
+/// Fails if `path` cannot be opened, or is not a whole store.
+pub fn open_store_only(path: &Path, name: &str) -> Result<Graph> {
+    Graph::open_store_only(path, name)
 }
 
 /// The names of the parameters that take the path of a file.

@@ -4,10 +4,11 @@
 //! every linear memory, reserves all 4 GiB of it at once, and never moves it. Compiling takes far
 //! longer than loading, so the code can be saved as bytes and cached.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
-use anyhow::Result;
-use wasmparser::{Operator, Parser, Payload};
+use anyhow::{Context, Result, bail};
+use wasmparser::{Operator, Parser, Payload, Validator, WasmFeatures};
 use wasmtime::component::Component;
 use wasmtime::{Config, Engine};
 
@@ -16,6 +17,13 @@ use crate::memory::{ADDRESS_SPACE, ReservingCreator};
 /// The largest component that the host accepts. Compile time grows with size, and the built-in
 /// plugins take under a thousandth of this.
 pub const MAX_COMPONENT_BYTES: u64 = 128 << 20;
+
+/// What plugins may use: Wasm 2.0, which has SIMD, and what compilers add to it by default. Every
+/// other proposal would be more of the compiler for a stranger to look for faults in.
+const FEATURES: WasmFeatures = WasmFeatures::WASM2
+    .union(WasmFeatures::THREADS)
+    .union(WasmFeatures::EXTENDED_CONST)
+    .union(WasmFeatures::COMPONENT_MODEL);
 
 /// A component as native code.
 pub struct Compiled {
@@ -30,13 +38,14 @@ impl Compiled {
     /// every loop, which makes edge loops several times slower.
     pub fn new(wasm: &[u8], interruptible: bool) -> Result<Self> {
         let engine = engine(interruptible)?;
+        check_features(wasm)?;
         let component = Component::from_binary(&engine, wasm)?;
         Ok(Self { engine, component })
     }
 
     /// The code as bytes for [`Self::from_bytes`]. Fails if wasmtime cannot serialize it.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        Ok(self.component.serialize()?)
+        Ok([&compatibility_digest(&self.engine)[..], &self.component.serialize()?].concat())
     }
 
     /// Loads saved code. Fails if it is for another version, processor or `interruptible`.
@@ -45,6 +54,8 @@ impl Compiled {
     /// `code` must be what [`Self::to_bytes`] returned, since it is run as it is.
     pub unsafe fn from_bytes(code: &[u8], interruptible: bool) -> Result<Self> {
         let engine = engine(interruptible)?;
+        let code = code.strip_prefix(&compatibility_digest(&engine));
+        let code = code.context("the code is from another compiler")?;
         // SAFETY: `deserialize` needs bytes that `serialize` wrote, which the caller vouches for.
         let component = unsafe { Component::deserialize(&engine, code) }?;
         Ok(Self { engine, component })
@@ -65,11 +76,33 @@ fn engine(interruptible: bool) -> Result<Engine> {
         .memory_init_cow(false)
         .memory_reservation(ADDRESS_SPACE as u64)
         .memory_may_move(false)
-        .wasm_memory64(false)
+        .wasm_features(WasmFeatures::all().difference(FEATURES), false)
         // This permits atomic instructions. Instances share windows, and no memory in Wasm's sense.
         .wasm_threads(true)
         .epoch_interruption(interruptible);
     Ok(Engine::new(&config)?)
+}
+
+/// Differs between any two releases of wasmtime, and between settings of it. Loading code compares
+/// only the major version, so without this, code would outlive a fix to the compiler.
+fn compatibility_digest(engine: &Engine) -> [u8; 8] {
+    let mut hasher = DefaultHasher::new();
+    engine.precompile_compatibility_hash().hash(&mut hasher);
+    hasher.finish().to_le_bytes()
+}
+
+/// Refuses a component that would be valid if it were not for a proposal that is turned off.
+fn check_features(wasm: &[u8]) -> Result<()> {
+    if let Err(error) = Validator::new_with_features(FEATURES).validate_all(wasm)
+        && Validator::new_with_features(WasmFeatures::all()).validate_all(wasm).is_ok()
+    {
+        bail!(
+            "it uses a Wasm proposal that is turned off ({}); build it with `pramble plugin build`, \
+             and without flags that add target features",
+            error.message()
+        );
+    }
+    Ok(())
 }
 
 /// Whether the code has an atomic addition, disjunction or compare-exchange.
@@ -95,4 +128,24 @@ pub(crate) fn is_atomic_update(operator: &Operator) -> bool {
             | Operator::I32AtomicRmwCmpxchg { .. }
             | Operator::I64AtomicRmwCmpxchg { .. }
     )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn code_is_loaded_only_by_the_compiler_that_made_it() {
+        let empty_component = wasm_encoder::Component::new().finish();
+        let compiled = Compiled::new(&empty_component, false).unwrap();
+        let mut code = compiled.to_bytes().unwrap();
+        // SAFETY: all that follows the digest is what `to_bytes` returned.
+        let loads = |code: &[u8]| unsafe { Compiled::from_bytes(code, false) }.is_ok();
+        assert!(loads(&code));
+
+        // Another release of wasmtime has another digest, and release 0.1.0 of pramble wrote none.
+        code[0] ^= 1;
+        assert!(!loads(&code));
+        assert!(!loads(&compiled.component.serialize().unwrap()));
+    }
 }

@@ -10,7 +10,7 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Error, Result};
-use pramble_core::error::{ErrorKind, fail};
+use pramble_core::error::{ErrorKind, Failure, fail};
 use pramble_core::manifest::Description;
 use pramble_core::os::{HUGE_PAGE, Reservation};
 use wasmtime::component::{HasSelf, Linker};
@@ -33,6 +33,13 @@ const MAX_TABLE_ENTRIES: usize = 1 << 20;
 /// The most core instances in one component, and the most tables. Its adapters add a few of each to
 /// the plugin's own.
 const MAX_PARTS: usize = 32;
+
+/// The most that one call may pass to the host, which is more than a plugin's heap holds. wasmtime's
+/// default would refuse a frontier that is made from 34 million vertices.
+const MAX_CALL_BYTES: usize = 512 << 20;
+
+/// The most handles that an instance may hold. The engine has lower limits, with better messages.
+const MAX_HANDLES: usize = 1 << 20;
 
 /// The host's data for one instance, which its imports work on.
 pub struct InstanceData<H> {
@@ -87,6 +94,8 @@ impl<H: lockstep::Host + mutation::Host + Send> Linked<H> {
         };
         let mut store = Store::new(self.0.engine(), data);
         store.limiter(|data| &mut data.limiter);
+        store.set_hostcall_fuel(MAX_CALL_BYTES);
+        store.set_max_component_handles(MAX_HANDLES);
         // Interruptible code traps as soon as the epoch advances.
         store.set_epoch_deadline(1);
 
@@ -172,6 +181,11 @@ impl ResourceLimiter for InstanceLimiter {
             return Err(wasmtime::Error::from_anyhow(ErrorKind::Limit.error(message)));
         }
         Ok(true)
+    }
+
+    /// The memory is within its limit, so the system has refused it. That is not the plugin's doing.
+    fn memory_grow_failed(&mut self, error: wasmtime::Error) -> wasmtime::Result<()> {
+        if error.root_cause().is::<Failure>() { Err(error) } else { Ok(()) }
     }
 
     fn table_growing(

@@ -12,6 +12,7 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
+use pramble_core::error::ErrorKind;
 use pramble_core::os::Reservation;
 use wasmtime::{LinearMemory, MemoryCreator, MemoryType};
 
@@ -36,7 +37,8 @@ unsafe impl LinearMemory for ReservedMemory {
     }
 
     fn grow_to(&mut self, size: usize) -> wasmtime::Result<()> {
-        self.0.grow_to(size).map_err(wasmtime::Error::from_anyhow)
+        let refused = |error| ErrorKind::Limit.error(format!("cannot give it memory: {error:#}"));
+        self.0.grow_to(size).map_err(|error| wasmtime::Error::from_anyhow(refused(error)))
     }
 
     fn as_ptr(&self) -> *mut u8 {

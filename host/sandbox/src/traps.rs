@@ -4,6 +4,8 @@
 //! interrupted the call. This module tells those apart, and gives the error its [`ErrorKind`]. If
 //! the plugin is at fault, it adds a backtrace that is trimmed to the frames that its author wrote.
 
+use std::io;
+
 use anyhow::Error;
 use pramble_core::error::{ErrorKind, Failure};
 use pramble_core::text::plugin_message;
@@ -53,6 +55,10 @@ pub(crate) fn explain(error: wasmtime::Error) -> Error {
         (Some(Trap::Interrupt), _) => return ErrorKind::Limit.error("it was interrupted"),
         (Some(trap), _) => (ErrorKind::Plugin, trap.to_string()),
         (None, Some(failure)) => (failure.kind, failure.to_string()),
+        // The host failed to do what an import asked, as when its disk is full.
+        (None, None) if error.root_cause().is::<io::Error>() => {
+            (ErrorKind::Input, error.root_cause().to_string())
+        }
         (None, None) => (ErrorKind::Plugin, plugin_message(&error.root_cause().to_string())),
     };
 

@@ -18,10 +18,13 @@ use pramble_core::text::{quoted, size};
 use pramble_engine::schedule::Mode;
 use pramble_runtime::internal::file_parameters;
 use pramble_runtime::{Job, Plugin};
-use serde::Deserialize;
+use serde::de::Error;
+use serde::{Deserialize, Deserializer};
+use serde_json::Value;
+use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
-use crate::assets::{describe_plugin, find_graph, find_plugin, open_graph};
+use crate::assets::{describe_plugin, find_plugin, open_graph};
 use crate::config::{ByteSize, Quota, TimeSpan};
 use crate::database::Tenant;
 use crate::name::Name;
@@ -51,8 +54,9 @@ pub(crate) struct Submission {
     plugin: String,
     /// The name of a graph of yours, or of one that you are granted.
     graph: String,
-    /// Values as `-p` takes them.
-    #[serde(default)]
+    /// Numbers, booleans, or texts as `-p` takes them.
+    #[serde(default, deserialize_with = "parameters_as_text")]
+    #[schema(value_type = Object)]
     parameters: BTreeMap<String, String>,
     /// The text of each parameter that is a file.
     #[serde(default)]
@@ -77,6 +81,27 @@ pub(crate) struct Submission {
     cpu_time: Option<TimeSpan>,
 }
 
+/// Reads each parameter as its text. A number keeps its digits, since an id may have more of them
+/// than a float holds.
+fn parameters_as_text<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<BTreeMap<String, String>, D::Error> {
+    let mut parameters = BTreeMap::new();
+    for (name, value) in BTreeMap::<String, Box<RawValue>>::deserialize(deserializer)? {
+        let text = match serde_json::from_str(value.get()).map_err(D::Error::custom)? {
+            Value::String(text) => text,
+            Value::Number(_) | Value::Bool(_) => value.get().to_owned(),
+            _ => {
+                let name = quoted(&name);
+                let problem = format!("the parameter {name} must be a number, a boolean or a text");
+                return Err(D::Error::custom(problem));
+            }
+        };
+        parameters.insert(name, text);
+    }
+    Ok(parameters)
+}
+
 /// A job that has passed all checks, in the form that the database keeps.
 pub(crate) struct AdmittedJob {
     /// What to run.
@@ -85,9 +110,12 @@ pub(crate) struct AdmittedJob {
     pub files: String,
 }
 
-/// Refuses a submission of so many `bytes` if the tenant's storage or queue is full, or if the
-/// server is draining. This costs little, so it comes before [`admit`].
+/// Refuses a submission of so many `bytes` if the disk or the tenant's storage or queue is full, or
+/// if the server is draining. This costs little, so it comes before [`admit`].
 pub(crate) fn check_capacity(service: &Service, tenant: &Tenant, bytes: usize) -> ApiResult<()> {
+    if !service.data.reserve().has_room() {
+        return Err(Refusal::disk_full());
+    }
     if service.storage_left(tenant)? <= bytes as u64 {
         return Err(Refusal::storage_full(STORAGE_IS_FULL));
     }
@@ -97,7 +125,7 @@ pub(crate) fn check_capacity(service: &Service, tenant: &Tenant, bytes: usize) -
         let problem = "the server is shutting down; try again shortly";
         return Err(Refusal::new(StatusCode::SERVICE_UNAVAILABLE, ErrorKind::Limit, problem));
     }
-    let most = service.config.quota(&tenant.name).queued;
+    let most = service.config().quota(&tenant.name).queued;
     if jobs.queue.waiting_of(tenant.id) >= most {
         let problem =
             format!("you have {most} jobs queued, which is your quota; wait for some to start");
@@ -116,12 +144,11 @@ pub(crate) fn admit(
     let graph_name = Name::new(submission.graph.clone())?;
     let plugin_name = Name::new(submission.plugin.clone())?;
     let plugin = describe_plugin(service, tenant, &plugin_name)?;
-    let store = find_graph(service, tenant, &graph_name)?;
+    let graph = open_graph(service, tenant, &graph_name)?;
     check_parameters(&plugin, &submission)?;
-    let mut limits = JobLimits::of(&submission, &service.config.quota(&tenant.name))?;
+    let mut limits = JobLimits::of(&submission, &service.config().quota(&tenant.name))?;
 
     let runtime = service.runtime(tenant).memory(limits.memory).mode(submission.mode);
-    let graph = open_graph(service, tenant, &store)?;
     if submission.threads.is_none() && graph.info().edges < SMALL_GRAPH_EDGES {
         limits.threads = 1;
     }
@@ -131,7 +158,7 @@ pub(crate) fn admit(
     let plan = runtime
         .threads(limits.threads)
         .plan(&job, &graph)
-        .map_err(|error| Refusal::blame_tenant(&error, &store, graph_name.as_str()))?;
+        .map_err(|error| Refusal::unusable(ErrorKind::of(&error), format!("{error:#}")))?;
 
     let component_bytes = match find_plugin(service, tenant, &plugin_name)? {
         Some(component) => component.metadata()?.len(),
@@ -223,7 +250,7 @@ impl JobLimits {
 
 /// The value that was `asked` for a limit, or else the `most` that the quota allows. Refuses more
 /// than that, and zero.
-fn within_quota<T: Copy + Default + PartialOrd, Shown: Display>(
+pub(crate) fn within_quota<T: Copy + Default + PartialOrd, Shown: Display>(
     name: &str,
     asked: Option<T>,
     most: T,

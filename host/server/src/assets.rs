@@ -7,14 +7,12 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::Result;
-use pramble_formats::read::ReadOptions;
-use pramble_runtime::internal::{load_built_in, without_code};
+use pramble_runtime::internal::{load_built_in, open_store_only, without_code};
 use pramble_runtime::{Graph, Plugin};
 
-use crate::caches::{FileVersion, PluginKey};
 use crate::database::Tenant;
 use crate::name::Name;
+use crate::plugin_cache::{FileVersion, PluginKey};
 use crate::refusal::{ApiResult, Refusal};
 use crate::service::Service;
 use crate::storage::AssetKind;
@@ -40,7 +38,7 @@ pub(crate) fn find_graph(service: &Service, tenant: &Tenant, name: &Name) -> Api
     if let Some(store) = service.data.tenant(tenant.id).find(AssetKind::Graph, name) {
         return Ok(store);
     }
-    match service.config.granted(&tenant.name).find(|graph| graph.name == name.as_str()) {
+    match service.config().granted(&tenant.name).find(|graph| graph.name == name.as_str()) {
         Some(graph) => Ok(graph.path.into()),
         None => Err(Refusal::not_found("graph", name.as_str())),
     }
@@ -75,19 +73,14 @@ pub(crate) fn describe_plugin(
     Ok(plugin)
 }
 
-/// Opens a `store` that [`find_graph`] gave.
-pub(crate) fn open_graph(service: &Service, tenant: &Tenant, store: &Path) -> Result<Arc<Graph>> {
-    let version = FileVersion::of(store)?;
-    if let Some(graph) = service.graphs.get(store, version) {
-        return Ok(graph);
-    }
-
-    let graph = Arc::new(service.runtime(tenant).open(store, &ReadOptions::default())?);
-    // A tenant's own graph is not kept open, since that would keep it on disk once it is deleted.
-    if service.config.granted(&tenant.name).any(|granted| granted.path == store) {
-        service.graphs.insert(store, version, graph.clone());
-    }
-    Ok(graph)
+/// Opens the graph of this `name`, to describe it or to plan for it.
+///
+/// Neither of those maps the store. The server must not, because a process dies if a file that it
+/// has mapped is cut short, as `cp` does to its target.
+pub(crate) fn open_graph(service: &Service, tenant: &Tenant, name: &Name) -> ApiResult<Graph> {
+    let store = find_graph(service, tenant, name)?;
+    open_store_only(&store, name.as_str())
+        .map_err(|error| Refusal::broken_graph(name.as_str(), &error))
 }
 
 /// Keeps `file` as an asset, in place of any that had this `name`. Refuses if a job needs the name,
@@ -123,11 +116,12 @@ pub(crate) fn delete(
     kind: AssetKind,
     name: &Name,
 ) -> ApiResult<()> {
-    let Some(path) = service.data.tenant(tenant.id).find(kind, name) else {
+    let storage = service.data.tenant(tenant.id);
+    if storage.find(kind, name).is_none() {
         return Err(Refusal::not_found(kind.noun(), name.as_str()));
-    };
+    }
     check_unused(service, tenant, kind, name)?;
-    Ok(std::fs::remove_file(path)?)
+    Ok(storage.delete(kind, name)?)
 }
 
 fn check_unused(service: &Service, tenant: &Tenant, kind: AssetKind, name: &Name) -> ApiResult<()> {

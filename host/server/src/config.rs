@@ -3,7 +3,7 @@
 //! Each limit of a tenant's [`Quota`] comes from the first of three layers that sets it: the table
 //! `[tenants.NAME]`, the table `[quota]`, and the defaults in [`Config::quota`].
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -13,8 +13,11 @@ use pramble_core::machine::{default_memory, default_threads};
 use pramble_core::manifest::is_name;
 use pramble_core::text::{parse_size, quoted};
 use pramble_formats::read::{ReadOptions, open_store, read_text};
+use pramble_sandbox::confine::Wall;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
+
+use crate::logging::{LogFormat, LogLevel};
 
 /// A hundred years. A longer duration could overflow when it is added to a time.
 const MAX_SECONDS: u64 = 100 * 366 * 24 * 3600;
@@ -35,6 +38,14 @@ pub(crate) struct Config {
     pub keep_results: TimeSpan,
     /// How long a server that is shutting down waits for its running jobs.
     pub drain: TimeSpan,
+    /// How long a connection may go without a request or a response.
+    pub idle_timeout: TimeSpan,
+    /// How the log is written.
+    pub log_format: LogFormat,
+    /// The least that is logged.
+    pub log_level: LogLevel,
+    /// The walls of the sandbox that the server may run without.
+    pub allow_missing_walls: Vec<Wall>,
     /// Without this, the server speaks plain HTTP.
     pub tls: Option<Tls>,
     quota: QuotaChanges,
@@ -119,6 +130,10 @@ impl Default for Config {
             threads: default_threads(u64::MAX),
             keep_results: TimeSpan(Duration::from_secs(7 * 24 * 3600)),
             drain: TimeSpan(Duration::from_secs(60)),
+            idle_timeout: TimeSpan(Duration::from_secs(20)),
+            log_format: LogFormat::Text,
+            log_level: LogLevel::Info,
+            allow_missing_walls: Vec::new(),
             tls: None,
             quota: QuotaChanges::default(),
             tenants: BTreeMap::new(),
@@ -162,6 +177,8 @@ impl Config {
             );
         }
 
+        ensure!(!self.idle_timeout.0.is_zero(), "`idle_timeout` must be above zero");
+
         // The empty name stands for every tenant that has no table of its own.
         for tenant in self.tenants.keys().map(String::as_str).chain([""]) {
             let quota = self.quota(tenant);
@@ -185,6 +202,17 @@ impl Config {
             }
         }
         Ok(())
+    }
+
+    /// The tenants that have a table of their own, or that a graph is granted to by name.
+    pub fn named_tenants(&self) -> BTreeSet<&str> {
+        let grantees = self.graphs.values().flat_map(|graph| &graph.tenants);
+        self.tenants
+            .keys()
+            .chain(grantees)
+            .map(String::as_str)
+            .filter(|&name| name != "*")
+            .collect()
     }
 
     /// The quota of the tenant of this name. It never has more memory or threads than the server.

@@ -13,11 +13,12 @@ use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use humantime::format_duration;
 use pramble_sandbox::confine::Limits;
 use serde::Serialize;
 use serde_json::json;
+use tracing::info;
 
 use crate::assets::{find_graph, find_plugin};
 use crate::database::{JobRecord, Tenant};
@@ -47,7 +48,10 @@ pub(crate) fn run_job(
     ticket: &Ticket,
     control: &SubprocessControl,
 ) -> ApiResult<SubprocessExit> {
-    let tenant = service.database.tenant(ticket.tenant)?.context("its tenant is gone")?;
+    let tenant = service.database.tenant(ticket.tenant)?;
+    let Some(tenant) = tenant.filter(|tenant| !tenant.suspended) else {
+        return Ok(SubprocessExit::Stopped);
+    };
     let job = match service.database.job(tenant.id, &ticket.job)? {
         Some(job) if !job.state.has_ended() => job,
         // It has been cancelled or deleted since it left the queue.
@@ -55,6 +59,9 @@ pub(crate) fn run_job(
     };
     service.database.start_job(&job.id)?;
     service.tracker.notify();
+    let queue_seconds = job.submitted.elapsed().unwrap_or_default().as_secs_f64();
+    service.metrics.observe_queue_seconds(&tenant.name, queue_seconds);
+    info!(tenant = tenant.name, job = job.id, queue_seconds, "job started");
 
     let work = service.data.new_work_folder()?;
     let inputs = place_inputs(service, &tenant, &job, work.path())?;
@@ -68,13 +75,13 @@ pub(crate) fn run_job(
     if storage_left == 0 {
         return Ok(SubprocessExit::over_limit(STORAGE_IS_FULL));
     }
-    let quota = service.config.quota(&tenant.name);
+    let quota = service.config().quota(&tenant.name);
     let subprocess = Subprocess {
         executable: &service.executable,
         arguments: run_arguments(&job.order, &inputs, storage_left, quota.scratch),
         threads: job.order.threads,
         folder: work.path(),
-        cache: service.data.tenant(tenant.id).cache(),
+        cache: Some(service.data.tenant(tenant.id).cache()),
         inputs: inputs.link_targets,
         limits: Limits {
             time: Some(quota.timeout + EXTRA_TIME),
@@ -89,11 +96,12 @@ pub(crate) fn run_job(
     };
     let exit = subprocess.run()?;
 
-    if let SubprocessExit::Done = exit {
+    if let SubprocessExit::Done(_) = exit {
         // Other jobs may have ended meanwhile, and taken some of the storage.
         if result.metadata()?.len() > service.storage_left(&tenant)? {
             return Ok(SubprocessExit::over_limit(STORAGE_IS_FULL));
         }
+        log.sync_all()?;
         save_outputs(result, work.path(), &folder)?;
     }
     Ok(exit)

@@ -24,11 +24,14 @@
 //! | `database` | The tenants and the jobs, in SQLite |
 //! | `storage` | The folder of data: uploads, logs and results |
 //! | `queue`, `tracker` | Whose job runs next, and which jobs wait or run now |
-//! | `caches` | The plugins' descriptions and the open graphs |
+//! | `plugin_cache` | The plugins' descriptions |
 //! | `semaphore`, `tenant_locks` | The bounds on work that is no job |
-//! | `metrics` | What Prometheus reads |
+//! | `disk` | The space that is kept for the database |
+//! | `logging`, `metrics`, `usage` | What the operator and Prometheus read |
 //! | `subprocess` | One confined and metered run of the `pramble` command |
-//! | `name`, `order`, `refusal`, `token` | The small types that the others pass around |
+//! | `accounting`, `results` | Whether the files are those that the database expects |
+//! | `connections`, `tls` | The sockets beneath the API |
+//! | `advice`, `checksum`, `name`, `order`, `refusal`, `token` | The small types that the others pass around |
 //!
 //! `service` puts those parts together. These modules are functions on the service, and each uses
 //! only those above it:
@@ -38,33 +41,45 @@
 //! | `assets` | Finds, keeps and deletes a tenant's plugins and graphs |
 //! | `admission` | Checks a job, and works out its threads and memory |
 //! | `execution` | Runs one job, and saves its result |
-//! | `dispatch` | Queues, starts, cancels and ends jobs |
-//! | `cleanup` | Deletes what has expired, and what a crash left |
+//! | `dispatch` | Queues, starts, cancels, ends and deletes jobs |
+//! | `housekeeping` | Follows the operator's commands, and deletes what has expired |
 //! | `api` | Answers HTTP requests |
-//! | `listen` | Opens the port, and serves until a signal comes |
+//! | `lifecycle` | Starts, reloads and stops the server |
+//!
+//! [`admin`] has the operator's commands, which run in a process of their own.
 
+mod accounting;
+pub mod admin;
 mod admission;
+mod advice;
 mod api;
 mod assets;
-mod caches;
-mod cleanup;
+mod checksum;
 mod config;
+mod connections;
 mod database;
+mod disk;
 mod dispatch;
 mod execution;
-mod listen;
+mod housekeeping;
+mod lifecycle;
+mod logging;
 mod metrics;
 mod name;
 mod order;
+mod plugin_cache;
 mod queue;
 mod refusal;
+mod results;
 mod semaphore;
 mod server;
 mod service;
 mod storage;
 mod subprocess;
 mod tenant_locks;
+mod tls;
 mod token;
 mod tracker;
+mod usage;
 
 pub use server::Server;

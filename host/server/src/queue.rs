@@ -10,7 +10,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, VecDeque};
 
-use crate::config::Quota;
+use crate::config::{Config, Quota};
 
 /// A part of the server, such as a job holds while it runs.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -22,6 +22,11 @@ pub(crate) struct Share {
 }
 
 impl Share {
+    /// What all running jobs may hold together.
+    pub fn of_server(config: &Config) -> Self {
+        Self { threads: config.threads, memory: config.memory.0 }
+    }
+
     fn plus(self, other: Self) -> Self {
         Self { threads: self.threads + other.threads, memory: self.memory + other.memory }
     }
@@ -108,12 +113,26 @@ impl FairQueue {
         Self { budget, tenants: BTreeMap::new() }
     }
 
-    /// Adds a job behind the others of its tenant, which has this `quota`.
+    /// Adds a job behind the others of its tenant, which has this `quota`. A job that is here
+    /// already stays where it is.
     pub fn push(&mut self, ticket: Ticket, quota: Quota) {
         let usage_floor = self.usage_floor();
         let tenant = self.tenants.entry(ticket.tenant).or_insert_with(|| TenantQueue::new(quota));
+        tenant.quota = quota;
         tenant.usage = tenant.usage.max(usage_floor);
-        tenant.waiting.push_back(ticket);
+        if tenant.waiting.iter().chain(&tenant.running).all(|other| other.job != ticket.job) {
+            tenant.waiting.push_back(ticket);
+        }
+    }
+
+    /// Takes out all waiting jobs, and shares out this `budget` from now on. It forgets the usage
+    /// of an idle tenant unless that `exists`.
+    pub fn reset(&mut self, budget: Share, exists: impl Fn(i64) -> bool) {
+        self.budget = budget;
+        self.tenants.retain(|&id, tenant| {
+            tenant.waiting.clear();
+            tenant.is_busy() || exists(id)
+        });
     }
 
     /// The usage that a tenant is raised to when it adds a job, so that idling earns nothing. That
@@ -188,7 +207,6 @@ impl FairQueue {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::config::Config;
 
     /// A job with this share runs alone.
     const ALL_THREADS: Share = Share { threads: 4, memory: 1 };

@@ -13,6 +13,9 @@ use pramble_core::error::ErrorKind;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::advice::Advice;
+use crate::disk::{DISK_IS_FULL, is_out_of_space};
+
 /// The result of work that is done for a tenant.
 pub(crate) type ApiResult<T> = Result<T, Refusal>;
 
@@ -24,8 +27,11 @@ pub(crate) struct Refusal {
     status: StatusCode,
     /// What is wrong, and the remedy.
     pub error: String,
+    /// The same with the options of the `pramble` command, where that differs.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    command_error: Option<String>,
     /// What `pramble run` would exit with.
-    exit_status: u8,
+    pub exit_status: u8,
     /// For the operator's log alone.
     #[serde(skip)]
     pub cause: Option<String>,
@@ -34,7 +40,8 @@ pub(crate) struct Refusal {
 impl Refusal {
     /// A refusal with this HTTP `status`. The `kind` decides what the client exits with.
     pub fn new(status: StatusCode, kind: ErrorKind, error: impl Into<String>) -> Self {
-        Self { status, error: error.into(), exit_status: kind.exit_status(), cause: None }
+        let exit_status = kind.exit_status();
+        Self { status, error: error.into(), command_error: None, exit_status, cause: None }
     }
 
     /// The request is malformed.
@@ -60,9 +67,29 @@ impl Refusal {
         Self::new(StatusCode::INSUFFICIENT_STORAGE, ErrorKind::Limit, error)
     }
 
-    /// The tenant's own plugin, graph or parameters cannot be used.
+    /// The server's disk cannot take any more.
+    pub fn disk_full() -> Self {
+        Self::storage_full(DISK_IS_FULL)
+    }
+
+    /// A store that was sound when the server accepted it does not open now.
+    pub fn broken_graph(name: &str, error: &anyhow::Error) -> Self {
+        let problem = format!(
+            "the graph `{name}` is damaged or is being replaced; try again, and then upload it \
+             anew or tell the operator"
+        );
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, ErrorKind::Input, problem).because(error)
+    }
+
+    /// Adds the cause, for the operator's log.
+    pub fn because(self, cause: &anyhow::Error) -> Self {
+        Self { cause: Some(format!("{cause:#}")), ..self }
+    }
+
+    /// The tenant's own plugin, graph or parameters cannot be used. The `error` is the command's.
     pub fn unusable(kind: ErrorKind, error: impl Into<String>) -> Self {
-        Self::new(StatusCode::UNPROCESSABLE_ENTITY, kind, error)
+        let Advice { error, command_error } = Advice::of(error.into());
+        Self { command_error, ..Self::new(StatusCode::UNPROCESSABLE_ENTITY, kind, error) }
     }
 
     /// Passes an `error` on as the tenant's fault. Where its message has the server's `path`, the
@@ -76,9 +103,12 @@ impl Refusal {
 /// Any other error is the server's own.
 impl<E: Into<anyhow::Error>> From<E> for Refusal {
     fn from(error: E) -> Self {
+        let error = error.into();
+        if is_out_of_space(&error) {
+            return Self::disk_full().because(&error);
+        }
         let message = "the server failed; its operator's log says why";
-        let cause = Some(format!("{:#}", error.into()));
-        Self { cause, ..Self::new(StatusCode::INTERNAL_SERVER_ERROR, ErrorKind::Input, message) }
+        Self::new(StatusCode::INTERNAL_SERVER_ERROR, ErrorKind::Input, message).because(&error)
     }
 }
 

@@ -3,29 +3,29 @@
 //! Tenants are managed through the database alone, and a running server looks up the token of each
 //! request there. So a change that another process makes holds at once.
 
-use std::fs::{DirBuilder, File};
-use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use pramble_core::error::{ErrorKind, fail};
 use pramble_core::manifest::is_name;
-use pramble_core::os;
 use pramble_core::progress::Observer;
 use pramble_core::text::quoted;
 
-use crate::cleanup::clear_leftovers;
 use crate::config::Config;
 use crate::database::Database;
-use crate::listen::listen;
+use crate::logging::Log;
 use crate::service::Service;
+use crate::storage::DataFolder;
 use crate::token::{digest, new_token};
+use crate::{accounting, lifecycle};
 
 /// A server's settings and state; `docs/server.md` describes both.
 pub struct Server {
-    config: Config,
-    database: Database,
+    config_path: PathBuf,
+    pub(crate) config: Config,
+    pub(crate) data: DataFolder,
+    pub(crate) database: Database,
 }
 
 impl Server {
@@ -33,14 +33,14 @@ impl Server {
     ///
     /// # Errors
     ///
-    /// Fails if the file is missing or invalid, if the folder or its database cannot be opened, or
-    /// if a newer pramble has migrated the database.
+    /// Fails if the file is missing or invalid, if the folder or its database cannot be opened, if
+    /// a newer pramble has migrated the database, or if the folder has files that it does not know.
     pub fn open(config: impl AsRef<Path>) -> Result<Self> {
+        let config_path = std::path::absolute(&config)?;
         let config = Config::read(config.as_ref())?;
-        let created = DirBuilder::new().recursive(true).mode(0o700).create(&config.data);
-        created.with_context(|| format!("cannot create {}", config.data.display()))?;
-        let database = Database::open(&config.data.join("server.db"))?;
-        Ok(Self { config, database })
+        let data = DataFolder::new(config.data.clone());
+        let database = accounting::open_database(&data)?;
+        Ok(Self { config_path, config, data, database })
     }
 
     /// Adds a tenant, and returns its token, of which only a digest is kept. A `monitor` can read
@@ -64,6 +64,7 @@ impl Server {
                 "the tenant `{name}` exists; `pramble tenant rotate {name}` gives it a new token"
             );
         }
+        self.database.checkpoint()?;
         Ok(token)
     }
 
@@ -75,17 +76,19 @@ impl Server {
     pub fn rotate_token(&self, name: &str) -> Result<String> {
         let token = new_token()?;
         ensure!(self.database.set_token(name, &digest(&token))?, no_tenant(name));
+        self.database.checkpoint()?;
         Ok(token)
     }
 
-    /// Revokes a tenant's token. The server then deletes its jobs, plugins and graphs.
+    /// Revokes a tenant's token. The server then stops its jobs, and deletes them with its plugins
+    /// and graphs.
     ///
     /// # Errors
     ///
     /// Fails if there is no such tenant, or if the database cannot be written.
     pub fn remove_tenant(&self, name: &str) -> Result<()> {
         ensure!(self.database.remove_tenant(name)?, no_tenant(name));
-        Ok(())
+        self.database.checkpoint()
     }
 
     /// The names of the tenants, in ascending order.
@@ -98,45 +101,30 @@ impl Server {
     }
 
     /// Serves until SIGTERM or SIGINT, and then drains: it refuses new jobs, and waits for those
-    /// that run. Jobs run as processes of `executable`, which is the `pramble` command. The
+    /// that run. SIGHUP has it read its configuration again.
+    ///
+    /// Jobs run as processes of `executable`, which is the `pramble` command. The
     /// `observer` gets the server's log as notes.
     ///
     /// # Errors
     ///
-    /// Fails if another server uses the folder of data, or if the configured graphs, address or
-    /// certificate cannot be used. A request or a job that fails does not end the server.
+    /// Fails if another server uses the folder of data, if the kernel lacks a wall of the sandbox, or
+    /// if the configured graphs, address or certificate cannot be used. A request
+    /// or a job that fails does not end the server.
     pub fn serve(self, executable: impl Into<PathBuf>, observer: Arc<dyn Observer>) -> Result<()> {
-        let Self { config, database } = self;
-        let lock = File::open(&config.data)?;
-        ensure!(
-            lock.try_lock().is_ok(),
-            "another server uses {}; stop it, or set `data`",
-            config.data.display()
-        );
-        config.check_graphs()?;
-        if !has_landlock()? {
-            observer
-                .note("this kernel has no Landlock, so only seccomp keeps a job from other files");
-        }
+        let log = Log::to_observer(observer, self.config.log_level);
+        self.serve_with_log(executable.into(), log)
+    }
 
-        let service = Arc::new(Service::new(config, database, executable.into(), observer));
-        clear_leftovers(&service)?;
-
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let served = runtime.block_on(listen(service));
-        // An import that is under way was never acknowledged, and ends with this process.
-        runtime.shutdown_background();
-        served
+    pub(crate) fn serve_with_log(self, executable: PathBuf, log: Log) -> Result<()> {
+        let Self { config_path, config, database, .. } = self;
+        let service = Arc::new(Service::new(config, database, executable, log));
+        service.log.scope(|| lifecycle::run(&service, &config_path))
     }
 }
 
-/// Tries Landlock out. It restricts a thread for good, so the trial has a thread of its own.
-fn has_landlock() -> Result<bool> {
-    let trial = std::thread::spawn(|| os::restrict_files([]));
-    trial.join().expect("asking the kernel does not panic")
-}
-
-fn no_tenant(name: &str) -> anyhow::Error {
+/// The error for a name that no tenant has.
+pub(crate) fn no_tenant(name: &str) -> anyhow::Error {
     let problem = format!("there is no tenant {}; `pramble tenant list` shows them", quoted(name));
     ErrorKind::Usage.error(problem)
 }

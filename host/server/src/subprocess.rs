@@ -25,6 +25,9 @@ use pramble_core::os::{self, Rights};
 use pramble_core::text::size;
 use pramble_sandbox::confine::{Limits, Watch};
 
+use crate::checksum::{Checksum, copy_with_checksum};
+use crate::disk::{is_low, tells_of_full_disk};
+
 /// The most that is kept of a command's log. A plugin's own limit on logging is below this.
 const MAX_LOG_BYTES: u64 = 8 << 20;
 
@@ -71,8 +74,8 @@ impl SubprocessProgress {
 
 /// How a subprocess ended, if the server itself did not fail.
 pub(crate) enum SubprocessExit {
-    /// The command succeeded.
-    Done,
+    /// The command succeeded, and its standard output has this checksum.
+    Done(Checksum),
     /// The command failed, or passed a limit.
     Failed {
         /// Whose fault that is.
@@ -110,8 +113,8 @@ pub(crate) struct Subprocess<'a> {
     pub threads: usize,
     /// The folder that it runs in, and may change.
     pub folder: &'a Path,
-    /// The tenant's cache of compiled code, which it may change too.
-    pub cache: PathBuf,
+    /// The tenant's cache of compiled code, if it runs a plugin. It may change that too.
+    pub cache: Option<PathBuf>,
     /// The files that links in the folder lead to, which it may read.
     pub inputs: Vec<PathBuf>,
     /// What it is killed for exceeding.
@@ -125,9 +128,12 @@ pub(crate) struct Subprocess<'a> {
 }
 
 impl Subprocess<'_> {
-    /// Runs the command to its end. Fails only if the server cannot start or follow it.
+    /// Runs the command to its end. Fails only if the server cannot start or follow it, or if the
+    /// disk is full.
     pub fn run(&self) -> Result<SubprocessExit> {
-        DirBuilder::new().recursive(true).mode(0o700).create(&self.cache)?;
+        if let Some(cache) = &self.cache {
+            DirBuilder::new().recursive(true).mode(0o700).create(cache)?;
+        }
         // Landlock restricts a thread for good, and the kernel kills the command when the thread
         // that started it ends. So each subprocess needs a new thread that lives as long as it.
         std::thread::scope(|scope| {
@@ -158,12 +164,12 @@ impl Subprocess<'_> {
         let message = message?;
 
         // If the server cut the command short, its reason says more than the command's status.
-        match metered.err().or(copied.err()) {
-            Some(error) if ErrorKind::of(&error) == ErrorKind::Limit => {
+        match metered.and(copied) {
+            Err(error) if ErrorKind::of(&error) == ErrorKind::Limit => {
                 Ok(SubprocessExit::over_limit(error.to_string()))
             }
-            Some(error) => Err(error),
-            None => Ok(self.interpret(status, message)),
+            Err(error) => Err(error),
+            Ok(output) => self.interpret(status, message, output),
         }
     }
 
@@ -173,8 +179,10 @@ impl Subprocess<'_> {
             .chain([self.executable])
             .chain(self.inputs.iter().map(PathBuf::as_path))
             .map(|path| (path, Rights::Read));
-        let changeable =
-            [self.folder, &self.cache, Path::new("/dev/null")].map(|path| (path, Rights::Change));
+        let changeable = [self.folder, Path::new("/dev/null")]
+            .into_iter()
+            .chain(self.cache.as_deref())
+            .map(|path| (path, Rights::Change));
         os::restrict_files(readable.chain(changeable))?;
         Ok(())
     }
@@ -189,7 +197,7 @@ impl Subprocess<'_> {
             .env("TMPDIR", ".")
             .env("PRAMBLE_PROGRESS", "lines")
             .env("XDG_DATA_HOME", self.folder)
-            .env("PRAMBLE_CACHE", &self.cache)
+            .envs(self.cache.iter().map(|cache| ("PRAMBLE_CACHE", cache)))
             .env("RAYON_NUM_THREADS", self.threads.to_string())
             .stdin(Stdio::null())
             .stdout(Stdio::piped())
@@ -221,34 +229,41 @@ impl Subprocess<'_> {
     }
 
     /// What the `status` of a command means, if the command kept within its limits.
-    fn interpret(&self, status: ExitStatus, message: String) -> SubprocessExit {
+    fn interpret(
+        &self,
+        status: ExitStatus,
+        message: String,
+        output: Checksum,
+    ) -> Result<SubprocessExit> {
+        let full_disk = || Err(io::Error::from(io::ErrorKind::StorageFull).into());
         match status.code() {
-            Some(0) => SubprocessExit::Done,
-            _ if self.control.stop_requested() => SubprocessExit::Stopped,
+            Some(0) => Ok(SubprocessExit::Done(output)),
+            _ if self.control.stop_requested() => Ok(SubprocessExit::Stopped),
+            Some(_) if tells_of_full_disk(&message) => full_disk(),
             Some(code) => {
-                SubprocessExit::Failed { kind: ErrorKind::of_exit_status(code.into()), message }
+                Ok(SubprocessExit::Failed { kind: ErrorKind::of_exit_status(code.into()), message })
             }
-            None => SubprocessExit::over_limit(format!(
+            None if is_low(self.folder) => full_disk(),
+            None => Ok(SubprocessExit::over_limit(format!(
                 "its process died ({status}), probably for lack of memory"
-            )),
+            ))),
         }
     }
 
     /// Copies standard output. If there is too much, this closes the pipe, which ends the command.
-    fn copy_output(&self, mut stdout: impl Read) -> Result<()> {
-        let Some(BoundedOutput { mut file, max_bytes }) = self.output else {
-            io::copy(&mut stdout, &mut io::sink())?;
-            return Ok(());
+    fn copy_output(&self, stdout: impl Read) -> Result<Checksum> {
+        let Some(BoundedOutput { file, max_bytes }) = self.output else {
+            return Ok(copy_with_checksum(stdout, io::sink())?);
         };
-        let copied = io::copy(&mut stdout.take(max_bytes.saturating_add(1)), &mut file)?;
-        if copied > max_bytes {
+        let copied = copy_with_checksum(stdout.take(max_bytes.saturating_add(1)), file)?;
+        if copied.bytes > max_bytes {
             fail!(
                 Limit,
                 "its result passed the {} that is left of your storage; delete old jobs or graphs",
                 size(max_bytes)
             );
         }
-        Ok(())
+        Ok(copied)
     }
 
     /// Reads standard error to its end, and returns the message to report if the command failed.
@@ -258,6 +273,7 @@ impl Subprocess<'_> {
     fn read_log(&self, stderr: impl Read) -> Result<String> {
         let mut message: Option<String> = None;
         let mut logged_bytes = 0;
+        let mut logged = Ok(());
         for line in BufReader::new(stderr).split(b'\n') {
             let line = String::from_utf8_lossy(&line?).into_owned();
             if let Some(progress) = SubprocessProgress::parse(&line) {
@@ -271,9 +287,11 @@ impl Subprocess<'_> {
                 && logged_bytes < MAX_LOG_BYTES
             {
                 logged_bytes += line.len() as u64 + 1;
-                log.write_all((line + "\n").as_bytes())?;
+                // The command is metered only for as long as this loop reads, so it must go on.
+                logged = logged.and_then(|()| log.write_all((line + "\n").as_bytes()));
             }
         }
+        logged?;
         Ok(message.unwrap_or_else(|| "it failed without a message".into()))
     }
 }

@@ -22,7 +22,12 @@ pub(crate) type TenantGuard = OwnedMutexGuard<()>;
 impl TenantLocks {
     /// Waits until no other request holds the lock of this `tenant`.
     pub async fn lock(&self, tenant: i64) -> TenantGuard {
-        let lock = self.0.lock().unwrap().entry(tenant).or_default().clone();
+        let lock = {
+            let mut locks = self.0.lock().unwrap();
+            // A lock that nobody holds or awaits is as good as a new one.
+            locks.retain(|_, lock| Arc::strong_count(lock) > 1);
+            locks.entry(tenant).or_default().clone()
+        };
         lock.lock_owned().await
     }
 }

@@ -31,7 +31,7 @@ pub(crate) struct JobTracker {
 impl JobTracker {
     /// A tracker without jobs, whose queue shares out the configured threads and memory.
     pub fn new(config: &Config) -> Self {
-        let queue = FairQueue::new(Share { threads: config.threads, memory: config.memory.0 });
+        let queue = FairQueue::new(Share::of_server(config));
         let jobs = ActiveJobs { queue, running: HashMap::new(), draining: false };
         Self { jobs: Mutex::new(jobs), changes: watch::Sender::new(()) }
     }

@@ -10,13 +10,14 @@ use std::io;
 use std::marker::PhantomData;
 use std::ops::Deref;
 use std::os::unix::fs::FileExt;
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Arc, OnceLock};
+use std::time::SystemTime;
 
 use anyhow::{Context, Error, Result, bail, ensure};
-use bytemuck::{Pod, cast_slice, pod_collect_to_vec, pod_read_unaligned, try_pod_read_unaligned};
-use memmap2::Mmap;
+use bytemuck::{Pod, cast_slice, pod_collect_to_vec, pod_read_unaligned};
+use memmap2::{Mmap, MmapOptions};
 use pramble_core::error::ErrorKind;
 use pramble_core::extent::Extent;
 use pramble_core::{os, shared_file};
@@ -39,6 +40,20 @@ pub enum Trust {
     Verify,
     /// This program has just written them to memory.
     Fresh,
+}
+
+/// What changes when a file is written to.
+#[derive(Clone, Copy, PartialEq)]
+struct Stamp {
+    length: u64,
+    modified: SystemTime,
+}
+
+impl Stamp {
+    fn of(file: &File) -> io::Result<Self> {
+        let metadata = file.metadata()?;
+        Ok(Self { length: metadata.len(), modified: metadata.modified()? })
+    }
 }
 
 /// How a page is read to be checked.
@@ -71,7 +86,9 @@ impl<T: Pod> Deref for Array<T> {
 pub struct Container {
     name: String,
     file: Arc<File>,
-    map: Arc<Mmap>,
+    stamp: Stamp,
+    /// Describing a graph and planning for it leave this empty.
+    map: OnceLock<Arc<Mmap>>,
     trust: Trust,
     /// The last section, with which the checksummed body of the file ends.
     catalog: Section,
@@ -84,13 +101,18 @@ pub struct Container {
 }
 
 impl Container {
-    /// Maps `file`, and checks its header, its trailer and its table of checksums.
+    /// Checks the header of `file`, its trailer and its table of checksums.
     pub(crate) fn open(file: File, name: &str, trust: Trust) -> Result<Self> {
-        // SAFETY: a store is never written once it has its name; a new import replaces it by
-        // renaming, which leaves this mapping on the old file.
-        let map = unsafe { Mmap::map(&file) }.with_context(|| format!("cannot map {name}"))?;
+        let stamp = Stamp::of(&file).with_context(|| format!("cannot read {name}"))?;
+        let read = |offset: u64, length: usize| {
+            let mut bytes = vec![0; length];
+            match file.read_exact_at(&mut bytes, offset) {
+                Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Ok(None),
+                read => read.map(|()| Some(bytes)).with_context(|| format!("cannot read {name}")),
+            }
+        };
 
-        let header = map.get(..size_of::<StoreHeader>()).map(pod_read_unaligned::<StoreHeader>);
+        let header = read(0, size_of::<StoreHeader>())?.map(|bytes| pod_read_unaligned(&bytes));
         let Some(StoreHeader { magic: MAGIC, version }) = header else {
             return Err(damaged(name, "it does not start as a store does"));
         };
@@ -103,25 +125,26 @@ impl Container {
             );
         }
 
-        let trailer_start = map.len().saturating_sub(size_of::<StoreTrailer>());
-        let trailer = try_pod_read_unaligned::<StoreTrailer>(&map[trailer_start..]);
-        let Ok(StoreTrailer { catalog, checksum, magic: MAGIC }) = trailer else {
+        let trailer_start = stamp.length.saturating_sub(size_of::<StoreTrailer>() as u64);
+        let trailer = read(trailer_start, size_of::<StoreTrailer>())?;
+        let trailer = trailer.map(|bytes| pod_read_unaligned(&bytes));
+        let Some(StoreTrailer { catalog, checksum, magic: MAGIC }) = trailer else {
             return Err(damaged(name, "its end is missing"));
         };
 
-        let body_bytes = catalog.end() as usize;
-        let table = map.get(body_bytes..trailer_start).filter(|table| {
-            table.len() == 4 * body_bytes.div_ceil(PAGE_BYTES)
-                && trailer_checksum(table, catalog) == checksum
-        });
+        let table_bytes = 4 * catalog.end().div_ceil(PAGE_BYTES as u64);
+        let is_in_place = trailer_start.checked_sub(catalog.end()) == Some(table_bytes);
+        let table = if is_in_place { read(catalog.end(), table_bytes as usize)? } else { None };
+        let table = table.filter(|table| trailer_checksum(table, catalog) == checksum);
         let table = table.ok_or_else(|| damaged(name, "its table of checksums is wrong"))?;
-        let checksums: Vec<u32> = pod_collect_to_vec(table);
+        let checksums: Vec<u32> = pod_collect_to_vec(&table);
         let verified = checksums.iter().map(|_| AtomicBool::new(trust == Trust::Fresh)).collect();
 
         Ok(Self {
             name: name.into(),
             file: file.into(),
-            map: map.into(),
+            stamp,
+            map: OnceLock::new(),
             trust,
             catalog,
             checksums,
@@ -187,12 +210,65 @@ impl Container {
 
     /// Takes the mapping's pages out of memory until they are next read.
     pub fn release(&self) {
-        shared_file::release(&self.map);
+        if let Some(map) = self.map.get() {
+            shared_file::release(map);
+        }
+    }
+
+    /// Whether the file has been written to since it was opened, as by `cp`. A file that is renamed
+    /// over it does no harm, and does not count.
+    pub fn was_modified(&self) -> bool {
+        Stamp::of(&self.file).is_ok_and(|stamp| stamp != self.stamp)
+    }
+
+    /// Fails if the file's contents have changed since it was opened. Pages are checked only once,
+    /// so whoever has used them asks this before trusting the outcome.
+    pub fn ensure_unchanged(&self) -> Result<()> {
+        let all_pages = || Vec::from_iter(0..self.checksums.len());
+        if self.was_modified() && self.verify_pages(&all_pages(), Access::Copied).is_err() {
+            return Err(self.overwritten());
+        }
+        Ok(())
+    }
+
+    /// The error for a store that [was modified](Self::was_modified).
+    pub fn overwritten(&self) -> Error {
+        ErrorKind::Input.error(format!(
+            "{} was overwritten while it was in use; run again, and replace a store with `mv`, \
+             not with `cp`",
+            self.name
+        ))
+    }
+
+    /// The mapping of the whole file, which is made when it is first needed.
+    fn map(&self) -> Result<&Arc<Mmap>> {
+        if let Some(map) = self.map.get() {
+            return Ok(map);
+        }
+        self.ensure_unchanged()?;
+        // SAFETY: pramble never writes to a store that has its name; a new import replaces it by
+        // renaming, which leaves this mapping on the old file.
+        let map = unsafe { MmapOptions::new().len(self.stamp.length as usize).map(&*self.file) };
+        let map = map.with_context(|| format!("cannot map {}", self.name))?;
+        Ok(self.map.get_or_init(|| map.into()))
     }
 
     /// The JSON of the catalog.
-    pub(crate) fn catalog(&self) -> Result<&[u8]> {
-        self.bytes(self.catalog)
+    pub(crate) fn catalog(&self) -> Result<Vec<u8>> {
+        self.copy(self.catalog)
+    }
+
+    /// Whether `section` lies within the checksummed body of the file.
+    pub(crate) fn contains(&self, section: Section) -> bool {
+        section.end() <= self.catalog.end()
+    }
+
+    /// A copy of a small section, which leaves the file unmapped.
+    pub(crate) fn copy(&self, section: Section) -> Result<Vec<u8>> {
+        ensure!(self.contains(section), self.damaged("a section is out of bounds"));
+        let mut bytes = vec![0; section.length as usize];
+        self.read(section.offset, &mut bytes)?;
+        Ok(bytes)
     }
 
     /// The bytes of a section, in the mapping.
@@ -200,7 +276,7 @@ impl Container {
         let access = if self.is_low_memory() { Access::Copied } else { Access::Mapped };
         let verified_bytes = self.verify_section(section, access)?;
         self.bytes_read.fetch_add(verified_bytes, Relaxed);
-        Ok(&self.map[section.offset as usize..][..section.length as usize])
+        Ok(&self.map()?[section.offset as usize..][..section.length as usize])
     }
 
     /// A section that must be an array of exactly `count` entries.
@@ -214,7 +290,7 @@ impl Container {
     /// As [`Self::array`], but the result does not borrow the container.
     pub(crate) fn shared_array<T: Pod>(&self, section: Section, count: u64) -> Result<Array<T>> {
         self.array::<T>(section, count)?;
-        Ok(Array { map: self.map.clone(), section, entry: PhantomData })
+        Ok(Array { map: self.map()?.clone(), section, entry: PhantomData })
     }
 
     /// A section as a range of the file, for the sandbox to map.
@@ -247,7 +323,7 @@ impl Container {
 
     /// Checks the pages of a section that have not been checked before, and returns their size.
     fn verify_section(&self, section: Section, access: Access) -> Result<u64> {
-        ensure!(section.end() <= self.catalog.end(), self.damaged("a section is out of bounds"));
+        ensure!(self.contains(section), self.damaged("a section is out of bounds"));
 
         let first_page = section.offset as usize / PAGE_BYTES;
         let end_page = (section.end() as usize).div_ceil(PAGE_BYTES);
@@ -272,7 +348,7 @@ impl Container {
             let start = page * PAGE_BYTES;
             let length = PAGE_BYTES.min(body_bytes - start);
             let bytes = match access {
-                Access::Mapped => &self.map[start..start + length],
+                Access::Mapped => &self.map()?[start..start + length],
                 Access::Copied => {
                     buffer.resize(length, 0);
                     let read = self.file.read_exact_at(&mut buffer, start as u64);

@@ -27,9 +27,7 @@ use crate::delta::{Codec, PADDING};
 use crate::format::Section;
 use crate::index::{BlockStart, arcs_in};
 use crate::lists::Lists;
-
-/// The delta encoding at its best: a frame of 128 consecutive targets takes one byte.
-const MOST_ARCS_PER_BYTE: u64 = 128;
+use crate::outline::sizes_agree;
 
 /// The delta encoding at its worst: a varint, or a frame of one gap, takes five bytes.
 const MOST_BYTES_PER_ARC: u64 = 5;
@@ -73,29 +71,7 @@ impl Shard {
     ///
     /// Checksums catch accidents; this keeps a crafted file from sending the host out of bounds.
     fn is_consistent(&self, vertices: u32) -> bool {
-        let ShardEntry { arcs, targets, weights, .. } = self.entry;
-        let padding = if self.entry.is_delta_encoded() { PADDING as u64 } else { 0 };
-        let list_bytes = targets.length.saturating_sub(padding);
-
-        let end =
-            BlockStart { first_vertex: vertices.into(), first_arc: arcs, first_byte: list_bytes };
-        let blocks_cover_all = self.blocks.len() > 1
-            && self.blocks.first() == Some(&BlockStart::default())
-            && self.blocks.last() == Some(&end);
-
-        let has_all_arcs =
-            |section: Section, width| arcs.checked_mul(width) == Some(section.length);
-        let targets_fit = if self.entry.is_delta_encoded() {
-            arcs / MOST_ARCS_PER_BYTE <= list_bytes
-        } else {
-            has_all_arcs(targets, 4)
-        };
-        let weights_fit =
-            weights.is_none_or(|weights| has_all_arcs(weights.values, weights.weight_type.width()));
-
-        blocks_cover_all
-            && targets_fit
-            && weights_fit
+        sizes_agree(self.entry, &self.blocks, vertices)
             && self.blocks.array_windows().all(|[block, next]| self.agrees_with_index(block, next))
     }
 

@@ -24,6 +24,7 @@ use crate::container::{Container, Trust};
 use crate::format::Version;
 use crate::ids::{Ids, TextColumn};
 use crate::order::kind::Order;
+use crate::outline::ShardOutline;
 use crate::shard::Shard;
 
 /// The ranks that a scan of them reads at a time.
@@ -50,7 +51,7 @@ impl Store {
     /// Fails if the file is not a whole store, or has another version of the format.
     pub fn open(file: File, name: &str, trust: Trust) -> Result<Self> {
         let container = Container::open(file, name, trust)?;
-        let catalog = serde_json::from_slice(container.catalog()?)
+        let catalog = serde_json::from_slice(&container.catalog()?)
             .map_err(|error| container.damaged(format!("its catalog: {error}")))?;
         Ok(Self {
             container: container.into(),
@@ -170,6 +171,13 @@ impl Store {
             shards.push(self.in_shard()?);
         }
         Ok(shards)
+    }
+
+    /// The outlines of the [`Self::shards`].
+    pub fn outlines(&self, in_edges: bool) -> Result<Vec<ShardOutline>> {
+        let incoming = self.catalog.in_shard.filter(|_| in_edges);
+        let entries = [self.catalog.out_shard].into_iter().chain(incoming);
+        entries.map(|entry| ShardOutline::read(&self.container, entry, self.vertices())).collect()
     }
 
     /// Opening a shard checks its whole index, so the result is kept in `cache`.

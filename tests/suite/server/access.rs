@@ -54,9 +54,7 @@ fn every_route_needs_the_right_token_and_hides_what_is_another_tenants() {
         }
         server.with(&monitor).refuses(&theirs, (), 403, "monitor");
         if route.starts_with("PUT") {
-            // An empty graph is one, and is the caller's own.
-            other.try_send(&theirs, "").unwrap();
-            other.call(&theirs.replace("PUT", "DELETE"));
+            other.refuses(&theirs, "", 400, "empty");
             continue;
         }
         let (status, answer) = other.call(&theirs);

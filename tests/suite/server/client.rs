@@ -44,7 +44,8 @@ fn results_errors_and_exit_statuses_are_those_of_a_local_run() {
     remote("bfs shared -p depth=1").fails(2, &["no parameter `depth`"]);
     remote("nothing shared").fails(2, &["no plugin `nothing`"]);
     remote("@hostile shared -p case=recursion").fails(3, &["stack exhausted", "Wasm backtrace"]);
-    remote("@hostile shared -p case=spin --timeout 500ms").fails(4, &["time limit of 500ms"]);
+    remote("@hostile shared -p case=spin --timeout 500ms")
+        .fails(4, &["time limit of 500ms", "--timeout"]);
     remote("bfs shared --verify").fails(2, &["--server"]);
     Run::of(&mut server.command("", "bfs shared")).fails(2, &["PRAMBLE_TOKEN"]);
     Run::of(&mut server.command("wrong", "@hostile shared"))
@@ -75,7 +76,58 @@ fn tls_serves_only_a_client_that_trusts_its_certificate() {
         Server::start_in(scratch, "[tls]\ncertificate = 'certificate.pem'\nkey = 'key.pem'");
     assert!(server.url.starts_with("https://"));
     let mut command = server.command(&server.add_tenant("one"), "wcc shared");
-    Run::of(&mut command).fails(1, &["certificate"]);
+    Run::of(&mut command).fails(1, &["certificate", "SSL_CERT_FILE"]);
     let result = Run::of(command.env("SSL_CERT_FILE", certificate)).succeeds();
     assert_eq!(result, server.scratch.run("run wcc store").succeeds());
+}
+
+#[test]
+fn a_certificate_that_is_marked_as_an_authority_gets_its_remedy() {
+    let scratch = Scratch::new();
+    let key = rcgen::KeyPair::generate().unwrap();
+    let mut parameters = rcgen::CertificateParams::new(["127.0.0.1".into()]).unwrap();
+    parameters.is_ca = rcgen::IsCa::Ca(rcgen::BasicConstraints::Unconstrained);
+    let certificate = scratch.write("certificate.pem", parameters.self_signed(&key).unwrap().pem());
+    scratch.write("key.pem", key.serialize_pem());
+    let server =
+        Server::start_in(scratch, "[tls]\ncertificate = 'certificate.pem'\nkey = 'key.pem'");
+    let mut command = server.command(&server.add_tenant("one"), "wcc shared");
+    Run::of(command.env("SSL_CERT_FILE", certificate)).fails(1, &["CA:FALSE"]);
+}
+
+#[test]
+fn a_detached_job_can_be_listed_fetched_and_deleted() {
+    let server = Server::start("");
+    let token = server.add_tenant("one");
+    let remote = |arguments: &str| {
+        let mut command =
+            server.scratch.command(&format!("remote {arguments} --server {}", server.url));
+        Run::of(command.env("PRAMBLE_TOKEN", &token))
+    };
+    let detach = |arguments: &str| {
+        Run::of(&mut server.command(&token, &format!("{arguments} --detach")))
+            .succeeds()
+            .trim()
+            .to_owned()
+    };
+
+    let job = detach("bfs graph -p source=3 --write-as csv");
+    remote(&format!("fetch {job} -o depths.parquet")).fails(2, &["is csv"]);
+    remote(&format!("fetch {job} -o depths.csv")).succeeds();
+    let local = server.scratch.run("run bfs graph -p source=3 --write-as csv").succeeds();
+    assert_eq!(String::from_utf8(server.scratch.read("depths.csv")).unwrap(), local);
+
+    let endless = detach("@hostile shared -p case=spin");
+    remote(&format!("cancel {endless}")).succeeds();
+    remote(&format!("fetch {endless}")).fails(1, &["cancelled"]);
+    let done = remote("jobs --state done").succeeds();
+    assert!(done.contains(&job) && done.contains("source") && !done.contains(&endless), "{done}");
+
+    let graphs = remote("graphs").succeeds();
+    let uploaded = graphs.split_whitespace().find(|name| name.starts_with("graph_")).unwrap();
+    remote(&format!("delete graph {uploaded}")).succeeds();
+    remote(&format!("delete job {job} {endless}")).succeeds();
+    remote("delete graph shared").fails(1, &["no graph"]);
+    assert!(!remote("graphs").succeeds().contains(uploaded));
+    assert_eq!(remote("jobs --json").succeeds(), "[]\n");
 }

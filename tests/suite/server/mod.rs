@@ -1,17 +1,23 @@
 //! `pramble serve`, on a port of the loopback interface that the kernel picks.
 
 mod access;
+mod api;
 mod client;
+mod connections;
+mod data;
 mod durability;
+mod full_disk;
 mod jobs;
+mod operator;
 mod releases;
 
 use std::fs::File;
-use std::process::Child;
+use std::process::{Child, Command};
 
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
-use ureq::AsSendBody;
+use ureq::http::Response;
+use ureq::{AsSendBody, Body};
 
 use crate::support::{Scratch, eventually, plugin, wait_until};
 
@@ -29,6 +35,11 @@ impl Server {
     }
 
     fn start_in(scratch: Scratch, settings: &str) -> Self {
+        Self::start_with(scratch, settings, |_| ())
+    }
+
+    /// `prepare` changes the command of the first start.
+    fn start_with(scratch: Scratch, settings: &str, prepare: fn(&mut Command)) -> Self {
         scratch.run("generate uniform --scale 8 --degree 4 --weighted -o graph").succeeds();
         scratch.run("import graph -o store").succeeds();
         let shared = "[graphs.shared]\npath = 'store'\ntenants = ['*']";
@@ -36,8 +47,14 @@ impl Server {
             "pramble.toml",
             format!("listen = '127.0.0.1:0'\nthreads = 4\nmemory = '2G'\n{settings}\n{shared}"),
         );
-        let (process, url) = spawn(&scratch);
+        let (process, url) = spawn(&scratch, prepare);
         Self { scratch, process, url }
+    }
+
+    /// Ends the server in the orderly way.
+    fn stop(&mut self) {
+        self.signal(Signal::TERM);
+        assert!(self.process.wait().unwrap().success());
     }
 
     fn signal(&self, signal: Signal) {
@@ -47,7 +64,7 @@ impl Server {
     /// Waits for the server to end, starts it again, and returns how it had ended.
     fn restart(&mut self) -> Option<i32> {
         let status = self.process.wait().unwrap().code();
-        (self.process, self.url) = spawn(&self.scratch);
+        (self.process, self.url) = spawn(&self.scratch, |_| ());
         status
     }
 
@@ -61,16 +78,14 @@ impl Server {
     }
 }
 
-fn spawn(scratch: &Scratch) -> (Child, String) {
-    let mut process = scratch
-        .command("serve")
-        .stderr(File::create(scratch.path("log")).unwrap())
-        .spawn()
-        .unwrap();
+fn spawn(scratch: &Scratch, prepare: fn(&mut Command)) -> (Child, String) {
+    let mut command = scratch.command("serve");
+    prepare(&mut command);
+    let mut process = command.stderr(File::create(scratch.path("log")).unwrap()).spawn().unwrap();
     let url = eventually(|| {
         let log = String::from_utf8(scratch.read("log")).unwrap();
         assert!(process.try_wait().unwrap().is_none(), "{log}");
-        Some(log.split_once("listening on ")?.1.split_once('\n')?.0.to_owned())
+        Some(log.split_once("listening on ")?.1.split_once(['\n', '"'])?.0.to_owned())
     });
     (process, url)
 }
@@ -92,6 +107,16 @@ struct Caller<'a> {
 impl Caller<'_> {
     /// `route` is a method and a path. Returns the status and the body.
     fn try_send(self, route: &str, body: impl AsSendBody) -> Result<(u16, String), ureq::Error> {
+        let mut response = self.request(route, &[], body)?;
+        Ok((response.status().as_u16(), response.body_mut().read_to_string()?))
+    }
+
+    fn request(
+        self,
+        route: &str,
+        headers: &[(&str, &str)],
+        body: impl AsSendBody,
+    ) -> Result<Response<Body>, ureq::Error> {
         let (method, path) = route.split_once(' ').unwrap();
         let agent = ureq::Agent::from(
             ureq::Agent::config_builder().http_status_as_error(false).proxy(None).build(),
@@ -104,8 +129,10 @@ impl Caller<'_> {
         if method == "PUT" {
             request = request.header("Expect", "100-continue");
         }
-        let mut response = agent.run(request.body(body)?)?;
-        Ok((response.status().as_u16(), response.body_mut().read_to_string()?))
+        for &(name, value) in headers {
+            request = request.header(name, value);
+        }
+        agent.run(request.body(body)?)
     }
 
     fn call(self, route: &str) -> (u16, String) {

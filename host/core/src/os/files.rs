@@ -55,8 +55,26 @@ pub fn prefetch(file: &File, offset: u64, length: u64) {
     }
 }
 
+/// Makes `file` so long, and has its file system set the space aside at once.
+pub fn allocate(file: &File, length: u64) -> io::Result<()> {
+    Ok(rustix::fs::fallocate(file, FallocateFlags::empty(), 0, length)?)
+}
+
 /// The bytes that this user may still write in `folder`, if its file system says.
 pub fn free_disk(folder: &Path) -> Option<u64> {
-    let disk = rustix::fs::statvfs(folder).ok()?;
+    let disk = rustix::fs::statvfs(folder).ok().filter(|disk| disk.f_blocks > 0)?;
     Some(disk.f_bavail.saturating_mul(disk.f_frsize))
+}
+
+/// The size of the file system that has `folder`, if it says.
+pub fn total_disk(folder: &Path) -> Option<u64> {
+    let disk = rustix::fs::statvfs(folder).ok().filter(|disk| disk.f_blocks > 0)?;
+    Some(disk.f_blocks.saturating_mul(disk.f_frsize))
+}
+
+/// Whether `path` is on a file system that keeps its files in memory, as tmpfs does.
+pub fn is_in_memory(path: &Path) -> bool {
+    const TMPFS: u32 = 0x0102_1994;
+    const RAMFS: u32 = 0x8584_58f6;
+    rustix::fs::statfs(path).is_ok_and(|system| [TMPFS, RAMFS].contains(&(system.f_type as u32)))
 }

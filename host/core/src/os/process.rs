@@ -72,3 +72,18 @@ pub fn limit_resources(open_files: u64, cpu_seconds: u64) -> io::Result<()> {
     }
     Ok(())
 }
+
+/// Lets this process open as many files as its hard limit allows, and returns that number.
+pub fn raise_open_files() -> u64 {
+    let limit = getrlimit(Resource::Nofile);
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit });
+    getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX)
+}
+
+/// The limits that this process has on its address space, its data and its files, each as the
+/// option of `ulimit` that sets it. Its children have the same.
+pub fn finite_size_limits() -> Vec<&'static str> {
+    let limits = [(Resource::As, "-v"), (Resource::Data, "-d"), (Resource::Fsize, "-f")];
+    let finite = limits.into_iter().filter(|&(resource, _)| getrlimit(resource).current.is_some());
+    finite.map(|(_, option)| option).collect()
+}

@@ -78,8 +78,7 @@ impl Reservation {
         let mapped = unsafe {
             mm::mmap_anonymous(ptr::null_mut(), mapping_bytes, ProtFlags::empty(), flags)
         };
-        let start =
-            mapped.context("cannot reserve address space for a plugin; raise `ulimit -v`")?;
+        let start = mapped.context("cannot reserve address space for a plugin")?;
 
         let padding = (start.addr() + 1).next_multiple_of(HUGE_PAGE as usize) - start.addr();
         let mapping = NonNull::new(start.cast()).context("memory was mapped at address zero")?;

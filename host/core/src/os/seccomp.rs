@@ -62,11 +62,14 @@ const ALWAYS: &[c_long] = &[
     223,
 ];
 
-/// The further calls that it takes to replace a checkpoint.
+/// The further calls that it takes to replace a checkpoint, or to import a graph.
 const FOR_FILES: &[c_long] = &[
     SYS_openat,
     SYS_flock,
     SYS_fsync,
+    SYS_fdatasync,
+    SYS_getdents64,
+    SYS_sysinfo,
     SYS_fchmod,
     SYS_linkat,
     SYS_renameat2,

@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::ErrorKind::{PermissionDenied, Unsupported};
 
-use super::landlock::{Rights, restrict_files};
+use super::landlock::{Landlock, Rights, restrict_files};
 use super::seccomp::restrict_calls;
 
 /// Both restrictions bind only the thread that asks for them, and its children.
@@ -16,7 +16,7 @@ fn only_the_granted_files_can_be_opened() {
     let granted = tempfile::tempdir().unwrap();
     let other = tempfile::NamedTempFile::new().unwrap();
     in_own_thread(|| {
-        if !restrict_files([(granted.path(), Rights::Change)]).unwrap() {
+        if restrict_files([(granted.path(), Rights::Change)]).unwrap() == Landlock::Absent {
             eprintln!("skipped: this kernel has no Landlock");
             return;
         }

@@ -131,6 +131,12 @@ fn reach_fixpoint(
         }
     }
 
+    if saver.is_some() && state.round == 1 {
+        let note =
+            "--checkpoint had no effect: a run is saved between rounds, and this one had only one";
+        context.setting.observer.note(note);
+    }
+
     let summary = rounds.assemble(&state)?;
     let counters = counters_with_checkpoints(rounds, saver.as_ref())?;
     trace.finish(timeline, counters);

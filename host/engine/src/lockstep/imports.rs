@@ -30,6 +30,9 @@ const MAX_KERNEL_BYTES: usize = 4096;
 /// The most queues of buckets that a plugin may hold, since each may have two entries a vertex.
 const MAX_BUCKET_QUEUES: usize = 16;
 
+/// The most frontiers that a plugin may hold. On a large graph, its windows are full long before.
+const MAX_FRONTIERS: usize = 100_000;
+
 /// What one instance may ask of the host: everything if it is the driver, and otherwise only to add
 /// edges.
 pub struct Role {
@@ -91,7 +94,7 @@ impl Role {
         let driver = self.idle_driver()?;
         let mut frontier = driver.engine.empty_frontier()?;
         frontier.extend(members);
-        Ok(driver.hand_over(frontier))
+        driver.hand_over(frontier)
     }
 
     /// As [`Self::frontier`], for vertices that came from the plugin and so may not exist.
@@ -122,8 +125,14 @@ impl From<Arc<Mutation>> for Role {
 
 impl Driver {
     /// Keeps `frontier` for the plugin, and returns its handle.
-    fn hand_over(&mut self, frontier: Frontier) -> Resource<lockstep::Frontier> {
-        Resource::new_own(self.frontiers.insert(frontier) as u32)
+    fn hand_over(&mut self, frontier: Frontier) -> Result<Resource<lockstep::Frontier>> {
+        if self.frontiers.len() == MAX_FRONTIERS {
+            fail!(
+                Limit,
+                "it holds more than the limit of {MAX_FRONTIERS} frontiers; drop old ones"
+            );
+        }
+        Ok(Resource::new_own(self.frontiers.insert(frontier) as u32))
     }
 
     /// Takes a step whose batches have all run through its barrier.
@@ -133,7 +142,7 @@ impl Driver {
         let mut selected = None;
         if let Some(mut frontier) = step.selected {
             frontier.close()?;
-            selected = Some(self.hand_over(frontier));
+            selected = Some(self.hand_over(frontier)?);
         }
         let partials = if step.reduces { partials } else { Vec::new() };
         Ok(Outcome { partials, selected })

@@ -26,6 +26,8 @@ pub(crate) fn read_edge_file(path: &Path, collector: &mut Collector) -> Result<V
     );
     let format = recognise_and_decode(&mut source, options)?;
 
+    note_unused_options(format, collector);
+
     let text = |source| -> Result<Text> {
         let mut text = Text::new(source);
         text.skip_lines(options.skip_lines)?;
@@ -50,6 +52,42 @@ pub(crate) fn read_edge_file(path: &Path, collector: &mut Collector) -> Result<V
         Format::Pajek => return pajek::read(text(source)?, collector),
     };
     Ok(vec![edges])
+}
+
+/// Tells the user of each option that a file of this `format` makes no use of.
+fn note_unused_options(format: Format, collector: &Collector) {
+    let options = collector.options;
+    let is_table = matches!(format, Format::EdgeList | Format::Csv | Format::Tsv);
+    let has_columns = is_table || format == Format::Parquet;
+    let has_attributes = matches!(format, Format::Gml | Format::Graphml);
+    let has_counts = matches!(
+        format,
+        Format::Konect
+            | Format::MatrixMarket
+            | Format::Dimacs
+            | Format::Metis
+            | Format::Ligra
+            | Format::Pajek
+    );
+    // A file of vertices is a table, whatever the edges are.
+    let reads_table = is_table || options.vertices.is_some();
+
+    let unused = [
+        ("--source-column", options.source_column.is_some() && !has_columns),
+        ("--target-column", options.target_column.is_some() && !has_columns),
+        ("--weight-column", options.weight_column.is_some() && !has_columns && !has_attributes),
+        ("--header", options.header.is_some() && !is_table),
+        ("--delimiter", options.delimiter.is_some() && !reads_table && format != Format::Adjacency),
+        ("--decimal", options.decimal.is_some() && !reads_table && !has_columns),
+        ("--verbatim-ids", options.verbatim_ids && !reads_table),
+        ("--comments", options.comments.is_some() && !reads_table),
+        ("--skip-lines", options.skip_lines > 0 && (!is_text(format) || format == Format::Graphml)),
+        ("--encoding", options.encoding.is_some() && !reads_table && !is_text(format)),
+        ("--ignore-counts", options.ignore_counts && !has_counts),
+    ];
+    for (flag, _) in unused.into_iter().filter(|&(_, is_unused)| is_unused) {
+        collector.note(format_args!("{flag} has no effect on a file of this format"));
+    }
 }
 
 /// Reads a list of vertices. The result declares them, and has no edges.

@@ -13,7 +13,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use pramble_core::progress::Observer;
 use pramble_store::Layout;
 use pramble_store::import::{Importer, Shape, SpooledEdges};
@@ -77,6 +77,14 @@ impl<'a> Parsed<'a> {
         for path in &files.vertices {
             groups.push(read_vertex_file(path, &mut collector)?);
         }
+
+        // An empty file is far more often a failed copy or export than an empty graph.
+        let is_empty = groups.iter().all(|group| group.count() == 0) && consumed.load(Relaxed) == 0;
+        ensure!(
+            !is_empty,
+            "{} is empty, with no bytes at all; make or copy it again",
+            collector.name
+        );
 
         let importer = collector.importer;
         let batches = concatenate(groups, directed, &importer)?;

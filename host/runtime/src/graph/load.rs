@@ -10,7 +10,7 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 use pramble_core::atomic_file::{AtomicFile, folder_of};
 use pramble_core::error::fail;
-use pramble_core::machine::temporary_file;
+use pramble_core::machine::{scratch_folder, temporary_file};
 use pramble_core::os::memory_file;
 use pramble_core::progress::{Observer, Silent};
 use pramble_formats::read::{self, Parsed, ReadOptions};
@@ -53,7 +53,7 @@ impl TemporaryStore {
         if in_memory {
             Ok(Self { file: memory_file("pramble-graph")?, trust: Trust::Fresh })
         } else {
-            Ok(Self { file: temporary_file(&std::env::temp_dir())?, trust: Trust::Verify })
+            Ok(Self { file: temporary_file(&scratch_folder())?, trust: Trust::Verify })
         }
     }
 
@@ -81,6 +81,13 @@ impl Graph {
         Self::parse(path, options, layout, LoadContext { memory, observer: &Silent }).map(Some)
     }
 
+    /// Opens `path`, which must be a store. Messages call it `name`.
+    pub(crate) fn open_store_only(path: &Path, name: &str) -> Result<Self> {
+        let started = Instant::now();
+        let file = File::open(path).with_context(|| format!("cannot open {}", path.display()))?;
+        Ok(Self::of_store(Store::open(file, name, Trust::Verify)?, path, started))
+    }
+
     fn of_store(store: Store, path: &Path, started: Instant) -> Self {
         let path = Some(path.into());
         Self { store, path, load_time: started.elapsed(), bytes_parsed: 0, parsed_from: None }
@@ -95,7 +102,7 @@ impl Graph {
         let LoadContext { memory, observer } = context;
         let started = Instant::now();
         let name = read::name_of(path);
-        let parsed = Parsed::read(&[path], options, memory, std::env::temp_dir(), observer)?;
+        let parsed = Parsed::read(&[path], options, memory, scratch_folder(), observer)?;
         let bytes_parsed = parsed.bytes_read;
 
         let temporary = TemporaryStore::create(parsed.store_bytes() <= memory / 8)?;

@@ -43,8 +43,7 @@ struct ViewSize {
 impl ViewSize {
     fn of(plugin: &Description, store: &Store) -> Result<Self> {
         let view = plugin.view;
-        // Opening the shards checks the catalog's counts against the file.
-        let shards = store.shards(view.in_edges || view.undirected)?;
+        let shards = store.outlines(view.in_edges || view.undirected)?;
         let is_derived = view.undirected && shards.len() > 1;
         let indexes = if is_derived { 1 } else { shards.len() as u64 };
 
@@ -63,8 +62,7 @@ impl ViewSize {
         let largest_block = if is_derived {
             longest_list.max(Layout::default().block_arcs.into()).min(arcs)
         } else {
-            let blocks = shards.iter().flat_map(|shard| shard.blocks.array_windows());
-            blocks.map(|[block, next]| next.first_arc - block.first_arc).max().unwrap_or(0)
+            shards.iter().map(|shard| shard.largest_block).max().unwrap_or(0)
         };
         Ok(Self { is_derived, indexes, arcs, arc_bytes, longest_list, largest_block })
     }

@@ -7,6 +7,7 @@
 //! - A plugin that does not declare that it takes any order gets the vertices by falling degree.
 
 use anyhow::{Result, bail};
+use pramble_core::machine::scratch_folder;
 use pramble_core::manifest::{Description, Weights};
 use pramble_core::spool::Spool;
 use pramble_engine::schedule::Mode;
@@ -50,7 +51,7 @@ pub(super) fn derive(
     context.observer.stage("joining directions", None);
     let view = TemporaryStore::create(mode == Mode::Memory)?;
     let spool_budget = context.memory / 8;
-    store.write_undirected(merge, &view.file, &Spool::new(spool_budget, std::env::temp_dir()))?;
+    store.write_undirected(merge, &view.file, &Spool::new(spool_budget, scratch_folder()))?;
     view.open(store.container().name()).map(Some)
 }
 

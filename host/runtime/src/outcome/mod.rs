@@ -132,9 +132,10 @@ impl<'a> Outcome<'a> {
     ///
     /// # Errors
     ///
-    /// Fails if writing to `out` does.
+    /// Fails if writing to `out` does, or if the graph's store has been overwritten.
     pub fn write(&self, out: impl Write + Send, format: OutputFormat) -> Result<()> {
-        write_table(&self.table, format, out)
+        write_table(&self.table, format, out)?;
+        self.run.graph.store().container().ensure_unchanged()
     }
 
     /// Writes the table to `path`, in the format of its extension. The file appears whole or not

@@ -29,7 +29,8 @@ const EXTENSION: &str = "code";
 /// The bits of a file's mode that let its group or anyone else write to it.
 const WRITABLE_BY_OTHERS: u32 = 0o022;
 
-/// What decides a component's code, besides the component and the version of pramble.
+/// What decides a component's code, besides the component and the version of pramble. The code
+/// itself says which compiler made it, and is compiled anew by any other.
 #[derive(Clone, Copy)]
 pub(crate) struct CompileFlags {
     /// Whether every loop checks for a timeout.

@@ -27,6 +27,7 @@ use super::execute::Outlets;
 use super::protocol::{
     InputHeader, PluginReply, PluginRequest, SandboxEvent, VERSION, printable_lines, receive, send,
 };
+use super::ulimits::size_limits_advice;
 use crate::cluster::ConclusionLatch;
 
 /// The memory that compiling and describing a plugin may take even if the budget is smaller. The
@@ -84,7 +85,9 @@ pub(crate) fn delegate(
                 let task = task.context("its sandbox process wants a file for no job")?;
                 // A process that asks without listening must not block its parent.
                 process.socket.set_write_timeout(Some(process.watch.check()?))?;
-                send_file(&process.socket, &temporary_file(&task.scratch)?)?;
+                if send_file(&process.socket, &temporary_file(&task.scratch)?).is_err() {
+                    return Err(process.cause_of_death());
+                }
             }
             SandboxEvent::Note(message) => outlets.observer.note(&printable(&message)),
             SandboxEvent::Advance(units) => outlets.observer.advance(units),
@@ -186,7 +189,10 @@ impl<'a> SandboxProcess<'a> {
             }
         };
 
-        if os::was_killed(status) {
+        // A process that is refused memory aborts, with no word to its parent.
+        if let Some(advice) = size_limits_advice() {
+            ErrorKind::Limit.error(format!("its sandbox process died ({status}); {advice}"))
+        } else if os::was_killed(status) {
             ErrorKind::Limit.error("its sandbox process was killed, probably for lack of memory")
         } else {
             ErrorKind::Plugin.error(format!("its sandbox process died ({status})"))

@@ -19,3 +19,4 @@ pub(crate) mod delegate;
 pub(crate) mod execute;
 pub(crate) mod protocol;
 pub(crate) mod serve;
+pub(crate) mod ulimits;

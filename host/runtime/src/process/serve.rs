@@ -21,7 +21,7 @@ use pramble_core::os::{self, receive_file, return_freed_memory, trim_heap};
 use pramble_core::progress::Observer;
 use pramble_engine::fixpoint::Input;
 use pramble_engine::schedule::{Spread, Strategy};
-use pramble_sandbox::confine::confine;
+use pramble_sandbox::confine::{Shortfall, confine};
 use pramble_store::Store;
 
 use super::execute::{Outlets, execute};
@@ -111,13 +111,13 @@ fn confine_for(request: &PluginRequest, parent: &Parent) -> Result<()> {
         Some(checkpoint) => Some(checkpoint.make_folder()?),
         None => None,
     };
-    let lacking = confine(&request.limits, folder)?;
+    // Afterwards, this process cannot look at `/proc`.
+    let meter = Shortfall::of_meter();
+    let shortfalls = confine(&request.limits, folder)?;
 
     if request.task.is_some() {
-        for feature in lacking {
-            parent.note(&format!(
-                "this kernel has no {feature}, so the plugin's process is confined without it"
-            ));
+        for shortfall in shortfalls.into_iter().chain(meter) {
+            parent.note(&shortfall.to_string());
         }
     }
     Ok(())

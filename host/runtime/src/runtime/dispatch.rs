@@ -5,7 +5,7 @@
 //! compiled code if the cache has it.
 
 use anyhow::Result;
-use pramble_core::machine::spare_disk;
+use pramble_core::machine::{scratch_folder, spare_disk};
 use pramble_engine::fixpoint::{Input, Sink, Task};
 use pramble_engine::schedule::{PlanOptions, Strategy};
 use pramble_sandbox::confine::Limits;
@@ -16,6 +16,7 @@ use crate::process::cache::{CodeCacheEntry, CompileFlags};
 use crate::process::delegate::delegate;
 use crate::process::execute::{Outlets, execute};
 use crate::process::protocol::{PluginReply, PluginRequest};
+use crate::process::ulimits::blame_size_limits;
 
 /// The most pools of threads in a sandbox process: its own, and one for each executor.
 const MAX_THREAD_POOLS: usize = 6;
@@ -32,7 +33,7 @@ impl Runtime {
             cpu_time: self.cpu_time,
             memory: self.memory,
             threads: threads.saturating_mul(MAX_THREAD_POOLS) + SPARE_THREADS,
-            scratch: self.max_scratch.unwrap_or_else(|| spare_disk(&std::env::temp_dir())),
+            scratch: self.max_scratch.unwrap_or_else(|| spare_disk(&scratch_folder())),
         };
 
         let wasm = wasm.to_vec().into();
@@ -99,10 +100,11 @@ impl Runtime {
         };
         let outlets = Outlets { observer: self.observer.clone(), on_compiled: &on_compiled, sink };
 
-        match &self.sandbox_executable {
+        let reply = match &self.sandbox_executable {
             Some(executable) => delegate(executable, request, input, outlets, conclusion),
             None => execute(request, input, self.timeout, outlets),
-        }
+        };
+        reply.map_err(blame_size_limits)
     }
 
     fn cache_entry(&self, request: &PluginRequest) -> CodeCacheEntry {

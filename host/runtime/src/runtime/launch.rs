@@ -9,6 +9,7 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, bail};
 use pramble_core::error::fail;
+use pramble_core::machine::scratch_folder;
 use pramble_engine::fixpoint::{Checkpoint, Identity, Input, Task};
 use pramble_formats::write::Cells;
 
@@ -76,7 +77,18 @@ impl Runtime {
         Ok(earlier.filter(is_saved))
     }
 
+    /// Runs a job, and fails if its store was overwritten meanwhile, whatever the plugin made of that.
     fn launch<'a>(&self, job: &Job<'a>, graph: &'a Graph) -> Result<Outcome<'a>> {
+        let container = graph.store().container();
+        container.ensure_unchanged()?;
+        let was_modified = container.was_modified();
+        match self.launch_unchecked(job, graph) {
+            Err(_) if container.was_modified() && !was_modified => Err(container.overwritten()),
+            outcome => container.ensure_unchanged().and(outcome),
+        }
+    }
+
+    fn launch_unchecked<'a>(&self, job: &Job<'a>, graph: &'a Graph) -> Result<Outcome<'a>> {
         let plugin = job.plugin;
         let started = Instant::now();
 
@@ -108,7 +120,7 @@ impl Runtime {
             None => None,
         };
 
-        let scratch = std::env::temp_dir();
+        let scratch = scratch_folder();
         let cells = Mutex::new(Cells::new(plan.0.result_budget, scratch.clone(), self.max_result)?);
         let task = Task {
             description: description.clone(),

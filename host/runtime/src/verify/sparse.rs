@@ -1,9 +1,12 @@
 //! Verifies the distances that decompositions and spanners promise, by breadth-first search.
 
+use std::cmp::Reverse;
+use std::collections::{BTreeSet, BinaryHeap};
 use std::mem;
 
 use super::case::Case;
 use super::fault::{Verification, require};
+use super::seeded::draw;
 
 /// Checks a low-diameter decomposition, in which each vertex has the centre of its cluster.
 ///
@@ -53,7 +56,8 @@ pub(crate) fn ldd(case: &Case) -> Verification {
     case.expect_count("cut_edges", cut)
 }
 
-/// Checks that the rows are edges of the graph which stretch no distance by more than 2k - 1.
+/// Checks that the rows are edges of the graph which stretch no distance by more than 2k - 1, and
+/// that they are no more than the seed calls for.
 ///
 /// It is enough to check neighbours: if no edge is stretched by more than that, no path is.
 pub(crate) fn spanner(case: &Case) -> Verification {
@@ -80,7 +84,48 @@ pub(crate) fn spanner(case: &Case) -> Verification {
             );
         }
     }
-    case.expect_count("edges", edges.len())
+
+    // A logarithm that rounds the other way could move a few vertices to another cluster.
+    let needed = spanner_size(&graph, case.arguments["k"], case.arguments["seed"]);
+    let kept = edges.len();
+    require!(kept <= needed + needed / 100, "it keeps {kept} edges, where {needed} would do");
+    case.expect_count("edges", kept)
+}
+
+/// The edges that the method of Miller, Peng, Vladu and Xu keeps, by Dijkstra's algorithm.
+///
+/// Each vertex starts a search at a random time, and belongs to the one that arrives first. It keeps
+/// an edge to each cluster that reached a neighbour earlier than that.
+fn spanner_size(graph: &[Vec<usize>], k: f64, seed: f64) -> usize {
+    const TICKS_PER_HOP: f64 = 65536.0;
+    let beta = (graph.len().max(2) as f64).ln() / k;
+    let start_of = |vertex: usize| {
+        let uniform = (draw(seed, &[vertex as u64]) >> 11) as f64 / (1u64 << 53) as f64;
+        let head_start = -(1.0 - uniform).ln() / beta;
+        ((k - 1.0 - head_start).max(0.0) * TICKS_PER_HOP) as u64
+    };
+
+    // An arrival is a time and then a centre, so the lesser centre wins a tie.
+    let mut arrivals = Vec::from_iter((0..graph.len()).map(|vertex| (start_of(vertex), vertex)));
+    let mut queue = BinaryHeap::from_iter(arrivals.iter().copied().zip(0..).map(Reverse));
+    while let Some(Reverse((arrival, vertex))) = queue.pop() {
+        if arrival != arrivals[vertex] {
+            continue;
+        }
+        let offer = (arrival.0 + TICKS_PER_HOP as u64, arrival.1);
+        for &next in &graph[vertex] {
+            if offer < arrivals[next] {
+                arrivals[next] = offer;
+                queue.push(Reverse((offer, next)));
+            }
+        }
+    }
+
+    let kept_by = |(neighbors, own): (&Vec<usize>, &(u64, usize))| {
+        let earlier = neighbors.iter().map(|&other| arrivals[other]).filter(|other| other < own);
+        BTreeSet::from_iter(earlier.map(|(_, center)| center)).len()
+    };
+    graph.iter().zip(&arrivals).map(kept_by).sum()
 }
 
 /// Says which search has reached a vertex. No two searches have the same mark, so old marks need

@@ -197,6 +197,11 @@ fn a_promise_of_distance_or_size_is_held_to_its_bound() {
     tight.arguments.insert("k", 1.0);
     assert!(sparse::spanner(&tight).unwrap_err().claim.contains("more than 1 hops"));
 
+    let pairs = (0..60).flat_map(|one| (one + 1..60).map(move |other| [one, other].map(f64::from)));
+    let mut whole = case(&Vec::from_iter(pairs.flatten()), &[("edges", 1770.)]);
+    whole.edges = (0..60).map(|one| (0..one).map(|other| edge(other, 1.0)).collect()).collect();
+    assert!(sparse::spanner(&whole).unwrap_err().claim.contains("keeps 1770 edges"));
+
     // The first set has all elements, and each other set one.
     let mut wasteful = case(&[0., 1., 1., 1., 1.], &[]);
     wasteful.edges = (0..5).map(|set| vec![edge(set, 1.0)]).collect();

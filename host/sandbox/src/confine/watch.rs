@@ -27,7 +27,7 @@ pub struct Limits {
     pub memory: u64,
     /// The number of its threads.
     pub threads: usize,
-    /// The bytes of its files on disk that have no name.
+    /// The bytes of its files in folders that have no name. On a tmpfs, they are memory too.
     pub scratch: u64,
 }
 
@@ -79,6 +79,14 @@ impl Watch {
     fn meter(&self) -> Result<()> {
         let Limits { cpu_time, memory, threads, scratch, .. } = self.limits;
         let usage = Usage::of(self.process, self.lent);
+        if usage.memory > memory && usage.memory - usage.scratch_in_memory <= memory {
+            fail!(
+                Limit,
+                "it reached the memory limit of {}, because its scratch files are on a tmpfs; \
+                 raise --memory, or keep them on a disk; set TMPDIR",
+                size(memory)
+            );
+        }
         if usage.memory > memory {
             fail!(
                 Limit,

@@ -9,8 +9,10 @@ use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode, header};
 use pramble_core::error::ErrorKind;
+use tracing::warn;
 
 use super::handler::blocking;
+use super::middleware::RequestTrace;
 use crate::database::Tenant;
 use crate::refusal::{ApiResult, Refusal};
 use crate::service::Service;
@@ -27,10 +29,20 @@ impl<const MONITOR: bool> FromRequestParts<Arc<Service>> for Caller<MONITOR> {
         let tenant = blocking(service, move |service| {
             Ok(service.database.tenant_with_token(&token_digest)?)
         });
+        let trace = parts.extensions.get::<RequestTrace>();
         let Some(tenant) = tenant.await? else {
+            let peer = trace.map(|trace| trace.peer.as_str());
+            warn!(peer, has_token = bearer_token(&parts.headers).is_some(), "token refused");
             let problem = "the token is missing or wrong; ask the operator for yours";
             return Err(Refusal::new(StatusCode::UNAUTHORIZED, ErrorKind::Usage, problem));
         };
+        if let Some(trace) = trace {
+            trace.tenant.get_or_init(|| tenant.name.clone());
+        }
+        if tenant.suspended {
+            let problem = "the operator has suspended you; your graphs and jobs are kept";
+            return Err(Refusal::new(StatusCode::FORBIDDEN, ErrorKind::Usage, problem));
+        }
         if tenant.monitor != MONITOR {
             let problem = "a monitor's token reads the metrics, and a tenant's does the rest";
             return Err(Refusal::new(StatusCode::FORBIDDEN, ErrorKind::Usage, problem));

@@ -6,21 +6,19 @@
 use axum::Json;
 use axum::body::Body;
 use axum::extract::{Path, Query, State};
-use axum::http::StatusCode;
-use pramble_formats::read::ReadOptions;
+use axum::http::{HeaderMap, StatusCode};
 use pramble_runtime::Info;
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::access::Caller;
 use super::handler::{ServiceState, blocking};
-use super::import::{ImportQuery, import};
-use super::uploads;
+use super::import::{self, Imported};
+use super::import_options::ImportOptions;
+use super::uploads::{self, Upload};
 use crate::assets;
-use crate::database::Tenant;
 use crate::name::Name;
 use crate::refusal::{ApiResult, Refusal};
-use crate::service::Service;
 use crate::storage::AssetKind;
 
 /// A graph that you can use.
@@ -31,10 +29,14 @@ pub(super) struct GraphEntry {
     bytes: Option<u64>,
 }
 
-fn info(service: &Service, tenant: &Tenant, name: &Name) -> ApiResult<Json<Info>> {
-    let store = assets::find_graph(service, tenant, name)?;
-    let graph = service.runtime(tenant).open(store, &ReadOptions::default())?;
-    Ok(Json(graph.info()))
+/// A graph that has been uploaded.
+#[derive(Serialize)]
+pub(super) struct UploadedGraph {
+    #[serde(flatten)]
+    info: Info,
+    /// What the import assumed about the file.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    notes: Vec<String>,
 }
 
 /// Lists your graphs, and then those that you are granted.
@@ -49,7 +51,7 @@ pub(super) async fn list_graphs(
     let storage = service.data.tenant(tenant.id);
     let own = blocking(&service, move |_| Ok(storage.list(AssetKind::Graph))).await?;
     let granted: Vec<_> = service
-        .config
+        .config()
         .granted(&tenant.name)
         .filter(|graph| own.iter().all(|asset| asset.name != graph.name))
         .map(|graph| GraphEntry { name: graph.name.into(), bytes: None })
@@ -69,31 +71,38 @@ pub(super) async fn get_graph(
     State(service): ServiceState,
     Path(name): Path<String>,
 ) -> ApiResult<Json<Info>> {
-    blocking(&service, move |service| info(service, &tenant, &Name::new(name)?)).await
+    let name = Name::new(name)?;
+    blocking(&service, move |service| Ok(Json(assets::open_graph(service, &tenant, &name)?.info())))
+        .await
 }
 
 /// Uploads a store or any graph file, in place of any of yours with that name. The answer comes once
-/// it is checked or imported.
-#[utoipa::path(put, path = "/v1/graphs/{name}", params(("name" = String, Path), ImportQuery),
-    request_body(content_type = "application/octet-stream"), responses(
-    (status = OK, description = "What `pramble info --json` prints", body = Object),
+/// it is checked or imported. A form can have several files: parts named `edges`, and one `vertices`.
+#[utoipa::path(put, path = "/v1/graphs/{name}", params(("name" = String, Path), ImportOptions),
+    request_body(content(("application/octet-stream"), ("multipart/form-data"))), responses(
+    (status = OK, description = "What `pramble info --json` prints, and any `notes` on the file", body = Object),
     (status = "4XX", description = "Refused", body = Refusal),
+    (status = INSUFFICIENT_STORAGE, description = "Your storage or the disk is full", body = Refusal),
 ))]
 pub(super) async fn put_graph(
     Caller(tenant): Caller,
     State(service): ServiceState,
     Path(name): Path<String>,
-    Query(query): Query<ImportQuery>,
+    Query(options): Query<ImportOptions>,
+    headers: HeaderMap,
     body: Body,
-) -> ApiResult<Json<Info>> {
+) -> ApiResult<Json<UploadedGraph>> {
     let name = Name::new(name)?;
-    let upload = uploads::receive(&service, &tenant, body, name.as_str(), u64::MAX).await?;
+    let upload = Upload::begin(&service, &tenant).await?;
+    let files = import::receive(&upload, &name, &headers, body).await?;
     blocking(&service, move |service| {
         // The work takes all of the upload, and so holds the tenant's lock to its end.
         let upload = upload;
-        let store = import(service, &tenant, &name, &upload, query)?;
+        let Imported { store, notes } =
+            import::import(service, &tenant, &upload, &files, &options)?;
         assets::keep(service, &tenant, AssetKind::Graph, &name, &store)?;
-        info(service, &tenant, &name)
+        let info = assets::open_graph(service, &tenant, &name)?.info();
+        Ok(Json(UploadedGraph { info, notes }))
     })
     .await
 }

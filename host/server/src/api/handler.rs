@@ -19,5 +19,5 @@ pub(super) async fn blocking<T: Send + 'static>(
     work: impl FnOnce(&Arc<Service>) -> ApiResult<T> + Send + 'static,
 ) -> ApiResult<T> {
     let service = service.clone();
-    tokio::task::spawn_blocking(move || work(&service)).await?
+    tokio::task::spawn_blocking(move || service.log.scope(|| work(&service))).await?
 }

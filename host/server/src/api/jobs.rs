@@ -4,36 +4,36 @@
 //! again, and `?wait` holds each answer back until the job ends. Every route that takes an id goes
 //! through [`with_job`], which finds only the caller's own jobs.
 
-use std::io::SeekFrom;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use axum::Json;
 use axum::body::Body;
 use axum::extract::{Path, Query, State};
-use axum::http::{StatusCode, header};
+use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use pramble_core::error::ErrorKind;
 use serde::{Deserialize, Serialize};
-use tokio::io::{AsyncReadExt, AsyncSeekExt};
 use tokio::time::Instant;
-use tokio_util::io::ReaderStream;
 use utoipa::{IntoParams, ToSchema};
 
 use super::access::Caller;
+use super::download;
 use super::handler::{ServiceState, blocking};
 use super::uploads;
 use crate::admission::{self, Submission};
-use crate::database::{JobRecord, JobState, Tenant};
+use crate::advice::Advice;
+use crate::database::{JobFilter, JobRecord, JobState, Tenant};
 use crate::name::Name;
 use crate::order::ResultFormat;
 use crate::refusal::{ApiResult, Refusal};
 use crate::service::Service;
-use crate::{cleanup, dispatch};
+use crate::{dispatch, results};
 
 const MAX_SUBMISSION_BYTES: u64 = 16 << 20;
 const MAX_WAIT_SECONDS: f64 = 60.0;
 const JOBS_PER_PAGE: u32 = 1000;
-const DOWNLOAD_CHUNK_BYTES: usize = 1 << 18;
 const PLAIN_TEXT: &str = "text/plain; charset=utf-8";
 
 /// A job of yours.
@@ -44,6 +44,9 @@ pub(super) struct JobDetails {
     state: JobState,
     plugin: String,
     graph: String,
+    /// As text, without those that are files.
+    parameters: BTreeMap<String, String>,
+    format: ResultFormat,
     threads: usize,
     /// The bytes that it holds while it runs, and is stopped at.
     memory: u64,
@@ -55,6 +58,9 @@ pub(super) struct JobDetails {
     /// What `pramble run` exited with.
     exit_status: Option<u8>,
     error: Option<String>,
+    /// The same with the options of the `pramble` command, where that differs.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    command_error: Option<String>,
 }
 
 /// How far a running job is.
@@ -76,12 +82,15 @@ impl JobDetails {
             Some(control) if !job.state.has_ended() => control.progress(),
             _ => None,
         };
+        let advice = job.error.map(Advice::of);
         let timestamp = |time: SystemTime| humantime::format_rfc3339_millis(time).to_string();
         Self {
             id: job.id,
             state: job.state,
             plugin: job.order.plugin,
             graph: job.order.graph,
+            parameters: job.order.parameters,
+            format: job.order.format,
             threads: job.order.threads,
             memory: job.order.memory,
             submitted: Some(timestamp(job.submitted)),
@@ -89,7 +98,8 @@ impl JobDetails {
             finished: job.finished.map(timestamp),
             progress: progress.map(|last| JobProgress { stage: last.stage, done: last.done }),
             exit_status: job.exit_status,
-            error: job.error,
+            command_error: advice.as_ref().and_then(|advice| advice.command_error.clone()),
+            error: advice.map(|advice| advice.error),
         }
     }
 }
@@ -106,7 +116,8 @@ pub(super) async fn submit_job(
 ) -> ApiResult<(StatusCode, Json<JobDetails>)> {
     let guard = service.tenant_locks.lock(tenant.id).await;
     let mut json = Vec::new();
-    uploads::copy_body(body, MAX_SUBMISSION_BYTES, &mut json).await?;
+    let chunks = uploads::chunks(body, MAX_SUBMISSION_BYTES)?;
+    uploads::copy_chunks(chunks, MAX_SUBMISSION_BYTES, &mut json).await?;
 
     let owner = tenant.clone();
     let id = blocking(&service, move |service| {
@@ -128,6 +139,9 @@ pub(super) async fn submit_job(
 pub(super) struct PageQuery {
     /// How many of the newest to leave out.
     skip: Option<u32>,
+    /// List only the jobs in this state.
+    #[param(inline)]
+    state: Option<JobState>,
 }
 
 /// Lists up to 1,000 of your jobs, the newest first.
@@ -141,7 +155,8 @@ pub(super) async fn list_jobs(
     Query(query): Query<PageQuery>,
 ) -> ApiResult<Json<Vec<JobDetails>>> {
     blocking(&service, move |service| {
-        let jobs = service.database.jobs(tenant.id, query.skip.unwrap_or(0), JOBS_PER_PAGE)?;
+        let filter = JobFilter { tenant: Some(tenant.id), state: query.state };
+        let jobs = service.database.jobs(filter, query.skip.unwrap_or(0), JOBS_PER_PAGE)?;
         Ok(Json(jobs.into_iter().map(|job| JobDetails::new(service, job)).collect()))
     })
     .await
@@ -204,8 +219,7 @@ pub(super) async fn delete_job(
     Path(id): Path<String>,
 ) -> ApiResult<StatusCode> {
     with_job(&service, &tenant, &id, |service, job| {
-        dispatch::cancel(service, &job)?;
-        cleanup::remove_job(service, &job)?;
+        dispatch::delete(service, &job)?;
         Ok(StatusCode::NO_CONTENT)
     })
     .await
@@ -235,18 +249,21 @@ pub(super) async fn get_log(
         // The job has not started yet.
         return Ok("".into_response());
     }
-    send_file(&log, query.from.unwrap_or(0), PLAIN_TEXT).await
+    download::send_tail(&log, query.from.unwrap_or(0), PLAIN_TEXT).await
 }
 
-/// Downloads the result of a job that is done, in the format that it was submitted with.
+/// Downloads the result of a job that is done, in the format that it was submitted with. The header
+/// `Range` can ask for one part of it.
 #[utoipa::path(get, path = "/v1/jobs/{id}/result", params(("id" = String, Path)), responses(
     (status = OK, description = "The result", content_type = "application/octet-stream"),
+    (status = PARTIAL_CONTENT, description = "That part", content_type = "application/octet-stream"),
     (status = "4XX", description = "Refused", body = Refusal),
 ))]
 pub(super) async fn get_result(
     Caller(tenant): Caller,
     State(service): ServiceState,
     Path(id): Path<String>,
+    headers: HeaderMap,
 ) -> ApiResult<Response> {
     let job = done_job(&service, &tenant, &id).await?;
     let content_type = match job.order.format {
@@ -256,7 +273,10 @@ pub(super) async fn get_result(
         ResultFormat::Parquet => "application/vnd.apache.parquet",
         ResultFormat::Top => PLAIN_TEXT,
     };
-    send_file(&service.data.job(&job.id).result(), 0, content_type).await
+    let result = blocking(&service, move |service| {
+        results::open_result(&service.data, &job).map_err(|error| damaged("result", &error))
+    });
+    download::send_result(result.await?, &headers, content_type).await
 }
 
 /// Gives the statistics and the summary of a job that is done.
@@ -270,7 +290,16 @@ pub(super) async fn get_stats(
     Path(id): Path<String>,
 ) -> ApiResult<Response> {
     let job = done_job(&service, &tenant, &id).await?;
-    send_file(&service.data.job(&job.id).stats(), 0, "application/json").await
+    let stats = blocking(&service, move |service| {
+        results::read_stats(&service.data, &job).map_err(|error| damaged("statistics", &error))
+    });
+    Ok(([(header::CONTENT_TYPE, "application/json")], stats.await?).into_response())
+}
+
+/// The refusal for an output of a job that is no longer as it was written.
+fn damaged(output: &str, error: &anyhow::Error) -> Refusal {
+    let problem = format!("the server's copy of the job's {output} is damaged; run the job again");
+    Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, ErrorKind::Input, problem).because(error)
 }
 
 /// Does blocking `work` on the job of this `id`. Refuses if the tenant has no such job.
@@ -303,20 +332,4 @@ async fn done_job(service: &Arc<Service>, tenant: &Tenant, id: &str) -> ApiResul
         return Err(Refusal::conflict(problem));
     }
     Ok(job)
-}
-
-/// Streams a file from the byte `offset` on. A log may grow meanwhile, so this sends only as much
-/// as the file had at the start.
-async fn send_file(path: &std::path::Path, offset: u64, content_type: &str) -> ApiResult<Response> {
-    let mut file = tokio::fs::File::open(path).await?;
-    let length = file.metadata().await?.len();
-    let start = file.seek(SeekFrom::Start(offset.min(length))).await?;
-    let remaining = length - start;
-
-    let headers = [
-        (header::CONTENT_TYPE, content_type.to_owned()),
-        (header::CONTENT_LENGTH, remaining.to_string()),
-    ];
-    let chunks = ReaderStream::with_capacity(file.take(remaining), DOWNLOAD_CHUNK_BYTES);
-    Ok((headers, Body::from_stream(chunks)).into_response())
 }

@@ -6,15 +6,17 @@
 //!    [`Caller`](access::Caller) first, or the route is open to everyone. Do whatever waits for the
 //!    disk, the database or a process within [`blocking`](handler::blocking).
 //! 2. List the handler in [`router`]. Handlers of the same path share one `routes!`.
-//! 3. Add the route to the table in `docs/server.md`.
+//! 3. Add the route to the table in `docs/api.md`.
 //!
 //! The names and doc comments of handlers, and of the types that they take and give, are part of
 //! that document. Write those comments for tenants, and use `//` for the reader of the code.
 
 mod access;
+mod download;
 mod graphs;
 mod handler;
 mod import;
+mod import_options;
 mod jobs;
 mod middleware;
 mod plugins;

@@ -15,7 +15,7 @@ use utoipa::ToSchema;
 
 use super::access::Caller;
 use super::handler::{ServiceState, blocking};
-use super::uploads;
+use super::uploads::{self, Upload};
 use crate::assets;
 use crate::database::Tenant;
 use crate::name::Name;
@@ -107,8 +107,9 @@ pub(super) async fn put_plugin(
     body: Body,
 ) -> ApiResult<Json<PluginDetails>> {
     let name = Name::new(name)?;
-    let upload =
-        uploads::receive(&service, &tenant, body, UPLOAD_FILE, MAX_COMPONENT_BYTES).await?;
+    let upload = Upload::begin(&service, &tenant).await?;
+    let limit = MAX_COMPONENT_BYTES.min(upload.storage_left);
+    upload.receive(UPLOAD_FILE, uploads::chunks(body, limit)?, limit).await?;
     blocking(&service, move |service| {
         // The work takes all of the upload, and so holds the tenant's lock to its end.
         let upload = upload;

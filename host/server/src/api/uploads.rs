@@ -6,9 +6,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::body::{Body, HttpBody};
+use axum::body::{Body, BodyDataStream, Bytes, HttpBody};
 use axum::http::StatusCode;
-use futures_util::StreamExt;
+use futures_util::{Stream, TryStreamExt};
 use pramble_core::error::ErrorKind;
 use pramble_core::text::size;
 use tempfile::TempDir;
@@ -26,7 +26,7 @@ use crate::tenant_locks::TenantGuard;
 /// A body that stalls for this long is given up.
 const STALL_TIMEOUT: Duration = Duration::from_secs(30);
 
-/// A body that has been written to disk. It holds its tenant's lock until it is dropped.
+/// A place on disk for a request's body. It holds its tenant's lock until it is dropped.
 pub(super) struct Upload {
     /// The temporary folder that has the body, and nothing else.
     pub folder: TempDir,
@@ -35,54 +35,75 @@ pub(super) struct Upload {
     _guard: TenantGuard,
 }
 
-/// Waits for the tenant's lock, and writes `body` to a new folder under this `file_name`. Refuses a
-/// body that is larger than `limit`, or than what is left of the tenant's storage.
-pub(super) async fn receive(
-    service: &Arc<Service>,
-    tenant: &Tenant,
-    body: Body,
-    file_name: &str,
-    limit: u64,
-) -> ApiResult<Upload> {
-    let guard = service.tenant_locks.lock(tenant.id).await;
-    let tenant = tenant.clone();
-    let (folder, storage_left) = blocking(service, move |service| {
-        let folder = service.data.new_work_folder()?;
-        Ok((folder, service.storage_left(&tenant)?))
-    })
-    .await?;
+impl Upload {
+    /// Waits for the tenant's lock, and makes an empty folder. Refuses if the disk is full.
+    pub async fn begin(service: &Arc<Service>, tenant: &Tenant) -> ApiResult<Self> {
+        let guard = service.tenant_locks.lock(tenant.id).await;
+        let tenant = tenant.clone();
+        blocking(service, move |service| {
+            if !service.data.reserve().has_room() {
+                return Err(Refusal::disk_full());
+            }
+            let folder = service.data.new_work_folder()?;
+            Ok(Self { folder, storage_left: service.storage_left(&tenant)?, _guard: guard })
+        })
+        .await
+    }
 
-    let mut file = tokio::fs::File::create(folder.path().join(file_name)).await?;
-    copy_body(body, limit.min(storage_left), &mut file).await?;
-    Ok(Upload { folder, storage_left, _guard: guard })
+    /// Writes `chunks` to a file of this name in the folder, and counts their bytes. Refuses none
+    /// at all, which is how a forgotten file arrives, and more than `limit`.
+    pub async fn receive<E>(
+        &self,
+        file_name: &str,
+        chunks: impl Stream<Item = Result<Bytes, E>> + Unpin,
+        limit: u64,
+    ) -> ApiResult<u64> {
+        let mut file = tokio::fs::File::create(self.folder.path().join(file_name)).await?;
+        match copy_chunks(chunks, limit, &mut file).await? {
+            0 => Err(Refusal::bad_request("the upload is empty; send the file as the body")),
+            bytes => Ok(bytes),
+        }
+    }
 }
 
-/// Copies a body of at most `limit` bytes. One that says it is longer is not read at all.
-pub(super) async fn copy_body(
-    body: Body,
-    limit: u64,
-    destination: &mut (impl AsyncWrite + Unpin),
-) -> ApiResult<()> {
+/// The chunks of a body. One that says it is longer than `limit` is refused unread.
+pub(super) fn chunks(body: Body, limit: u64) -> ApiResult<BodyDataStream> {
     if body.size_hint().lower() > limit {
         return Err(too_large(limit));
     }
+    Ok(body.into_data_stream())
+}
 
-    let mut chunks = body.into_data_stream();
+/// Copies at most `limit` bytes, and counts them.
+pub(super) async fn copy_chunks<E>(
+    mut chunks: impl Stream<Item = Result<Bytes, E>> + Unpin,
+    limit: u64,
+    destination: &mut (impl AsyncWrite + Unpin),
+) -> ApiResult<u64> {
     let mut bytes = 0;
-    loop {
-        let chunk = match tokio::time::timeout(STALL_TIMEOUT, chunks.next()).await {
-            Ok(Some(Ok(chunk))) => chunk,
-            Ok(None) => return Ok(destination.flush().await?),
-            Ok(Some(Err(_))) | Err(_) => {
-                let problem = "the body was cut short, or stalled; send it again";
-                return Err(Refusal::bad_request(problem));
-            }
-        };
+    while let Some(chunk) = unless_stalled(chunks.try_next()).await? {
         bytes += chunk.len() as u64;
         if bytes > limit {
             return Err(too_large(limit));
         }
-        destination.write_all(&chunk).await?;
+        if let Err(error) = destination.write_all(&chunk).await {
+            // Many clients read no answer until they have sent all, and would only see a reset.
+            let discard = async { while let Ok(Some(_)) = chunks.try_next().await {} };
+            let _ = tokio::time::timeout(STALL_TIMEOUT, discard).await;
+            return Err(error.into());
+        }
+    }
+    destination.flush().await?;
+    Ok(bytes)
+}
+
+/// Awaits the `next` piece of a body, and refuses a body that breaks off or stalls.
+pub(super) async fn unless_stalled<T, E>(next: impl Future<Output = Result<T, E>>) -> ApiResult<T> {
+    match tokio::time::timeout(STALL_TIMEOUT, next).await {
+        Ok(Ok(piece)) => Ok(piece),
+        _ => {
+            Err(Refusal::bad_request("the body was cut short, malformed or stalled; send it again"))
+        }
     }
 }
 

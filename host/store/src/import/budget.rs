@@ -35,6 +35,30 @@ pub(super) struct ImportBudget {
     threads: u64,
 }
 
+/// What a graph's ids take.
+#[derive(Clone, Copy)]
+pub(super) struct IdSizes {
+    /// The number of vertices.
+    pub vertices: u64,
+    /// The memory of their labels.
+    pub label_bytes: u64,
+    /// The memory of the ids that are hashed.
+    pub hashed_bytes: u64,
+    /// With so many [direct keys](ImportBudget::direct_keys), no id would be hashed.
+    pub direct_keys: Option<u64>,
+}
+
+/// What a graph's edges take.
+#[derive(Clone, Copy)]
+pub(super) struct EdgeSizes {
+    /// The number of edges.
+    pub count: u64,
+    /// The most ends of edges at one vertex.
+    pub most_ends: u32,
+    /// The size of an arc while it is sorted.
+    pub arc_bytes: usize,
+}
+
 /// How much of the edges a thread handles at once.
 pub(super) struct SortSizes {
     /// The edges that a thread scatters at a time.
@@ -80,27 +104,60 @@ impl ImportBudget {
         (self.usable / 4 / (4 * keys as u64).max(1)).clamp(1, self.threads) as usize
     }
 
-    /// Refuses vertices that do not fit beside `id_bytes` of dictionary.
-    pub fn check_vertices(self, vertices: u64, id_bytes: u64) -> Result<()> {
-        let needed = vertices * BYTES_PER_VERTEX + id_bytes;
-        if needed > self.usable / 2 {
-            fail!(
-                Limit,
-                "{vertices} vertices need --memory {} at least",
-                size(2 * needed + OVERHEAD_BYTES)
-            );
-        }
-        Ok(())
+    /// Whether so many `vertices` fit beside `id_bytes` of dictionary.
+    pub fn holds_vertices(self, vertices: u64, id_bytes: u64) -> bool {
+        vertices * BYTES_PER_VERTEX + id_bytes <= self.usable / 2
     }
 
-    /// Sizes for sorting `edges` as arcs of `arc_bytes`, when one vertex has `most_ends` of them.
-    pub fn sort_sizes(
-        self,
-        vertices: u32,
-        edges: u64,
-        most_ends: u32,
-        arc_bytes: usize,
-    ) -> Result<SortSizes> {
+    /// Refuses the `vertices` that a header declares, if they do not fit beside `id_bytes`.
+    pub fn check_declared(self, vertices: u64, id_bytes: u64) -> Result<()> {
+        match self.least_memory(|budget| budget.holds_vertices(vertices, id_bytes)) {
+            Some(least) => {
+                fail!(Limit, "{vertices} vertices need --memory {} at least", size(least))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Refuses a graph that does not fit, and names a budget in which all of its import does.
+    pub fn check_graph(self, ids: IdSizes, edges: EdgeSizes) -> Result<()> {
+        let fits = |budget: Self| {
+            // A larger budget may let the hashed ids index arrays directly.
+            let is_larger = budget.usable > self.usable;
+            let are_direct =
+                is_larger && ids.direct_keys.is_some_and(|keys| keys <= budget.direct_keys());
+            let id_bytes = ids.label_bytes + if are_direct { 0 } else { ids.hashed_bytes };
+            budget.holds_vertices(ids.vertices, id_bytes)
+                && budget.sort_sizes(ids.vertices, edges).is_some()
+        };
+        match self.least_memory(fits) {
+            Some(least) => fail!(
+                Limit,
+                "about {} vertices need --memory {} at least, to sort {} edges on {} threads",
+                ids.vertices,
+                size(least),
+                edges.count,
+                self.threads
+            ),
+            None => Ok(()),
+        }
+    }
+
+    /// The least memory, in whole mebibytes, whose budget `fits`, unless this one does.
+    fn least_memory(self, fits: impl Fn(Self) -> bool) -> Option<u64> {
+        let larger = std::iter::successors(Some(self.usable), |&usable| {
+            // Steps of under 1% keep the search short for a large graph.
+            let step = (usable / 128).max(1);
+            (usable + step).checked_next_multiple_of(1 << 20).filter(|&next| next < 1 << 60)
+        });
+        let mut sizes = larger.filter(|&usable| fits(Self { usable, ..self }));
+        let usable = sizes.next().unwrap_or(1 << 60);
+        (usable != self.usable).then_some(usable + OVERHEAD_BYTES)
+    }
+
+    /// Sizes for sorting the edges, unless they cannot be sorted within the budget.
+    pub fn sort_sizes(self, vertices: u64, edges: EdgeSizes) -> Option<SortSizes> {
+        let EdgeSizes { count: edges, most_ends, arc_bytes } = edges;
         // An arc is in memory twice while it is sorted, and the allocator keeps as much again.
         let bytes_per_arc = 4 * arc_bytes as u64;
         let capacity = self.thread_bytes() / bytes_per_arc;
@@ -111,26 +168,13 @@ impl ImportBudget {
         let bucket_arcs = (edges / 512).max(1 << 17).min(capacity);
 
         // Any two buckets in a row hold more than one can, which bounds their number.
-        let buckets = 2 * (2 * edges + u64::from(vertices)).div_ceil(bucket_arcs);
+        let buckets = 2 * (2 * edges + vertices).div_ceil(bucket_arcs);
         let offset_bytes = edges.div_ceil(run_edges) * buckets * 4;
-        if buckets > MAX_BUCKETS || offset_bytes > self.usable / 8 {
-            fail!(
-                Limit,
-                "{edges} edges are too many to sort in this memory; raise --memory or lower \
-                 --threads"
-            );
-        }
+        let are_few = buckets <= MAX_BUCKETS && offset_bytes <= self.usable / 8;
 
         // A list is never split among buckets. Every thread may hold a hub at once.
-        if u64::from(most_ends) > 2 * capacity {
-            let needed = u64::from(most_ends) * bytes_per_arc * self.threads + OVERHEAD_BYTES;
-            fail!(
-                Limit,
-                "sorting the {most_ends} edges of one vertex needs --memory {} at least",
-                size(2 * needed)
-            );
-        }
-        Ok(SortSizes { run_edges, bucket_arcs })
+        let holds_hub = u64::from(most_ends) <= 2 * capacity;
+        (are_few && holds_hub).then_some(SortSizes { run_edges, bucket_arcs })
     }
 
     /// The share of each thread.

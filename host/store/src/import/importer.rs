@@ -4,18 +4,19 @@ use std::fs::File;
 use std::path::PathBuf;
 use std::sync::Mutex;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
+use pramble_core::error::ErrorKind;
 use pramble_core::os;
 use pramble_core::progress::Observer;
 use pramble_core::spool::Spool;
 use rayon::prelude::*;
 
-use super::budget::ImportBudget;
+use super::budget::{EdgeSizes, ImportBudget};
 use super::edges::{BatchWeights, EdgeBatch, SpooledEdges};
 use super::keys::{Key, Keys};
 use super::labels::{BYTES_PER_LABEL, Labels};
 use super::numbering::Numbering;
-use super::shards::ShardSorter;
+use super::shards::{RecordKind, ShardSorter};
 use super::sort::Duplicates;
 use crate::container::Trust;
 use crate::format::Version;
@@ -138,16 +139,13 @@ impl<'a> Importer<'a> {
     }
 
     /// Labels a vertex, unless the label is empty.
-    ///
-    /// # Errors
-    ///
-    /// Fails if the ids and labels outgrow the budget.
-    pub fn label(&self, key: Key, label: &str) -> Result<()> {
+    pub fn label(&self, key: Key, label: &str) {
         if !label.is_empty() {
-            self.keys.charge(BYTES_PER_LABEL + 2 * label.len() as u64)?;
-            self.labels.lock().unwrap().push(key, label);
+            self.keys.charge(BYTES_PER_LABEL + 2 * label.len() as u64);
+            if !self.keys.is_over_budget() {
+                self.labels.lock().unwrap().push(key, label);
+            }
         }
-        Ok(())
     }
 
     /// Writes the graph of `batches`, which are in the order of the input, to `file`. That must
@@ -159,12 +157,13 @@ impl<'a> Importer<'a> {
     /// parallel edges add up to infinity, or if `file` or the scratch file cannot be written.
     pub fn write(self, batches: Vec<SpooledEdges>, shape: Shape, file: &File) -> Result<()> {
         let counts = self.count_ends(&batches)?;
+        self.check_budget(&batches, &counts, shape.duplicates)?;
 
         let Self { keys, observer, labels, budget, spool, scratch } = self;
         let Shape { directed, duplicates, layout, order, is_one_off } = shape;
         let mut writer = StoreWriter::new(file, layout, &spool)?;
         let labels = labels.into_inner().unwrap();
-        let numbering = Numbering::new(keys, labels, counts, budget, observer, &mut writer)?;
+        let numbering = Numbering::new(keys, labels, counts, observer, &mut writer)?;
         let after_ids = writer.bookmark();
         let fixed_order = (layout.version == Version::One).then(|| by_edge_ends(&numbering.ends));
 
@@ -201,6 +200,26 @@ impl<'a> Importer<'a> {
         renumbered.write(&mut writer, &mut catalog)?;
         catalog.order = order;
         writer.finish(&catalog)
+    }
+
+    /// Refuses a graph that does not fit. `counts` is what [`Self::count_ends`] gives.
+    fn check_budget(
+        &self,
+        batches: &[SpooledEdges],
+        counts: &[u32],
+        duplicates: Duplicates,
+    ) -> Result<()> {
+        let in_use = counts.iter().filter(|&&count| count > 0).count() as u64;
+        // The first key has the ends of all ids that were only counted.
+        let true_counts = counts.iter().skip(self.keys.is_over_budget().into());
+        let edges = EdgeSizes {
+            count: batches.iter().map(SpooledEdges::edges).sum(),
+            most_ends: true_counts.max().map_or(0, |count| count.saturating_sub(1)),
+            arc_bytes: RecordKind::of(batches, duplicates).bytes(),
+        };
+        self.budget.check_graph(self.keys.sizes(in_use), edges)?;
+        ensure!(!self.keys.is_over_budget(), ErrorKind::Limit.error("the ids need more --memory"));
+        Ok(())
     }
 
     /// For each key: zero if it is no vertex, and otherwise one more than the edge ends there.

@@ -12,14 +12,15 @@
 use std::hash::BuildHasher;
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU32, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 use std::sync::{Mutex, MutexGuard};
 
 use anyhow::Result;
 use hashbrown::{DefaultHashBuilder, HashTable};
 use pramble_core::error::fail;
 
-use super::budget::ImportBudget;
+use super::budget::{IdSizes, ImportBudget};
+use super::census::Census;
 use crate::ids::parse_integer;
 
 /// A provisional number for an id, which holds only during one import.
@@ -64,17 +65,29 @@ impl HashedId {
 
 /// Turns ids into keys, for any number of threads at once.
 ///
-/// The methods that return a key fail if the id is new, and either the keys have run out or the
-/// ids have outgrown the import's budget.
+/// The methods that return a key fail if the id is new, and the keys have run out.
+///
+/// Once the ids have outgrown the import's budget, the import is bound to fail. It reads on all the
+/// same, to learn how much it needs: new ids are then only counted, and share one key.
 pub struct Keys {
     /// The integers from 0 up to this are their own keys.
     direct_limit: u32,
+    /// What that limit would be with memory to spare.
+    worthwhile_direct: u64,
     /// One more than the largest direct key in any batch so far.
     direct_end: AtomicU32,
     /// The number of hashed ids.
     hashed: AtomicU64,
     /// The memory that the hashed ids and the labels take.
     charged_bytes: AtomicU64,
+    /// The part of it that the ids take.
+    hashed_bytes: AtomicU64,
+    /// Whether those have outgrown the budget.
+    is_over_budget: AtomicBool,
+    /// The ids that were new after that.
+    census: Mutex<Census>,
+    /// One more than the largest hashed id, or `u64::MAX` if one is not a natural number.
+    hashed_end: AtomicU64,
     tables: Vec<Mutex<KeyTable>>,
     hasher: DefaultHashBuilder,
     budget: ImportBudget,
@@ -86,9 +99,14 @@ impl Keys {
         let worthwhile = input_bytes.map_or(1 << 24, |bytes| (bytes / 2).max(1 << 12));
         Self {
             direct_limit: worthwhile.min(budget.direct_keys()).min(MAX_DIRECT.into()) as u32,
+            worthwhile_direct: worthwhile.min(MAX_DIRECT.into()),
+            is_over_budget: false.into(),
+            census: Mutex::default(),
+            hashed_end: 0.into(),
             direct_end: 0.into(),
             hashed: 0.into(),
             charged_bytes: 0.into(),
+            hashed_bytes: 0.into(),
             tables: (0..TABLES).map(|_| Mutex::default()).collect(),
             hasher: DefaultHashBuilder::default(),
             budget,
@@ -108,18 +126,19 @@ impl Keys {
         // Hashed keys start at the limit, so it can rise only while there are none.
         let direct = dense && (count < self.direct_limit.into() || *self.hashed.get_mut() == 0);
         let id_bytes = if direct { 0 } else { count * BYTES_PER_HASHED_ID };
-        self.budget.check_vertices(count, id_bytes)?;
+        self.budget.check_declared(count, id_bytes)?;
         if direct {
             self.direct_limit = self.direct_limit.max(count as u32 + 1);
         }
         Ok(())
     }
 
-    /// Whether `id` may have been seen. Direct keys leave no record, so any i64 may have been.
+    /// Whether `id` may have been seen. Direct keys leave no record, so any i64 may have been,
+    /// and neither do ids that are only counted.
     pub fn contains(&self, id: &[u8]) -> bool {
         let hash = self.hasher.hash_one(id);
         let table = self.lock_table(hash);
-        parse_integer(id).is_some() || table.find(hash, id).is_some()
+        self.is_over_budget() || parse_integer(id).is_some() || table.find(hash, id).is_some()
     }
 
     /// The key of an id that is an unsigned integer.
@@ -158,6 +177,16 @@ impl Keys {
             return Ok(key);
         }
 
+        let natural = parse_integer(id).and_then(|integer| u64::try_from(integer).ok());
+        let end = natural.map_or(u64::MAX, |natural| natural + 1);
+        if end > self.hashed_end.load(Relaxed) {
+            self.hashed_end.fetch_max(end, Relaxed);
+        }
+        if self.is_over_budget() {
+            self.census.lock().unwrap().add(hash, id.len());
+            return Ok(0);
+        }
+
         let number = self.hashed.fetch_add(1, Relaxed);
         let key = match Key::try_from(number + u64::from(self.direct_limit)) {
             Ok(key) if key < Key::MAX => key,
@@ -166,7 +195,9 @@ impl Keys {
                 "the graph has more than {number} vertices, the most that pramble can number"
             ),
         };
-        self.charge(BYTES_PER_HASHED_ID + 2 * id.len() as u64)?;
+        let bytes = BYTES_PER_HASHED_ID + 2 * id.len() as u64;
+        self.hashed_bytes.fetch_add(bytes, Relaxed);
+        self.charge(bytes);
 
         let KeyTable { entries, text } = &mut *table;
         let entry = HashedId { start: text.len() as u64, length: id.len() as u32, key };
@@ -181,10 +212,29 @@ impl Keys {
     }
 
     /// Counts memory that goes with the ids against the budget.
-    pub(super) fn charge(&self, bytes: u64) -> Result<()> {
-        let vertices = self.hashed.load(Relaxed);
-        let charged_before = self.charged_bytes.fetch_add(bytes, Relaxed);
-        self.budget.check_vertices(vertices, charged_before)
+    pub(super) fn charge(&self, bytes: u64) {
+        let charged = self.charged_bytes.fetch_add(bytes, Relaxed) + bytes;
+        if !self.budget.holds_vertices(self.hashed.load(Relaxed), charged) {
+            self.is_over_budget.store(true, Relaxed);
+        }
+    }
+
+    /// Whether new ids are only counted.
+    pub(super) fn is_over_budget(&self) -> bool {
+        self.is_over_budget.load(Relaxed)
+    }
+
+    /// What the ids take, if `in_use` of the keys are vertices.
+    pub(super) fn sizes(&self, in_use: u64) -> IdSizes {
+        let (counted, text_bytes) = self.census.lock().unwrap().estimate();
+        let kept_bytes = self.hashed_bytes.load(Relaxed);
+        let hashed_end = self.hashed_end.load(Relaxed);
+        IdSizes {
+            vertices: in_use + counted,
+            label_bytes: self.charged_bytes.load(Relaxed) - kept_bytes,
+            hashed_bytes: kept_bytes + counted * BYTES_PER_HASHED_ID + 2 * text_bytes,
+            direct_keys: (hashed_end <= self.worthwhile_direct).then_some(hashed_end),
+        }
     }
 
     /// Notes the largest direct key among `keys`. That takes one atomic operation for a batch,
@@ -205,7 +255,6 @@ impl Keys {
     pub(super) fn into_dictionary(self) -> Dictionary {
         Dictionary {
             direct: 0..self.direct_end.into_inner(),
-            bytes: self.charged_bytes.into_inner(),
             tables: self.tables.into_iter().map(|table| table.into_inner().unwrap()).collect(),
         }
     }
@@ -215,8 +264,6 @@ impl Keys {
 pub(super) struct Dictionary {
     /// The keys that may be in use as their own ids.
     pub direct: Range<Key>,
-    /// The memory that the hashed ids and the labels take.
-    pub bytes: u64,
     tables: Vec<KeyTable>,
 }
 

@@ -17,6 +17,7 @@
 
 mod arcs;
 mod budget;
+mod census;
 mod edges;
 mod importer;
 mod keys;

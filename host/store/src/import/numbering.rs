@@ -9,7 +9,6 @@ use pramble_core::text::quoted;
 use pramble_core::vertex::StoreVertex;
 use rayon::prelude::*;
 
-use super::budget::ImportBudget;
 use super::keys::{Key, KeyedId, Keys};
 use super::labels::Labels;
 use crate::catalog::{IdsEntry, TextEntry};
@@ -37,7 +36,6 @@ impl Numbering {
         keys: Keys,
         labels: Labels,
         counts: Vec<u32>,
-        budget: ImportBudget,
         observer: &dyn Observer,
         writer: &mut StoreWriter,
     ) -> Result<Self> {
@@ -46,7 +44,6 @@ impl Numbering {
         let direct = dictionary.direct.clone().filter(|&key| is_vertex(key));
         let hashed = || dictionary.hashed().filter(|keyed| is_vertex(keyed.key));
         let vertices = direct.clone().count() + hashed().count();
-        budget.check_vertices(vertices as u64, dictionary.bytes)?;
 
         let as_integer = |KeyedId { id, key }| Some(KeyedId { id: parse_integer(id)?, key });
         let integers: Option<Vec<_>> = hashed().map(as_integer).collect();

@@ -3,13 +3,13 @@
 //! The arcs are scattered only once. For a directed graph they are then reversed in place, so the
 //! in-edges need no more scratch space than the out-edges did.
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use pramble_core::progress::Observer;
 use pramble_core::spool::Spool;
 use pramble_core::vertex::Rank;
 
 use super::arcs::{ArcRecord, PlainArc, WeightedArc};
-use super::budget::ImportBudget;
+use super::budget::{EdgeSizes, ImportBudget};
 use super::edges::SpooledEdges;
 use super::numbering::Numbering;
 use super::scatter::{ScatteredArcs, Scatterer};
@@ -29,28 +29,58 @@ pub(super) struct ShardSorter<'a> {
     pub duplicates: Duplicates,
 }
 
+/// The smallest record of an arc that keeps a graph's weights exact.
+#[derive(Clone, Copy)]
+pub(super) enum RecordKind {
+    Plain,
+    Narrow,
+    Wide,
+}
+
+impl RecordKind {
+    pub fn of(batches: &[SpooledEdges], duplicates: Duplicates) -> Self {
+        let mut weights = batches.iter().filter_map(|batch| batch.weights.as_ref());
+        let needs_f64 =
+            weights.any(|weights| matches!(weights.weight_type, WeightType::U32 | WeightType::F64));
+        // A sum counts the parallel edges, so it gives weights to a graph that had none.
+        let is_weighted =
+            batches.iter().any(SpooledEdges::is_weighted) || duplicates == Duplicates::Sum;
+
+        if needs_f64 {
+            Self::Wide
+        } else if is_weighted {
+            Self::Narrow
+        } else {
+            Self::Plain
+        }
+    }
+
+    /// The size of a record.
+    pub fn bytes(self) -> usize {
+        match self {
+            Self::Plain => size_of::<PlainArc>(),
+            Self::Narrow => size_of::<WeightedArc<f32>>(),
+            Self::Wide => size_of::<WeightedArc<f64>>(),
+        }
+    }
+}
+
 impl ShardSorter<'_> {
-    /// Writes the ranks and the shards, and returns the catalog of the whole store. The arcs are
-    /// sorted as the smallest records that keep their weights exact.
+    /// Writes the ranks and the shards, and returns the catalog of the whole store.
     pub fn write_shards(
         &self,
         batches: Vec<SpooledEdges>,
         numbering: Numbering,
         writer: &mut StoreWriter,
     ) -> Result<Catalog> {
-        let mut weights = batches.iter().filter_map(|batch| batch.weights.as_ref());
-        let needs_f64 =
-            weights.any(|weights| matches!(weights.weight_type, WeightType::U32 | WeightType::F64));
-        // A sum counts the parallel edges, so it gives weights to a graph that had none.
-        let is_weighted =
-            batches.iter().any(SpooledEdges::is_weighted) || self.duplicates == Duplicates::Sum;
-
-        if needs_f64 {
-            self.write_shards_as::<WeightedArc<f64>>(batches, numbering, writer)
-        } else if is_weighted {
-            self.write_shards_as::<WeightedArc<f32>>(batches, numbering, writer)
-        } else {
-            self.write_shards_as::<PlainArc>(batches, numbering, writer)
+        match RecordKind::of(&batches, self.duplicates) {
+            RecordKind::Plain => self.write_shards_as::<PlainArc>(batches, numbering, writer),
+            RecordKind::Narrow => {
+                self.write_shards_as::<WeightedArc<f32>>(batches, numbering, writer)
+            }
+            RecordKind::Wide => {
+                self.write_shards_as::<WeightedArc<f64>>(batches, numbering, writer)
+            }
         }
     }
 
@@ -66,7 +96,8 @@ impl ShardSorter<'_> {
         let ranks = writer.ranks((0..vertices).map(Rank))?;
         let edges = batches.iter().map(SpooledEdges::edges).sum();
         let most_ends = ends.iter().copied().max().unwrap_or(0);
-        let sizes = budget.sort_sizes(vertices, edges, most_ends, size_of::<A>())?;
+        let sizes = EdgeSizes { count: edges, most_ends, arc_bytes: size_of::<A>() };
+        let sizes = budget.sort_sizes(vertices.into(), sizes).context("the edges do not fit")?;
         let buckets = SourceBuckets::cut(ends, sizes.bucket_arcs);
 
         observer.stage("partitioning", Some(edges));

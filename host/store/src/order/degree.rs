@@ -11,6 +11,7 @@ use std::cmp::Reverse;
 use std::fs::File;
 
 use anyhow::Result;
+use pramble_core::machine::scratch_folder;
 
 use super::kind::Order;
 use super::permutation::{Permutation, sort_by_small_key};
@@ -62,7 +63,7 @@ impl Store {
     /// Fails if this store is damaged, or if `file` or the scratch file cannot be written.
     pub fn write_in_degree_order(&self, file: &File, memory: u64) -> Result<()> {
         let permutation = Permutation::new(by_degree(&Topology::of(self)?))?;
-        let workspace = Workspace::within(memory, self.vertices(), std::env::temp_dir());
+        let workspace = Workspace::within(memory, self.vertices(), scratch_folder());
         let renumbered = Renumbered::scatter(self, permutation, &workspace)?;
         renumbered.write_copy(self, file, Layout::default(), |catalog| {
             catalog.order = Some(Order::Degree);

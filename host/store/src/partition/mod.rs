@@ -23,7 +23,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use pramble_core::atomic_file::{AtomicFile, folder_of};
-use pramble_core::machine::temporary_file;
+use pramble_core::machine::{scratch_folder, temporary_file};
 use pramble_core::progress::Observer;
 
 use crate::catalog::PartitionEntry;
@@ -98,7 +98,7 @@ pub fn by_branches(
         return Ok(kept);
     }
 
-    let scratch = std::env::temp_dir();
+    let scratch = scratch_folder();
     let file = temporary_file(&scratch)?;
     write(&file, &scratch).context("cannot write the partition")?;
     Store::open(file, store.container().name(), Trust::Verify)

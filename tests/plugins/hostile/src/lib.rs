@@ -7,11 +7,12 @@ use pramble_sdk::bindings::pramble::plugin::lockstep::{
     self, Direction, Dispatch, Operator, Scope, Step,
 };
 use pramble_sdk::bindings::pramble::plugin::report;
-use pramble_sdk::{Algorithm, Frontier, Graph, Id, Plugin, Result, Summary, Table, log};
+use pramble_sdk::{Algorithm, Atomic, Frontier, Graph, Id, Plugin, Result, Summary, Table, log};
 
 struct Hostile {
     case: String,
     rows: Table<(Id, u64)>,
+    flag: Atomic<u32>,
 }
 
 /// Compiles to `memory.fill`, which runs as the host's code.
@@ -59,6 +60,7 @@ impl Algorithm for Hostile {
         plugin.name("hostile", "Tests the sandbox \x1b[2J<b>");
         Self {
             case: plugin.text("case", "nothing", "What to do"),
+            flag: plugin.atomic("flag", 0),
             rows: plugin.table(["id", "value"]),
         }
     }
@@ -94,6 +96,23 @@ impl Algorithm for Hostile {
             "length" => report::emit(unsafe {
                 std::slice::from_raw_parts(with_exposed_provenance_mut(0xf000_0000), 0x0800_0000)
             }),
+            // wasmtime counts the bytes of a call, whichever vertices they name.
+            "large-frontier" => drop(lockstep::Frontier::new(&vec![0; 50_000_000])),
+            "many-frontiers" => loop {
+                std::mem::forget(graph.frontier([]));
+            },
+            "poll" => {
+                let flag = self.flag;
+                let first = graph.vertex(0);
+                let last = graph.vertex(graph.vertex_count() - 1);
+                vertices.for_each(move |v| {
+                    if v == last {
+                        flag.set(first, 1);
+                    } else if v == first && flag.poll(v) == 0 {
+                        while flag.poll(v) == 0 {}
+                    }
+                });
+            }
             "cells" => report::emit(&[1, 2, 3]),
             "stranger" => report::emit(&[4_000_000, 0]),
             "kernel" => drop(step(Scope::Owned, vec![0; 5000])),

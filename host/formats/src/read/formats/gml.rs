@@ -153,7 +153,7 @@ impl GmlParser<'_> {
         match &closed[..] {
             b"node" => {
                 let key = item.id.context("the node has no id; add one")?;
-                self.collector.importer.label(key, &item.label)?;
+                self.collector.importer.label(key, &item.label);
                 self.gatherer.add_vertex(key, self.collector)
             }
             b"edge" => {

@@ -242,7 +242,7 @@ impl GraphmlParser<'_> {
                 *weight = Some(parse_weight(&text)?);
             }
             (OpenElement::Label(text), Some(OpenElement::Node(key))) => {
-                self.collector.importer.label(*key, text.trim())?;
+                self.collector.importer.label(*key, text.trim());
             }
             (OpenElement::Node(key), _) => self.undirected.add_vertex(key, self.collector)?,
             (OpenElement::Edge { ends, orientation, weight }, _) => {

@@ -232,7 +232,8 @@ fn read_label(line: &[u8], vertices: NumberedVertices, collector: &Collector) ->
     };
 
     let label = collector.text(label.unwrap_or_default())?;
-    collector.importer.label(vertices.parse(number, collector)?, &label)
+    collector.importer.label(vertices.parse(number, collector)?, &label);
+    Ok(())
 }
 
 /// Whether the `word` after an edge's ends is meant as its weight. It may instead say how to draw

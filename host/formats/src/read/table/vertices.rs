@@ -134,7 +134,8 @@ impl<'a> VertexReader<'a> {
         let end = if self.label_takes_rest { width } else { width.min(self.label_column + 1) };
         let words: Vec<_> = (self.label_column..end).map(|column| fields.get(column)).collect();
         let label = words.join(&b' ');
-        self.collector.importer.label(key, &self.collector.text(&label)?)
+        self.collector.importer.label(key, &self.collector.text(&label)?);
+        Ok(())
     }
 
     fn key(&self, id: &[u8]) -> Result<Key> {

@@ -1,8 +1,8 @@
-//! The plugins' descriptions and the open graphs, which admission needs for every job.
+//! The plugins' descriptions, which admission needs for every job.
 //!
-//! Describing a plugin takes a sandbox process, and opening a graph checks its large index. So both
-//! are kept. An entry holds only for one [version](FileVersion) of its file, so nothing needs to
-//! tell a cache that a file was replaced.
+//! Describing a plugin takes a sandbox process, so the description is kept. An entry holds only for
+//! one [version](FileVersion) of its file, so nothing needs to tell the cache that a file was
+//! replaced.
 
 use std::collections::HashMap;
 use std::os::unix::fs::MetadataExt;
@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
-use pramble_runtime::{Graph, Plugin};
+use pramble_runtime::Plugin;
 
 /// The most plugins whose descriptions are kept. A cache that is full is emptied.
 const MAX_DESCRIPTIONS: usize = 256;
@@ -61,28 +61,5 @@ impl PluginCache {
             plugins.clear();
         }
         plugins.insert(key, plugin);
-    }
-}
-
-/// Open graphs, by the paths of their stores.
-#[derive(Default)]
-pub(crate) struct GraphCache(Mutex<HashMap<PathBuf, CachedGraph>>);
-
-#[derive(Clone)]
-struct CachedGraph {
-    version: FileVersion,
-    graph: Arc<Graph>,
-}
-
-impl GraphCache {
-    /// The graph of this `version` of a store, if that is the one that is kept.
-    pub fn get(&self, store: &Path, version: FileVersion) -> Option<Arc<Graph>> {
-        let cached = self.0.lock().unwrap().get(store).cloned()?;
-        (cached.version == version).then_some(cached.graph)
-    }
-
-    /// Keeps a graph, in place of any other version of its store.
-    pub fn insert(&self, store: &Path, version: FileVersion, graph: Arc<Graph>) {
-        self.0.lock().unwrap().insert(store.into(), CachedGraph { version, graph });
     }
 }
