@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use clap::{Args, Subcommand};
-use pramble::{Observer, Server};
+use pramble::Observer;
 use pramble_server::admin::{self, CheckReport};
 use serde_json::json;
 
@@ -72,7 +72,7 @@ enum AdminCommand {
 /// Carries out a subcommand of `pramble admin`.
 pub fn run(arguments: AdminArguments, console: &Console) -> Result<()> {
     let config = &arguments.server.config;
-    let open = || Server::open(config);
+    let open = || admin::open(config);
     match arguments.command {
         AdminCommand::Jobs { tenant, state, json } => {
             let jobs = admin::jobs(&open()?, tenant.as_deref(), state.as_deref())?;

@@ -58,7 +58,7 @@ fn a_bad_name_a_taken_folder_and_a_missing_toolchain_each_get_their_remedy() {
 
 #[test]
 fn a_debug_build_names_the_array_and_every_caller() {
-    let scratch = Scratch::with("empty", "");
+    let scratch = Scratch::with("empty", "# no edges\n");
     scratch
         .run(&format!("plugin build {ROOT}/tests/plugins/mistakes --debug -o debug.wasm"))
         .succeeds();

@@ -5,13 +5,14 @@
 //! tenants. So nothing opens a folder that has *unknown* files, which its database cannot account
 //! for. The operator then restores the right database, or sets those files aside.
 
-use std::fs;
 use std::path::{Path, PathBuf};
+use std::{fs, io};
 
 use anyhow::{Context, Result, bail};
 use pramble_core::atomic_file::save;
 
 use crate::database::{Database, Inventory};
+use crate::disk::is_low;
 use crate::storage::{DataFolder, entries, tenant_at};
 
 /// A folder of data, compared with its database.
@@ -29,7 +30,12 @@ impl Account {
         // A record is made before its files and outlives them, so the files are listed first.
         let tenants = entries(&data.tenants())?;
         let jobs = entries(&data.jobs())?;
-        let identity = fs::read_to_string(data.identity()).ok();
+        let identity = match fs::read_to_string(data.identity()) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => None,
+            read => {
+                Some(read.with_context(|| format!("cannot read {}", data.identity().display()))?)
+            }
+        };
         let log = data.database().with_extension("db-wal");
         let has_log = log.metadata().is_ok_and(|log| log.len() > 0);
 
@@ -58,9 +64,14 @@ impl Account {
         Ok(Self { database, inventory, unknown })
     }
 
+    /// Whether an earlier release wrote the database.
+    pub fn needs_migration(&self) -> bool {
+        self.inventory.is_outdated()
+    }
+
     /// Moves the unknown files to a new folder within `set-aside`, and returns that folder.
     pub fn set_aside(&mut self, data: &DataFolder) -> Result<PathBuf> {
-        let parent = data.path().join("set-aside");
+        let parent = data.set_aside();
         let folder =
             (1..).map(|number| parent.join(number.to_string())).find(|path| !path.exists());
         let folder = folder.expect("some number is free");
@@ -78,13 +89,20 @@ impl Account {
 /// files, and then leaves everything as it was.
 pub(crate) fn open_database(data: &DataFolder) -> Result<Database> {
     data.create()?;
+    // An upload that a crash cut short may hold the space that the database needs to open.
+    if is_low(data.path())
+        && let Ok(_lock) = data.lock()
+    {
+        data.clear_work()?;
+    }
     let mut account = Account::of(data)?;
+    // The database must not change under a server of an earlier release.
+    let _lock = account.needs_migration().then(|| data.lock()).transpose()?;
 
     // Release 0.1.0 kept no record of the jobs that it was deleting, so a crash could leave their
     // files. Its folders must still open, but nothing proves that those files are unwanted.
     let has_only_jobs = account.unknown.iter().all(|path| path.starts_with(data.jobs()));
     if account.inventory.version == 1 && has_only_jobs && !account.unknown.is_empty() {
-        let _lock = data.lock()?;
         account.set_aside(data)?;
     }
 

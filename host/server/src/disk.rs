@@ -72,8 +72,8 @@ impl DiskReserve {
         }
     }
 
-    /// SQLite calls some of its failures on a full disk errors of I/O.
-    fn is_to_blame(&self, error: &Error) -> bool {
+    /// Whether `error` comes of a full disk. SQLite calls some such failures errors of I/O.
+    pub fn is_to_blame(&self, error: &Error) -> bool {
         let is_io =
             matches!(sqlite_code(error), Some(ErrorCode::SystemIoFailure | ErrorCode::CannotOpen));
         is_out_of_space(error) || (is_io && is_low(&self.folder))

@@ -19,7 +19,6 @@ use pramble_core::error::ErrorKind;
 use tracing::{error, info};
 
 use crate::database::{JobEnd, JobRecord, JobState, Tenant};
-use crate::disk::is_out_of_space;
 use crate::execution::run_job;
 use crate::logging::log_failure;
 use crate::order::JobOrder;
@@ -77,7 +76,8 @@ pub(crate) fn reconcile(service: &Arc<Service>) -> Result<()> {
         }
     }
     for (id, control) in &jobs.running {
-        if !wanted.contains(id) {
+        if !wanted.contains(id) && !control.stop_requested() {
+            info!(job = id, "job stopped, since it was cancelled or its tenant may not run it");
             control.request_stop();
         }
     }
@@ -97,6 +97,11 @@ pub(crate) fn accept(
     files: &str,
 ) -> Result<String> {
     let id = new_job_id()?;
+    let ticket = Ticket { job: id.clone(), tenant: tenant.id, share: order.share() };
+    let quota = service.config().quota(&tenant.name);
+
+    // Without the lock, a reconciliation in between could queue the job a second time.
+    let mut jobs = service.tracker.lock();
     service.database.add_job(&id, tenant.id, order, files)?;
     info!(
         tenant = tenant.name,
@@ -105,10 +110,9 @@ pub(crate) fn accept(
         graph = order.graph,
         "job accepted"
     );
+    jobs.queue.push(ticket, quota);
+    drop(jobs);
 
-    let ticket = Ticket { job: id.clone(), tenant: tenant.id, share: order.share() };
-    let quota = service.config().quota(&tenant.name);
-    service.tracker.lock().queue.push(ticket, quota);
     start_what_fits(service);
     Ok(id)
 }
@@ -174,7 +178,7 @@ fn run_to_end(service: &Arc<Service>, ticket: &Ticket, control: &SubprocessContr
     let started = Instant::now();
     let exit = run_catching_failures(service, ticket, control);
     let partial_result = service.data.job(&ticket.job).result();
-    if !matches!(exit, SubprocessExit::Done(_)) {
+    if matches!(exit, SubprocessExit::Failed { .. }) {
         // On a full disk, this makes room for the record of the failure.
         let _ = fs::remove_file(&partial_result);
     }
@@ -254,7 +258,7 @@ pub(crate) fn delete(service: &Arc<Service>, job: &JobRecord) -> Result<()> {
         cancel(service, job)?;
     }
     if let Err(error) = service.database.remove_job(&job.id) {
-        if !is_out_of_space(&error) {
+        if !service.data.reserve().is_to_blame(&error) {
             return Err(error);
         }
         // Even the reserve is used up, so the job's own files must make the room.

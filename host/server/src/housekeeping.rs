@@ -87,17 +87,24 @@ fn sweep(service: &Arc<Service>) -> Result<()> {
         if let Some(id) = tenant_at(&folder).filter(|&id| id <= last_tenant)
             && database.tenant(id)?.is_none()
         {
-            remove_folder(&folder)?;
-            info!(id, "deleted the files of a removed tenant");
+            let removed = remove_folder(&folder);
+            go_on_after(removed.inspect(|()| info!(id, "deleted the files of a removed tenant")));
         }
     }
 
     for id in database.deleted_jobs()? {
-        dispatch::delete_files(service, &id)?;
+        go_on_after(dispatch::delete_files(service, &id));
     }
     for job in database.expired_jobs(SystemTime::now() - service.config().keep_results.0)? {
-        dispatch::delete(service, &job)?;
-        info!(job = job.id, "job expired");
+        let deleted = dispatch::delete(service, &job);
+        go_on_after(deleted.inspect(|()| info!(job = job.id, "job expired")));
     }
     database.checkpoint()
+}
+
+/// Logs a failure to delete something, which must not keep the sweep from deleting the rest.
+fn go_on_after(deletion: Result<()>) {
+    if let Err(error) = deletion {
+        log_failure(&error);
+    }
 }

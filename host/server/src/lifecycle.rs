@@ -13,7 +13,7 @@ use anyhow::{Context, Result, bail, ensure};
 use pramble_core::os;
 use pramble_sandbox::confine::{Shortfall, shortfalls_of_this_machine};
 use tokio::net::TcpListener;
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio_rustls::TlsAcceptor;
 use tracing::{error, info, warn};
 
@@ -32,15 +32,25 @@ const ACCEPT_PAUSE: Duration = Duration::from_millis(20);
 
 /// Serves until the server has drained. `config_path` is where its configuration came from.
 pub(crate) fn run(service: &Arc<Service>, config_path: &Path) -> Result<()> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    // A reload that comes while the server starts must wait, and not end it.
+    let hangup = runtime.block_on(async { signal(SignalKind::hangup()) })?;
+
     let _lock = service.data.lock()?;
     let config = service.config();
     let tls = check_config(service, &config)?;
     check_walls(&config)?;
     service.data.reserve().retry(|| service.data.prepare())?;
     service.data.reserve().has_room();
+    if service.data.set_aside().exists() {
+        let folder = service.data.set_aside().display().to_string();
+        warn!(
+            folder,
+            "files that the database did not know have been set aside; look through them"
+        );
+    }
 
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let served = runtime.block_on(serve(service, config_path, tls));
+    let served = runtime.block_on(serve(service, config_path, tls, hangup));
     // An import that is under way was never acknowledged, and ends with this process.
     runtime.shutdown_background();
     service.database.close()?;
@@ -80,6 +90,7 @@ async fn serve(
     service: &Arc<Service>,
     config_path: &Path,
     mut tls: Option<TlsAcceptor>,
+    mut hangup: Signal,
 ) -> Result<()> {
     let configured = service.config().listen;
     let listener = TcpListener::bind(configured).await;
@@ -88,7 +99,6 @@ async fn serve(
     let address = listener.local_addr()?;
 
     // The signals are caught before any job starts, so that every job gets its drain.
-    let mut hangup = signal(SignalKind::hangup())?;
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
     let mut drained = pin!(async {

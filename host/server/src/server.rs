@@ -64,7 +64,8 @@ impl Server {
                 "the tenant `{name}` exists; `pramble tenant rotate {name}` gives it a new token"
             );
         }
-        self.database.checkpoint()?;
+        // The change holds in the log too, so the token must be shown even if this fails.
+        let _ = self.database.checkpoint();
         Ok(token)
     }
 
@@ -76,7 +77,8 @@ impl Server {
     pub fn rotate_token(&self, name: &str) -> Result<String> {
         let token = new_token()?;
         ensure!(self.database.set_token(name, &digest(&token))?, no_tenant(name));
-        self.database.checkpoint()?;
+        // The change holds in the log too, so the token must be shown even if this fails.
+        let _ = self.database.checkpoint();
         Ok(token)
     }
 

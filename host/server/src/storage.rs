@@ -19,6 +19,7 @@
 
 use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io;
+use std::io::Write;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
@@ -85,11 +86,27 @@ impl DataFolder {
 
     /// Empties the folder of work in progress, and makes any folder that is missing.
     pub fn prepare(&self) -> Result<()> {
-        remove_folder(&self.work())?;
+        self.clear_work()?;
         for folder in [self.work(), self.jobs(), self.tenants()] {
             fs::create_dir_all(folder)?;
         }
         Ok(())
+    }
+
+    /// Deletes the work in progress. No server may be using it.
+    pub fn clear_work(&self) -> Result<()> {
+        remove_folder(&self.work())
+    }
+
+    /// Whether a new file can be written. A disk with free space may still be read-only, or be out
+    /// of inodes or of the user's quota.
+    pub fn is_writable(&self) -> bool {
+        tempfile::tempfile_in(&self.0).and_then(|mut file| file.write_all(&[0])).is_ok()
+    }
+
+    /// The folder that has the files which the database could not account for.
+    pub fn set_aside(&self) -> PathBuf {
+        self.0.join("set-aside")
     }
 
     /// The folder that has the storage of each tenant, under its id.

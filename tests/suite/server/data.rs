@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use serde_json::json;
 
 use super::{Server, wcc};
-use crate::support::{Scratch, wait_until};
+use crate::support::{Run, Scratch, wait_until};
 
 /// A server whose tenant has a graph and a result. Returns the token and the job too.
 fn with_data() -> (Server, String, String) {
@@ -188,4 +188,49 @@ fn a_backup_under_load_restores_and_serves_the_same_results() {
         wait_until(|| count("queued") + count("running") == 0);
         assert_eq!(count("failed"), 0);
     }
+}
+
+#[test]
+fn a_client_that_resumes_does_not_get_a_damaged_result_whole() {
+    let (server, token, _) = with_data();
+    let alice = server.with(&token);
+    let pairs = String::from_iter((0..50_000).map(|at| format!("{at} {}\n", at + 50_000)));
+    alice.expect("PUT /v1/graphs/large", pairs, 200);
+    let job = alice.submit(json!({"plugin": "wcc", "graph": "large"}));
+    alice.wait(&job);
+    let result = format!("{}/result", folder_of(&job));
+    let mut flipped = server.scratch.read(&result);
+    flipped[20] ^= 1;
+    server.scratch.write(&result, flipped);
+
+    let id = job.rsplit('/').next().unwrap();
+    let fetch = format!("remote fetch {id} -o result.tsv --server {}", server.url);
+    let run = Run::of(server.scratch.command(&fetch).env("PRAMBLE_TOKEN", &token));
+    assert!(run.status != Some(0) && !server.scratch.path("result.tsv").exists(), "{run:?}");
+}
+
+#[test]
+fn data_that_is_not_there_is_not_backed_up() {
+    let scratch = Scratch::with("pramble.toml", "");
+    scratch.run("admin backup copy").fails(1, &["server.db is missing"]);
+    assert_eq!(scratch.files(), ["pramble.toml"]);
+}
+
+#[test]
+fn a_resumed_tenant_has_the_usual_time_to_fetch_its_results() {
+    let (mut server, token, job) = with_data();
+    server.scratch.run("tenant suspend alice").succeeds();
+    server.stop();
+    let database = rusqlite::Connection::open(server.scratch.path("pramble-data/server.db"));
+    database.unwrap().execute("UPDATE jobs SET finished = 1", []).unwrap();
+    server.scratch.run("tenant resume alice").succeeds();
+
+    // The sweep that deletes the jobs of a removed tenant shows that old ones had their turn too.
+    server.restart();
+    let bob = server.add_tenant("bob");
+    let passing = server.with(&bob).submit(wcc());
+    server.with(&bob).wait(&passing);
+    server.scratch.run("tenant remove bob").succeeds();
+    wait_until(|| !server.scratch.path(&folder_of(&passing)).exists());
+    assert_eq!(server.with(&token).call(&format!("GET {job}/result")).0, 200);
 }

@@ -88,6 +88,8 @@ struct Model {
     acknowledged: usize,
     refused_as_full: usize,
     results_checked: usize,
+    /// The jobs whose deletion was cut short.
+    perhaps_cancelled: Vec<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -146,6 +148,9 @@ impl Model {
                 }
                 Ok(other) => panic!("{request:?} got {other:?}"),
                 Err(_) => {
+                    if let Request::DeleteJob(job) = &request {
+                        self.perhaps_cancelled.push(format!("/v1/jobs/{job}"));
+                    }
                     self.in_doubt = Some(request);
                     return;
                 }
@@ -208,8 +213,12 @@ impl Model {
                 "failed" => {
                     assert!(record["error"].as_str().unwrap().contains("disk is full"), "{record}")
                 }
-                // Its deletion was cut short.
-                state => assert_eq!(state, "cancelled"),
+                state => {
+                    assert!(
+                        state == "cancelled" && self.perhaps_cancelled.contains(&job),
+                        "{record}"
+                    )
+                }
             }
         }
     }
@@ -230,6 +239,7 @@ fn nothing_acknowledged_is_lost_through_200_full_disks_and_kills() {
             acknowledged: 0,
             refused_as_full: 0,
             results_checked: 0,
+            perhaps_cancelled: Vec::new(),
         });
         for model in &models {
             // This leaves the compiled code in the tenant's cache.

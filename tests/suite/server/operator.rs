@@ -169,10 +169,17 @@ fn the_process_that_parses_an_upload_has_a_seccomp_filter() {
     let server = Server::start("");
     let token = server.add_tenant("one");
     let edges = String::from_iter((0..200_000).map(|at| format!("a{at} b{at}\n")));
+    let read = |process: u32, file: &str| {
+        std::fs::read_to_string(format!("/proc/{process}/{file}")).unwrap_or_default()
+    };
+    // A container may have given every process a filter.
+    let filters = |process| {
+        let status = read(process, "status");
+        status.lines().find_map(|line| line.strip_prefix("Seccomp_filters:\t")?.parse::<u32>().ok())
+    };
     let is_filtered = |process: u32| {
-        let read =
-            |file| std::fs::read_to_string(format!("/proc/{process}/{file}")).unwrap_or_default();
-        read("cmdline").contains("import") && read("status").contains("Seccomp:\t2")
+        read(process, "cmdline").contains("import")
+            && filters(process) > filters(server.process.id())
     };
     std::thread::scope(|scope| {
         scope.spawn(|| server.with(&token).expect("PUT /v1/graphs/large", &edges, 200));

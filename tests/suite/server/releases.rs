@@ -18,6 +18,12 @@ fn its_tenant_uploads_results_and_jobs_are_all_there() {
     let scratch = Scratch::new();
     let archive = flate2::read::GzDecoder::new(File::open(fixture("server.tar.gz")).unwrap());
     tar::Archive::new(archive).unpack(scratch.path("")).unwrap();
+
+    // Until a server migrates the folder, the release that wrote it can still open it.
+    scratch.write("pramble.toml", "");
+    scratch.run("admin check").succeeds();
+    scratch.run("admin backup copy").fails(1, &["earlier release", "copy the whole folder"]);
+
     let server = Server::start_in(scratch, "keep_results = '99years'");
     let tenant = server.with(TOKEN);
     let result = |job: &str| {

@@ -27,8 +27,8 @@ pub use self::files::{
 pub use self::landlock::{Landlock, Rights, restrict_files};
 pub use self::memory::{HUGE_PAGE, return_freed_memory, total_memory, trim_heap, use_huge_pages};
 pub use self::process::{
-    die_with_parent, finite_size_limits, limit_resources, raise_open_files, start_supervised,
-    system_paths, user_id, was_killed,
+    die_with_parent, finite_size_limits, limit_resources, may_be_refused, raise_open_files,
+    start_supervised, system_paths, user_id, was_killed,
 };
 pub use self::reservation::{Reservation, Sharing};
 pub use self::seccomp::{forbid_new_code, restrict_calls};

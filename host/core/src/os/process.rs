@@ -54,6 +54,13 @@ pub fn was_killed(status: ExitStatus) -> bool {
     status.signal() == Some(Signal::KILL.as_raw())
 }
 
+/// Whether a process ended as one does that is refused memory or a larger file: by itself, by
+/// SIGABRT or by SIGXFSZ.
+pub fn may_be_refused(status: ExitStatus) -> bool {
+    let signals = [Signal::ABORT.as_raw(), Signal::XFSZ.as_raw()];
+    status.signal().is_none_or(|signal| signals.contains(&signal))
+}
+
 /// Lowers this process's limits for good: to so many open files and seconds of CPU time, and to
 /// no core dump and no locked memory. A limit that is lower already stays.
 ///

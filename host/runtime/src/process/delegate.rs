@@ -190,10 +190,10 @@ impl<'a> SandboxProcess<'a> {
         };
 
         // A process that is refused memory aborts, with no word to its parent.
-        if let Some(advice) = size_limits_advice() {
-            ErrorKind::Limit.error(format!("its sandbox process died ({status}); {advice}"))
-        } else if os::was_killed(status) {
+        if os::was_killed(status) {
             ErrorKind::Limit.error("its sandbox process was killed, probably for lack of memory")
+        } else if let Some(advice) = size_limits_advice().filter(|_| os::may_be_refused(status)) {
+            ErrorKind::Limit.error(format!("its sandbox process died ({status}); {advice}"))
         } else {
             ErrorKind::Plugin.error(format!("its sandbox process died ({status})"))
         }

@@ -9,8 +9,9 @@
 //!    ended has kept its plugin and graph from changing, so it runs on the right ones after a restore.
 //! 4. Give the copy of the database its name. Without that, the folder is refused as incomplete.
 
-use std::fs::{self, File};
+use std::fs::{self, File, Permissions};
 use std::io;
+use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
@@ -40,6 +41,8 @@ pub fn back_up(server: &Server, folder: &Path) -> Result<Vec<String>> {
         folder.display()
     );
     copy.create()?;
+    // The folder may have been there, and open to all.
+    fs::set_permissions(copy.path(), Permissions::from_mode(0o700))?;
     copy_all(server, &copy)
         .with_context(|| format!("the backup in {} is incomplete", folder.display()))
 }

@@ -54,9 +54,15 @@ pub fn check(config: &Path, folder: Option<&Path>, set_aside: bool) -> Result<Ch
         Some(database) => {
             let damage = database.damage()?.into_iter();
             report.problems.extend(damage.map(|fault| format!("the database is damaged: {fault}")));
-            // Migrating would change a database that may yet be put right.
-            if report.problems.is_empty() {
-                database.migrate()?;
+            if report.problems.is_empty() && account.needs_migration() {
+                // A check changes nothing, so that an earlier release can still open the folder.
+                let scratch = tempfile::tempdir()?;
+                let copy = DataFolder::new(scratch.path().into());
+                database.copy_to(&copy.database())?;
+                let migrated = Database::open(&copy.database(), copy.reserve())?;
+                migrated.migrate()?;
+                check_files(&data, &migrated, &mut report)?;
+            } else if report.problems.is_empty() {
                 check_files(&data, database, &mut report)?;
             }
         }

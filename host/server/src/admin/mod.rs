@@ -6,7 +6,7 @@
 mod backup;
 mod check;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use pramble_core::error::{ErrorKind, fail};
@@ -15,9 +15,12 @@ use serde::Serialize;
 
 pub use self::backup::back_up;
 pub use self::check::{CheckReport, check};
+use crate::accounting::Account;
+use crate::config::Config;
 use crate::database::{JobEnd, JobFilter};
 use crate::logging::Log;
 use crate::server::{Server, no_tenant};
+use crate::storage::DataFolder;
 pub use crate::usage::TenantUsage;
 use crate::usage::usage_of_tenants;
 
@@ -42,6 +45,29 @@ pub struct JobSummary {
     pub submitted: String,
     /// Why it failed.
     pub error: Option<String>,
+}
+
+/// As [`Server::open`], but neither makes nor migrates the data. A backup must not be of an empty
+/// server just because a volume is not mounted, nor close the way back to an earlier release.
+///
+/// # Errors
+///
+/// Fails as that method does, and if there is no database or one of an earlier release.
+pub fn open(config: &Path) -> Result<Server> {
+    let data = DataFolder::new(Config::read(config)?.data);
+    let database = data.database();
+    ensure!(
+        database.exists(),
+        "{} is missing; check --config and the volume, or add a tenant first",
+        database.display()
+    );
+    ensure!(
+        !Account::of(&data)?.needs_migration(),
+        "{} is of an earlier release. To back it up, stop its server and copy the whole folder; \
+         `pramble serve` then migrates it",
+        database.display()
+    );
+    Server::open(config)
 }
 
 /// As [`Server::serve`], with the log on standard error, in the format that the configuration says.

@@ -46,7 +46,9 @@ pub(super) async fn send_result(
         None => (send(file, 0..bytes, checksum, content_type).await?, None),
         Some(Ok(ranges)) if !ranges.is_empty() => {
             let (first, last) = ranges[0].clone().into_inner();
-            let mut response = send(file, first..last + 1, None, content_type).await?;
+            // A client that resumes a damaged result must not get the end that it was refused.
+            let checksum = checksum.filter(|_| last + 1 == bytes);
+            let mut response = send(file, first..last + 1, checksum, content_type).await?;
             *response.status_mut() = StatusCode::PARTIAL_CONTENT;
             (response, Some(format!("bytes {first}-{last}/{bytes}")))
         }
@@ -65,33 +67,46 @@ pub(super) async fn send_result(
     Ok(response)
 }
 
-/// Streams a `range` of a file. If that does not have the `expected` checksum, the response breaks
-/// off before its last chunk, so that no client takes it for whole.
+/// Streams a `range` of a file. If the file up to the end of that does not have the `expected`
+/// checksum, the response breaks off before its last chunk, so that no client takes it for whole.
 async fn send(
     mut file: File,
     range: Range<u64>,
     expected: Option<Checksum>,
     content_type: &str,
 ) -> ApiResult<Response> {
-    file.seek(SeekFrom::Start(range.start)).await?;
-    let length = range.end - range.start;
+    let Range { start, end } = range;
+    let mut read = Checksum::default();
+    if expected.is_some() {
+        while read.bytes < start {
+            read_chunk(&mut file, &mut read, start).await?;
+        }
+    } else {
+        read.bytes = file.seek(SeekFrom::Start(start)).await?;
+    }
 
-    let chunks = try_unfold((file, Checksum::default()), move |(mut file, mut sent)| async move {
-        if sent.bytes == length {
+    let chunks = try_unfold((file, read), move |(mut file, mut read)| async move {
+        if read.bytes == end {
             return Ok(None);
         }
-        let mut chunk = vec![0; (length - sent.bytes).min(CHUNK_BYTES) as usize];
-        file.read_exact(&mut chunk).await?;
-        sent.update(&chunk);
-        if sent.bytes == length && expected.is_some_and(|expected| expected != sent) {
+        let chunk = read_chunk(&mut file, &mut read, end).await?;
+        if read.bytes == end && expected.is_some_and(|expected| expected != read) {
             error!("a result is damaged; `pramble admin check` says which");
             return Err(io::Error::from(io::ErrorKind::InvalidData));
         }
-        Ok(Some((chunk, (file, sent))))
+        Ok(Some((chunk, (file, read))))
     });
     let headers = [
         (header::CONTENT_TYPE, content_type.to_owned()),
-        (header::CONTENT_LENGTH, length.to_string()),
+        (header::CONTENT_LENGTH, (end - start).to_string()),
     ];
     Ok((headers, Body::from_stream(chunks)).into_response())
+}
+
+/// Reads the next chunk before the offset `end`, and adds it to the checksum of what has been `read`.
+async fn read_chunk(file: &mut File, read: &mut Checksum, end: u64) -> io::Result<Vec<u8>> {
+    let mut chunk = vec![0; (end - read.bytes).min(CHUNK_BYTES) as usize];
+    file.read_exact(&mut chunk).await?;
+    read.update(&chunk);
+    Ok(chunk)
 }

@@ -8,9 +8,13 @@ use std::fs::{self, File};
 use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use axum::body::Body;
 use axum::http::{HeaderMap, header};
+use futures_util::StreamExt;
 use multer::{Constraints, Multipart, SizeLimit};
 use pramble_core::error::ErrorKind;
 use pramble_core::text::{parse_size, size};
@@ -27,6 +31,10 @@ use crate::name::Name;
 use crate::refusal::{ApiResult, Refusal};
 use crate::service::Service;
 use crate::subprocess::{Subprocess, SubprocessControl, SubprocessExit};
+
+/// The most bytes of a form that may arrive without giving any of a part's content. That is more
+/// than a socket buffers.
+const MAX_UNPARSED_BYTES: u64 = 32 << 20;
 
 /// The usual budget of an import, which sorts on disk beyond its budget.
 const IMPORT_MEMORY: u64 = 256 << 20;
@@ -71,6 +79,14 @@ pub(super) async fn receive(
         return Ok(GraphFiles { edges: vec![name.to_string()], vertices: None });
     };
 
+    // The parser holds all that it reads while it looks for the next part.
+    let unparsed = Arc::new(AtomicU64::new(0));
+    let counted = unparsed.clone();
+    let chunks = chunks.map(move |chunk| {
+        let chunk = chunk.map_err(io::Error::other)?;
+        let is_within = counted.fetch_add(chunk.len() as u64, Relaxed) <= MAX_UNPARSED_BYTES;
+        if is_within { Ok(chunk) } else { Err(io::Error::from(io::ErrorKind::InvalidData)) }
+    });
     let limits = Constraints::new().size_limit(SizeLimit::new().whole_stream(left));
     let mut form = Multipart::with_constraints(chunks, boundary, limits);
     let mut files = GraphFiles::default();
@@ -91,6 +107,7 @@ pub(super) async fn receive(
             }
             _ => return Err(misshapen()),
         };
+        let part = part.inspect(|_| unparsed.store(0, Relaxed));
         left -= upload.receive(&file, part, left).await?;
     }
     if files.edges.is_empty() { Err(misshapen()) } else { Ok(files) }

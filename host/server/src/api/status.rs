@@ -23,6 +23,8 @@ pub(super) async fn health(State(service): ServiceState) -> ApiResult<(StatusCod
             "draining\n"
         } else if !service.data.reserve().has_room() {
             "the disk is full\n"
+        } else if !service.data.is_writable() {
+            "the disk cannot be written\n"
         } else if service.database.tenants().is_err() || !service.data.database().exists() {
             "the database cannot be read\n"
         } else {

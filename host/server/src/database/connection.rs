@@ -6,9 +6,10 @@
 
 use std::path::Path;
 use std::sync::Mutex;
-use std::time::Duration;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use anyhow::{Context, Result};
+use rusqlite::config::DbConfig;
 use rusqlite::{Connection, Params, Row, ToSql};
 
 use crate::disk::DiskReserve;
@@ -39,6 +40,7 @@ impl Database {
     pub fn open(path: &Path, reserve: DiskReserve) -> Result<Self> {
         let connection = reserve.retry(|| {
             let connection = Connection::open(path)?;
+            keep_log_on_close(&connection, true)?;
             connection.busy_timeout(BUSY_TIMEOUT)?;
             connection.execute_batch(SETTINGS)?;
             // The first read makes the files of the log, which take space.
@@ -63,6 +65,7 @@ impl Database {
     pub fn close(&self) -> Result<()> {
         self.write(|connection| {
             connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?;
+            keep_log_on_close(connection, false)?;
             *connection = Connection::open_in_memory()?;
             Ok(())
         })
@@ -109,4 +112,16 @@ impl Database {
         let mut statement = connection.prepare(query)?;
         statement.query_and_then(parameters, from_row)?.collect()
     }
+}
+
+/// The last connection to close moves the log into the database, and deletes it. That must wait
+/// until the database is known to be the right one, since the log may belong to another.
+pub(super) fn keep_log_on_close(connection: &Connection, keep: bool) -> Result<()> {
+    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, keep)?;
+    Ok(())
+}
+
+/// A time as the database keeps it.
+pub(super) fn to_milliseconds(time: SystemTime) -> i64 {
+    time.duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as i64)
 }

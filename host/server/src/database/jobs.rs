@@ -18,7 +18,7 @@ use rusqlite::{Params, Row, TransactionBehavior, params};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::connection::Database;
+use super::connection::{Database, to_milliseconds};
 use crate::checksum::Checksum;
 use crate::order::JobOrder;
 
@@ -194,9 +194,10 @@ impl Database {
     }
 
     /// The jobs that ended before `time`, and all jobs of tenants that have been removed. Those of
-    /// a suspended tenant, who cannot fetch them, do not expire.
+    /// a suspended tenant, who cannot fetch them, count as ending when it is resumed.
     pub fn expired_jobs(&self, time: SystemTime) -> Result<Vec<JobRecord>> {
-        let clauses = "WHERE finished < ? AND tenant IN (SELECT id FROM tenants WHERE NOT suspended) \
+        let clauses = "WHERE finished < ?1 \
+                       AND tenant IN (SELECT id FROM tenants WHERE NOT suspended AND resumed < ?1) \
                        OR tenant NOT IN (SELECT id FROM tenants)";
         self.select_jobs(clauses, [to_milliseconds(time)])
     }
@@ -260,10 +261,6 @@ impl Database {
         let query = format!("SELECT {} FROM jobs {clauses}", JobRecord::COLUMNS);
         self.select(&query, parameters, JobRecord::from_row)
     }
-}
-
-fn to_milliseconds(time: SystemTime) -> i64 {
-    time.duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as i64)
 }
 
 fn from_milliseconds(milliseconds: i64) -> SystemTime {

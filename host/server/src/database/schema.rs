@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use anyhow::{Result, ensure};
 use rusqlite::{Connection, TransactionBehavior};
 
-use super::connection::Database;
+use super::connection::{Database, keep_log_on_close};
 
 /// Entry `i` takes the schema from version `i` to the next. Released entries never change.
 const MIGRATIONS: [&str; 2] = [
@@ -44,6 +44,8 @@ const MIGRATIONS: [&str; 2] = [
 ",
     "
     ALTER TABLE tenants ADD COLUMN suspended INTEGER NOT NULL DEFAULT 0;
+    -- When the tenant's last suspension ended.
+    ALTER TABLE tenants ADD COLUMN resumed INTEGER NOT NULL DEFAULT 0;
     -- The size and the CRC-32 of the result of a job that is done.
     ALTER TABLE jobs ADD COLUMN result_bytes INTEGER;
     ALTER TABLE jobs ADD COLUMN result_crc INTEGER;
@@ -81,6 +83,13 @@ fn version(connection: &Connection) -> Result<u32> {
     Ok(version)
 }
 
+impl Inventory {
+    /// Whether the database has tables, but not yet the latest.
+    pub fn is_outdated(&self) -> bool {
+        (1..MIGRATIONS.len() as u32).contains(&self.version)
+    }
+}
+
 impl Database {
     /// What the database accounts for, whatever the version of its schema.
     pub fn inventory(&self) -> Result<Inventory> {
@@ -108,6 +117,7 @@ impl Database {
     /// Brings the schema to the latest version, in one transaction.
     pub fn migrate(&self) -> Result<()> {
         self.write(|connection| {
+            keep_log_on_close(connection, false)?;
             let transaction =
                 connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
             let version = version(&transaction)?;

@@ -1,9 +1,11 @@
 //! The database's records of tenants.
 
+use std::time::SystemTime;
+
 use anyhow::Result;
 use rusqlite::{Params, Row, params};
 
-use super::connection::Database;
+use super::connection::{Database, to_milliseconds};
 
 /// A user of the server.
 #[derive(Clone)]
@@ -52,7 +54,9 @@ impl Database {
 
     /// Suspends or resumes a tenant. Returns false if there is no such tenant.
     pub fn set_suspended(&self, name: &str, suspended: bool) -> Result<bool> {
-        self.change("UPDATE tenants SET suspended = ? WHERE name = ?", params![suspended, name])
+        let statement =
+            "UPDATE tenants SET resumed = iif(suspended, ?, resumed), suspended = ? WHERE name = ?";
+        self.change(statement, params![to_milliseconds(SystemTime::now()), suspended, name])
     }
 
     /// All tenants, in the order of their names.
