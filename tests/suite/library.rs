@@ -5,6 +5,7 @@ use rand::Rng;
 
 use crate::cases::{self, Case, scalar};
 use crate::reference::Matrix;
+use crate::support::Scratch;
 
 const SEEDS: u64 = cases::SEEDS / 2;
 
@@ -111,6 +112,23 @@ fn spanner() {
                 before.iter().zip(after).all(|(before, after)| after <= (2.0 * k - 1.0) * before);
             assert!(holds, "seed {}", case.seed);
         });
+    }
+}
+
+#[test]
+fn a_spanner_of_a_clique_is_as_sparse_as_promised() {
+    let scratch = Scratch::new();
+    let vertices = 200;
+    let pairs = (0..vertices).flat_map(|one| (0..one).map(move |other| format!("{one} {other}\n")));
+    scratch.write("clique.txt", String::from_iter(pairs));
+    for k in [2, 3] {
+        let edges_for = |seed| {
+            let command = format!("run spanner clique.txt -p k={k} -p seed={seed} --verify");
+            scratch.run(&command).succeeds().lines().count() - 1
+        };
+        let mean = (0..5).map(edges_for).sum::<usize>() as f64 / 5.0;
+        let promised = f64::from(vertices).powf(1.0 + 1.0 / f64::from(k));
+        assert!(mean <= 2.0 * promised, "{mean} edges for k = {k}");
     }
 }
 

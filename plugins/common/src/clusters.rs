@@ -1,8 +1,8 @@
 //! Clusters by exponential start times (Miller, Peng and Xu, 2013).
 //!
 //! Each vertex starts a breadth-first search at a random time, and belongs to the search that
-//! reaches it first. Few start early, so the clusters are large; none starts later than `radius`
-//! after the first, so no cluster is deeper than that.
+//! reaches it first. Few start early, so the clusters are large; none starts after a given time,
+//! so no cluster is deeper than the whole hops in that time.
 
 use pramble_sdk::{Atomic, Buckets, Graph, Plugin, Random, Vertex};
 
@@ -23,12 +23,12 @@ impl Clusters {
         Self { claim }
     }
 
-    /// Grows the clusters, with head starts of mean 1 / `beta`. `radius` is below 65,535.
-    pub fn grow(self, graph: Graph, random: Random, beta: f64, radius: u32) {
+    /// Grows the clusters, with head starts of mean 1 / `beta`. `last_start` is below 65,535.
+    pub fn grow(self, graph: Graph, random: Random, beta: f64, last_start: f64) {
         let claim = self.claim;
         let everyone = graph.vertices().filter(move |v| {
             let head_start = -(1.0 - random.unit(graph.id(v))).ln() / beta;
-            let start = (f64::from(radius) - head_start).max(0.0);
+            let start = (last_start - head_start).max(0.0);
             claim.set(v, ((start * 65536.0) as u64) << 32 | v.index() as u64);
             true
         });

@@ -43,7 +43,7 @@ impl Algorithm for Ldd {
         let Self { beta, random, clusters, cluster, .. } = *self;
         let radius = (2.0 * (f64::from(graph.vertex_count()) + 1.0).ln() / beta) as u32;
         for attempt in 0u64.. {
-            clusters.grow(graph, random.fork(attempt), beta, radius);
+            clusters.grow(graph, random.fork(attempt), beta, f64::from(radius));
             graph.vertices().for_each(move |v| cluster.set(v, graph.id(clusters.center(graph, v))));
             let cut_arcs = graph.vertices().out_lists().sum(move |v, neighbors| {
                 let own = cluster.get(v);

@@ -49,7 +49,9 @@ impl Algorithm for Spanner {
     fn peval(&self, graph: Graph) -> Result {
         let Self { k, clusters, arrival, edges, .. } = *self;
         let beta = f64::from(graph.vertex_count().max(2)).ln() / f64::from(k);
-        clusters.grow(graph, self.random, beta, k - 1);
+        // The last start is just short of k hops. That keeps the radius to k - 1, and with an
+        // earlier one, too many vertices of a dense graph would start clusters of their own.
+        clusters.grow(graph, self.random, beta, f64::from(k).next_down());
         graph.vertices().for_each(move |v| arrival.set(v, clusters.arrival(graph, v)));
         self.count.give(graph.vertices().out_lists().sum(move |v, neighbors| {
             EARLIER.with_borrow_mut(|earlier| {

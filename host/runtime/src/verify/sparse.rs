@@ -102,7 +102,7 @@ fn spanner_size(graph: &[Vec<usize>], k: f64, seed: f64) -> usize {
     let start_of = |vertex: usize| {
         let uniform = (draw(seed, &[vertex as u64]) >> 11) as f64 / (1u64 << 53) as f64;
         let head_start = -(1.0 - uniform).ln() / beta;
-        ((k - 1.0 - head_start).max(0.0) * TICKS_PER_HOP) as u64
+        ((k.next_down() - head_start).max(0.0) * TICKS_PER_HOP) as u64
     };
 
     // An arrival is a time and then a centre, so the lesser centre wins a tie.
