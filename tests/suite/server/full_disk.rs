@@ -114,11 +114,11 @@ impl Model {
         }
     }
 
-    /// Makes requests until the server is gone.
-    fn work(&mut self, url: &str) {
+    /// Makes requests until the server is gone, or the tenant `has_enough`.
+    fn work(&mut self, url: &str, has_enough: impl Fn(&Self) -> bool) {
         let token = self.token.clone();
         let caller = Caller { url, token: &token };
-        loop {
+        while !has_enough(self) {
             let request = self.draw();
             let name = self.name;
             let answer = match &request {
@@ -246,13 +246,21 @@ fn nothing_acknowledged_is_lost_through_200_full_disks_and_kills() {
             server.with(&model.token).expect("GET /v1/plugins/wcc", (), 200);
         }
 
-        for _ in 0..200 {
+        for round in 0..200 {
+            // On a busy machine few uploads outrun the kill, so some rounds start undisturbed.
+            if round % 20 == 0 {
+                for model in &mut models {
+                    model.work(&server.url, |model| model.jobs.len() >= 2);
+                    model.check(server.with(&model.token.clone()));
+                }
+            }
+
             let [before_filling, before_killing] =
                 [200, 100].map(|most| Duration::from_millis(random.random_range(0..most)));
             let left_free = [0, 0, 20_000, 300_000][random.random_range(0..4)];
             std::thread::scope(|scope| {
                 for model in &mut models {
-                    scope.spawn(|| model.work(&server.url));
+                    scope.spawn(|| model.work(&server.url, |_| false));
                 }
                 std::thread::sleep(before_filling);
                 disk.fill(left_free);
