@@ -39,7 +39,7 @@ pub use pramble_core::progress::Observer;
 pub use pramble_engine::fixpoint::GranularityStats;
 pub use pramble_engine::schedule::{Granularity, Mode, Partitioner};
 pub use pramble_formats::generate::{Generator, Topology};
-pub use pramble_formats::read::{DecimalMark, Format, ReadOptions};
+pub use pramble_formats::read::{DecimalMark, Format, ReadEdge, ReadOptions, Reading};
 pub use pramble_formats::write::{OutputFormat, Value};
 pub use pramble_runtime::{
     Checked, Graph, Info, Job, Listing, Outcome, Plan, Plugin, RoundStats, Runtime, Stats,

@@ -1,4 +1,4 @@
-//! `pramble info`: prints a graph's size and properties.
+//! `pramble info`: prints a graph's size and properties, and how its file was read.
 //!
 //! The table for people is made from the JSON, so the two always have the same entries.
 
@@ -7,6 +7,8 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
+use pramble_core::text::printable;
+use serde_json::Value;
 
 use crate::console::Console;
 use crate::input::InputOptions;
@@ -46,14 +48,33 @@ pub fn run(arguments: InfoArguments, console: &Console) -> Result<()> {
     }
     console.clear();
 
-    let info = serde_json::to_value(graph.info())?;
+    let mut info = serde_json::to_value(graph.info())?;
     if arguments.json {
-        writeln!(Stdout, "{info:#}")?;
-    } else if let Some(entries) = info.as_object() {
-        for (name, value) in entries {
-            if !value.is_null() {
-                writeln!(Stdout, "{:14}{value}", name.replace('_', " "))?;
-            }
+        if let Some(reading) = graph.reading() {
+            info["read"] = serde_json::to_value(reading)?;
+        }
+        return Ok(writeln!(Stdout, "{info:#}")?);
+    }
+    print_entries(&info)?;
+
+    let Some(reading) = graph.reading() else { return Ok(()) };
+    writeln!(Stdout)?;
+    print_entries(&serde_json::to_value(reading)?)?;
+    let link = if graph.info().directed { "->" } else { "--" };
+    for (at, edge) in reading.first_edges.iter().enumerate() {
+        let name = if at == 0 { "first edges" } else { "" };
+        let [source, target] = [&edge.source, &edge.target].map(|id| printable(id));
+        let weight = edge.weight.map(|weight| format!(", weight {weight}")).unwrap_or_default();
+        writeln!(Stdout, "{name:14}{source} {link} {target}{weight}")?;
+    }
+    Ok(())
+}
+
+/// Prints a line for each entry of a JSON object that is one plain value.
+fn print_entries(object: &Value) -> Result<()> {
+    for (name, value) in object.as_object().into_iter().flatten() {
+        if !value.is_null() && !value.is_array() {
+            writeln!(Stdout, "{:14}{}", name.replace('_', " "), printable(&value.to_string()))?;
         }
     }
     Ok(())

@@ -23,7 +23,15 @@ pub struct InputOptions {
     #[arg(long)]
     pub undirected: bool,
 
-    /// A file of vertices, `id [label]` a line, for those that no edge names
+    /// Keep the ids of the sources apart from those of the targets, as left:1 and right:1
+    #[arg(long)]
+    pub bipartite: bool,
+
+    /// The file to read in an archive or a folder, or the sheet in a workbook
+    #[arg(long, value_name = "NAME", visible_alias = "sheet")]
+    pub member: Option<String>,
+
+    /// A table of vertices, with their ids and perhaps labels, for those that no edge names
     #[arg(long, value_name = "FILE")]
     pub vertices: Option<PathBuf>,
 
@@ -53,7 +61,7 @@ pub struct InputOptions {
     #[arg(long, value_name = "COLUMN")]
     pub target_column: Option<String>,
 
-    /// The column of weights, or their attribute in GraphML and GML
+    /// The column of weights, or their attribute in formats such as GraphML
     #[arg(long, value_name = "COLUMN")]
     pub weight_column: Option<String>,
 
@@ -78,7 +86,7 @@ pub struct InputOptions {
     #[arg(long, value_enum, value_name = "MARK")]
     pub decimal: Option<DecimalMark>,
 
-    /// Keep ids such as 1.0 and 1,234 as text, even if all ids are whole numbers
+    /// Keep every id as it is written, even 1.0 among whole numbers, NA, or a second Unicode form
     #[arg(long)]
     pub verbatim_ids: bool,
 
@@ -106,6 +114,8 @@ impl InputOptions {
         let mut options = ReadOptions::default();
         options.format = given.format;
         options.undirected = given.undirected;
+        options.bipartite = given.bipartite;
+        options.member = given.member;
         options.vertices = given.vertices;
         options.vertices_header = given.vertices_header;
         options.duplicates = given.duplicates;

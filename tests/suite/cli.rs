@@ -9,6 +9,7 @@ use crate::support::Scratch;
 #[test]
 fn mistakes_are_named_and_have_their_exit_status() {
     let scratch = Scratch::with("graph.txt", "1 2 5\n2 3 -1\n");
+    std::fs::create_dir(scratch.path("empty")).unwrap();
     for (arguments, status, phrases) in [
         ("run nosuch graph.txt", 2, &["nosuch", "pagerank"][..]),
         ("run bfs graph.txt -p sauce=1", 2, &["sauce", "source"]),
@@ -26,7 +27,7 @@ fn mistakes_are_named_and_have_their_exit_status() {
         ("run bfs graph.txt -p source=99", 1, &["graph.txt", "`99`", "source"]),
         ("run sssp graph.txt", 1, &["graph.txt", "negative", "-1"]),
         ("run wcc missing.txt", 1, &["missing.txt"]),
-        ("run wcc .", 1, &["folder"]),
+        ("run wcc empty", 1, &["empty has no file of data"]),
         ("run wcc graph.txt -o nowhere/result.tsv", 1, &["nowhere/result.tsv"]),
         ("run pagerank graph.txt -p damping=1", 3, &["iterations"]),
         ("run wcc graph.txt --memory 1M", 4, &["--memory", "at least"]),
@@ -34,7 +35,7 @@ fn mistakes_are_named_and_have_their_exit_status() {
     ] {
         scratch.run(arguments).fails(status, phrases);
     }
-    assert_eq!(scratch.files(), ["graph.txt"]);
+    assert_eq!(scratch.files(), ["empty", "graph.txt"]);
 }
 
 #[test]

@@ -144,7 +144,7 @@ fn no_damage_to_a_parquet_file_shows_as_a_panic() {
         scratch.write("damaged.parquet", damaged);
         let run = scratch.run("info damaged.parquet");
         assert!(matches!(run.status, Some(0 | 1)) && !run.stderr.contains("panicked"), "{run:?}");
-        contained += usize::from(run.stderr.contains("Parquet data is malformed"));
+        contained += usize::from(run.stderr.contains("data is malformed"));
     }
     assert!(contained > 0, "no byte made the decoder panic, so this test checks nothing");
 }
@@ -238,8 +238,8 @@ fn broken_files_are_refused_with_their_line() {
             ["line 2", "entity"],
         ),
         (&deep_xml, 1, ["line 1", "limit of 256"]),
-        ("{\"nodes\": [1, 2]}", 1, ["JSON", "CSV"]),
-        ("PK\x03\x04", 1, ["zip", "CSV"]),
+        ("{\"nodes\": [1, 2]}", 1, ["JSON", "`edges`"]),
+        ("PK\x03\x04", 1, ["damaged", "new copy"]),
     ] {
         Scratch::with("broken.graph", text)
             .run("info broken.graph")

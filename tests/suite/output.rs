@@ -37,7 +37,7 @@ fn text_formats_quote_ids_and_keep_formulas_inert() {
 #[test]
 fn ids_come_back_as_written_and_in_numeric_order_when_all_are_integers() {
     let ids = |text: &str| {
-        let result = Scratch::with("graph", text).run("run wcc graph").succeeds();
+        let result = Scratch::with("graph", text).run("run wcc graph --verbatim-ids").succeeds();
         Vec::from_iter(result.lines().skip(1).filter_map(|row| row.split('\t').next())).join(" ")
     };
     assert_eq!(

@@ -1,8 +1,9 @@
 //! The validation cases of LDBC Graphalytics, and real files in many formats.
 
 use std::collections::HashMap;
+use std::process::Command;
 
-use crate::support::{Scratch, shared};
+use crate::support::{PRAMBLE, Run, Scratch, shared};
 
 /// The rows of a TSV file, by the names in its header.
 fn table(name: &str) -> Vec<HashMap<String, String>> {
@@ -110,6 +111,7 @@ fn real_files_read_as_expected_directly_and_through_a_store() {
         let info = |graph: &str| {
             let mut info = scratch.info(graph);
             info["order"].take();
+            info["read"].take();
             info
         };
         let direct = info(&path);
@@ -128,4 +130,12 @@ fn real_files_read_as_expected_directly_and_through_a_store() {
             );
         }
     }
+}
+
+#[test]
+#[ignore = "needs ../shared/data"]
+fn every_kind_of_file_that_was_misread_or_refused_is_read_or_explained() {
+    let check = shared("../cases/check");
+    let run = Run::of(Command::new("python3").arg(check).arg(PRAMBLE));
+    assert!(run.status == Some(0) && run.stdout.contains(" hold"), "{run:?}");
 }

@@ -65,7 +65,9 @@ fn nothing_is_overwritten_without_force_and_an_input_never() {
     scratch.run("info store --undirected").fails(2, &["is a store", "pramble import"]);
     assert!(scratch.read("store") == first);
     scratch.run("import large -o store --force").succeeds();
-    assert_eq!(scratch.info("store"), scratch.info("large"));
+    let mut from_file = scratch.info("large");
+    from_file.as_object_mut().unwrap().remove("read");
+    assert_eq!(scratch.info("store"), from_file);
 }
 
 #[test]

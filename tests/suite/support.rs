@@ -100,13 +100,21 @@ impl Scratch {
     }
 
     /// Every arc of a graph as `source>target:weight`, in the order of the ids.
+    #[track_caller]
     pub fn arcs(&self, arguments: &str) -> String {
-        let lines = self.run(&format!("run @edges {arguments}")).succeeds();
+        self.arcs_and_notes(arguments).0
+    }
+
+    /// As [`Self::arcs`], with what the command said of the file.
+    #[track_caller]
+    pub fn arcs_and_notes(&self, arguments: &str) -> (String, String) {
+        let run = self.run(&format!("run @edges {arguments}"));
+        let notes = String::from_iter(run.stderr.lines().filter(|line| line.starts_with("note:")));
+        let lines = run.succeeds();
         let arcs =
             lines.lines().skip(1).map(|line| line.replacen('\t', ">", 1).replacen('\t', ":", 1));
-        arcs.map(|arc| arc.strip_suffix(".0").unwrap_or(&arc).to_owned())
-            .collect::<Vec<_>>()
-            .join(" ")
+        let arcs = arcs.map(|arc| arc.strip_suffix(".0").unwrap_or(&arc).to_owned());
+        (Vec::from_iter(arcs).join(" "), notes)
     }
 }
 

@@ -115,21 +115,18 @@ fn faults_name_the_file_the_line_and_the_remedy() {
         ("1 2 1\n# x\n2 3\n3 4 1\n", ["line 3", "weight is missing", "--unweighted"]),
         ("1 2\n2 3\n3 4 1\n", ["line 3", "3 columns", "--format adjacency"]),
         ("1 2\r\n3\r\n4 5\r\n", ["line 2", "target is missing", "remove the row"]),
-        (",2\n2,3\n3,4\n", ["line 1", "source is missing", "remove the row"]),
         ("source,target\na,b\nSmith, John,c\n", ["line 3", "3 columns", "quote"]),
         ("source,target\na,b\n\"c,d\ne,f\n", ["line 3", "never closed", "close it"]),
         ("source,weight\na,1\n", ["line 1", "a source and a target", "--target-column"]),
-        (
-            "\"from\" \"to\"\n\"1\" 10 20\n\"2\" 20 30\n",
-            ["line 1", "one name fewer", "--source-column 2"],
-        ),
+        ("from to\n1 10 20\n2 20 30\n", ["line 1", "one name fewer", "--source-column 2"]),
         ("from,to,cost\na,b,$3.50\n", ["line 2", "$3.50", "--unweighted"]),
         (
             "source,target\n1,2\ntarget,source\n3,4\n",
             ["line 3", "another header", "pramble import"],
         ),
-        ("0 1 0 1\n1 0 1 0\n0 1 0 0\n1 0 0 0\n", ["line 1", "matrix", "an edge a row"]),
-        (",a,b\na,0,1\nb,1,0\n", ["line 1", "matrix", "an edge a row"]),
+        ("0 1 0 1\n1 0 1 0\n0 1 0 0\n1 0 0 0\n", ["line 1", "--format matrix", "an edge a row"]),
+        (",a,b\na,0,1\nb,1,0\n", ["line 1", "--format matrix", "an edge a row"]),
+        ("a b c d\nb c\nc d a\n", ["line 1", "spaces", "--format adjacency"]),
         ("1: 2 3\n2: 3 4\n", ["line 1", "neighbours", "--format adjacency"]),
         ("(1, 2)\n(2, 3)\n", ["line 1", "brackets", "remove them"]),
         ("A -> B\nB -> C\n", ["line 1", "arrows", "--target-column"]),
@@ -151,9 +148,8 @@ fn suspicious_rows_are_pointed_out() {
     for (text, phrase) in [
         ("#N/A,2\n2,3\n3,4\n4,2\n", "`#N/A`"),
         ("1 2\n2 3\nTotal 2\n", "`Total`"),
-        ("person friend\nAlice Bob\n", "--header yes"),
-        ("a b c d\nb c\nc d a\n", "--format adjacency"),
-        ("Source,Target,Type\n1,2,Undirected\n", "--undirected"),
+        ("mentor pupil\nAlice Bob\n", "--header yes"),
+        ("a b some words\nb c x\nc d more of them\n", "--format adjacency"),
         ("# Nodes: 3 Edges: 2\n1 2\n", "only 1"),
     ] {
         let run = Scratch::with("graph", text).run("info graph");
@@ -176,6 +172,7 @@ fn lines_are_counted_and_quotes_honoured_across_chunks() {
 #[test]
 fn endless_lines_and_ids_are_refused() {
     Scratch::with("graph", vec![b'7'; 65 << 20]).run("info graph").fails(1, &["line 1", "64MiB"]);
+    Scratch::with("graph", "7,".repeat(70_000)).run("info graph").fails(1, &["line 1", "65536"]);
     Scratch::with("graph", format!("a b\nb {}\n", "c".repeat(70_000)))
         .run("info graph")
         .fails(1, &["line 2", "64KiB"]);

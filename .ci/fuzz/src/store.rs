@@ -5,7 +5,7 @@
 
 use std::sync::LazyLock;
 
-use pramble::{ReadOptions, Runtime};
+use pramble_formats::read::{ReadOptions, open_store};
 use tempfile::NamedTempFile;
 
 const MAGIC: &[u8] = b"\x89pramble\r\n\x1a\n";
@@ -25,10 +25,8 @@ libfuzzer_sys::fuzz_target!(|body: &[u8]| {
     let sealed =
         if body.ends_with(MAGIC) { body.to_vec() } else { [body, &ending, MAGIC].concat() };
     std::fs::write(FILE.path(), sealed).unwrap();
-    if let Ok(graph) =
-        Runtime::new().threads(1).memory(32 << 20).open(FILE.path(), &ReadOptions::default())
-    {
-        graph.info();
-        let _ = graph.check();
+    if let Ok(Some(store)) = open_store(FILE.path(), &ReadOptions::default()) {
+        store.catalog().edges();
+        let _ = store.check();
     }
 });

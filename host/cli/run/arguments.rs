@@ -18,7 +18,7 @@ use crate::parse::{ParameterArgument, parse_duration, parse_parameter};
 use crate::resources::ResourceOptions;
 
 /// The extensions of results, and `top` for a table of the top rows.
-const FORMATS: [&str; 5] = ["tsv", "csv", "jsonl", "parquet", "top"];
+const FORMATS: [&str; 8] = ["tsv", "csv", "jsonl", "parquet", "arrow", "graphml", "gexf", "top"];
 
 #[derive(Args)]
 #[command(after_help = "\
@@ -38,7 +38,7 @@ pub struct RunArguments {
     #[arg(short = 'p', long = "param", value_name = "NAME=VALUE", value_parser = parse_parameter)]
     pub parameters: Vec<ParameterArgument>,
 
-    /// Write the result to a .tsv, .csv, .jsonl or .parquet file [default: standard output]
+    /// Write the result to a .tsv, .csv, .jsonl, .parquet, .arrow, .graphml or .gexf file [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
 
@@ -222,7 +222,7 @@ impl RunArguments {
     pub fn result_format(&self) -> String {
         let extension = self.output.as_ref().and_then(|path| path.extension()?.to_str());
         if let Some(extension) = extension {
-            extension.to_lowercase()
+            extension.to_lowercase().replace("feather", "arrow")
         } else if let Some(format) = &self.write_as {
             format.clone()
         } else if std::io::stdout().is_terminal() {

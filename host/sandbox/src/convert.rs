@@ -60,6 +60,7 @@ impl From<wit::Description> for Description {
                 labels: description.view.labels,
                 // This one is declared through an import.
                 any_order: false,
+                weights_flag: None,
             },
             columns: convert_all(description.columns),
             rows: match description.rows {

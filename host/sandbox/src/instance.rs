@@ -53,11 +53,17 @@ pub struct InstanceData<H> {
 #[derive(Default)]
 struct Declarations {
     any_order: bool,
+    weights_flag: Option<u32>,
 }
 
 impl declare::Host for Declarations {
     fn any_order(&mut self) -> Result<()> {
         self.any_order = true;
+        Ok(())
+    }
+
+    fn weights_if(&mut self, parameter: u32) -> Result<()> {
+        self.weights_flag = Some(parameter);
         Ok(())
     }
 }
@@ -131,6 +137,7 @@ impl<H: Send> Instance<H> {
         let mut description = Description::from(described);
         let declarations = std::mem::take(&mut self.store.data_mut().declarations);
         description.view.any_order = declarations.any_order;
+        description.view.weights_flag = declarations.weights_flag;
         Ok(description)
     }
 

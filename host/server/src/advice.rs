@@ -19,7 +19,8 @@ const PHRASES: [(&str, &str); 11] = [
 ];
 
 /// The flags that are fields of a job or parameters of an upload, with `_` for each `-`.
-const FLAGS: [&str; 25] = [
+const FLAGS: [&str; 27] = [
+    "bipartite",
     "comments",
     "compression",
     "cpu-time",
@@ -31,6 +32,7 @@ const FLAGS: [&str; 25] = [
     "header",
     "ignore-counts",
     "labels",
+    "member",
     "memory",
     "mode",
     "order",

@@ -24,6 +24,9 @@ pub(crate) enum ResultFormat {
     Csv,
     Jsonl,
     Parquet,
+    Arrow,
+    Graphml,
+    Gexf,
     /// The top rows as aligned text, for a person to read.
     Top,
 }

@@ -1,5 +1,6 @@
 //! Betweenness centrality: for each vertex, the shares of shortest paths between others that pass
-//! through it, added up. Paths follow out-edges, and their length is in hops.
+//! through it, added up. Paths follow out-edges, and their length is in hops unless they are
+//! `weighted`.
 //!
 //! Brandes' algorithm (2001). For each source, one sweep down the levels of a breadth-first search
 //! counts the shortest paths, and one sweep back up finds the dependencies:
@@ -14,6 +15,7 @@
 //! enough to pick out the level next to a vertex's own, so no sum needs an atomic operation.
 
 mod count;
+mod weighted;
 
 use std::collections::BinaryHeap;
 
@@ -22,6 +24,7 @@ use pramble_sdk::{
     Algorithm, Atomic, Frontier, Graph, Neighbors, Plugin, Random, Result, Sequence, Summary,
     Vertex, refuse,
 };
+use weighted::WeightedSearch;
 
 const UNSEEN: u64 = 0;
 const TAG: u64 = 0b11;
@@ -39,11 +42,16 @@ struct Betweenness {
     order: Sequence<Vertex>,
     paths: Atomic<u64>,
     centrality: Atomic<f64>,
+    /// What takes the place of the breadth-first search, if the user wants weights.
+    weighted: Option<WeightedSearch>,
 }
 
 impl Betweenness {
     /// Adds each vertex's dependency on `source`, times `scale`.
     fn add_source(self, graph: Graph, source: Vertex, scale: f64) {
+        if let Some(search) = self.weighted {
+            return search.add_source(graph, source, scale);
+        }
         let Self { order, paths, .. } = self;
         order.for_each(move |_, v| paths.set(v, UNSEEN));
         order.clear();
@@ -135,10 +143,13 @@ impl Algorithm for Betweenness {
     fn declare(plugin: &mut Plugin) -> Self {
         plugin
             .name("betweenness", "Betweenness centrality: exact, sampled or from one source")
-            .any_order();
+            .any_order()
+            .non_negative_weights();
         let centrality = plugin.in_edges().atomic("centrality", 0.0);
         let paths = plugin.atomic("paths", UNSEEN);
-        plugin.column(centrality).scratch(paths);
+        let distance = plugin.atomic("distance", 0.0);
+        plugin.column(centrality).scratch(paths).scratch(distance);
+        let order = plugin.sequence("order");
         Self {
             source: plugin.optional_vertex("source", "Count only the paths from this vertex"),
             samples: plugin.optional_number(
@@ -147,7 +158,10 @@ impl Algorithm for Betweenness {
                 "Estimate from this many random sources, instead of searching from all",
             ),
             random: plugin.random(),
-            order: plugin.sequence("order"),
+            weighted: plugin
+                .weighted("Measure a path by the sum of its weights, which must be positive")
+                .then_some(WeightedSearch { distance, order, paths, centrality }),
+            order,
             paths,
             centrality,
         }

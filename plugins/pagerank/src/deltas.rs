@@ -9,7 +9,7 @@ use pramble_sdk::{
     Aggregator, Atomic, Graph, Iteration, Plugin, Result, Staleness, Total, Vertex, refuse,
 };
 
-use crate::method::Parameters;
+use crate::method::{Parameters, strength};
 
 /// With fewer active vertices than one in this many, only their targets are looked at.
 const SPARSE_FRACTION: u32 = 256;
@@ -44,8 +44,8 @@ impl Deltas {
     }
 
     pub fn inc_eval(&self, graph: Graph) -> Result {
-        let Self { given: Parameters { damping, tolerance, source, .. }, rank, residual, .. } =
-            *self;
+        let Self { given, rank, residual, .. } = *self;
+        let Parameters { damping, tolerance, source, is_weighted, .. } = given;
         // Another iteration would change the normalised ranks by at most twice the residuals over
         // the mass. A vertex may keep a share of those that follows the work to pass it on.
         let vertices = f64::from(graph.vertex_count());
@@ -57,8 +57,15 @@ impl Deltas {
             active.vertices().out_lists().for_each(move |v, targets| {
                 let delta = residual.update(v, |_| Some(0.0)).unwrap_or_default();
                 rank.set(v, rank.get(v) + delta);
-                let share = damping * delta / targets.len() as f64;
-                targets.into_iter().for_each(|u| _ = residual.add(u, share));
+                if is_weighted {
+                    let share = damping * delta / strength(targets);
+                    for (u, weight) in targets.weighted().filter(|&(_, weight)| weight > 0.0) {
+                        residual.add(u, weight * share);
+                    }
+                } else {
+                    let share = damping * delta / targets.len() as f64;
+                    targets.into_iter().for_each(|u| _ = residual.add(u, share));
+                }
             });
             match active.len() < graph.vertex_count() / SPARSE_FRACTION {
                 true => {

@@ -8,7 +8,7 @@
 
 use pramble_sdk::{Aggregator, Execution, Graph, Plugin, Result, Total};
 
-use crate::method::{Arrays, Method, Parameters, Progress, divisor};
+use crate::method::{Arrays, Method, Parameters, Progress, divisor, strength};
 use crate::sweeps;
 
 pub struct Iterations {
@@ -75,6 +75,15 @@ impl Iterations {
         let Arrays { rank, share } = self.arrays;
         let damping = self.given.damping;
         let jumps = method.jumps(self.dangling.last().unwrap_or(0.0));
+        if self.given.is_weighted {
+            return graph.vertices().in_lists().sum(move |v, sources| {
+                let pulled: f64 = sources.weighted().map(|(u, weight)| weight * share.get(u)).sum();
+                let held = rank.get(v);
+                rank.set(v, jumps.landing_on(v) + damping * pulled);
+                (rank.get(v) - held).abs()
+            });
+        }
+
         let is_accelerated = method.acceleration.is_on();
         let weight = method.acceleration.weight(completed);
         graph.vertices().in_lists().sum(move |v, sources| {
@@ -97,8 +106,30 @@ impl Iterations {
         if method.is_done(progress) {
             return;
         }
+        self.dangling.give(if self.given.is_weighted {
+            self.share_by_strength(graph)
+        } else {
+            self.share_by_degree(graph, keeps_older)
+        });
+        graph.request_round();
+    }
+
+    /// Makes a share what a unit of weight carries, and returns the rank of the dangling vertices.
+    /// Adding the weights up again in each round spares every run an array for their sums.
+    fn share_by_strength(&self, graph: Graph) -> f64 {
         let Arrays { rank, share } = self.arrays;
-        self.dangling.give(graph.vertices().sum(move |v| {
+        graph.vertices().out_lists().sum(move |v, targets| {
+            let strength = strength(targets);
+            let is_dangling = strength == 0.0;
+            share.set(v, if is_dangling { 0.0 } else { rank.get(v) / strength });
+            if is_dangling { rank.get(v) } else { 0.0 }
+        })
+    }
+
+    /// Makes a share what an edge carries, and returns the rank of the dangling vertices.
+    fn share_by_degree(&self, graph: Graph, keeps_older: bool) -> f64 {
+        let Arrays { rank, share } = self.arrays;
+        graph.vertices().sum(move |v| {
             let degree = graph.out_degree(v);
             let newest = rank.get(v);
             if keeps_older {
@@ -106,7 +137,6 @@ impl Iterations {
             }
             share.set(v, newest / divisor(degree));
             if degree == 0 { newest } else { 0.0 }
-        }));
-        graph.request_round();
+        })
     }
 }

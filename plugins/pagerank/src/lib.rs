@@ -6,6 +6,8 @@
 //!
 //! where `dangling` is the rank of the vertices without out-edges, so ranks always add up to 1.
 //! With a `source` it is personalised: what is shared out here by 1/n all goes to that vertex.
+//! With `weighted`, as in NetworkX, a vertex divides its rank in proportion to its edges' weights,
+//! and is dangling if they add up to 0.
 //!
 //! With barriers it runs those `iterations`, and without them it passes on `deltas`.
 
@@ -27,7 +29,7 @@ enum PageRank {
 
 impl Algorithm for PageRank {
     fn declare(plugin: &mut Plugin) -> Self {
-        plugin.name("pagerank", "The PageRank of every vertex").any_order();
+        plugin.name("pagerank", "The PageRank of every vertex").any_order().non_negative_weights();
         let given = Parameters {
             damping: plugin.number("damping", 0.85, 0.0..=1.0, "The chance of following an edge"),
             iterations: plugin.optional_number(
@@ -42,6 +44,8 @@ impl Algorithm for PageRank {
                 "Stop when an iteration changes the ranks by less than this in total",
             ),
             source: plugin.optional_vertex("source", "Personalise: jump only to this vertex"),
+            is_weighted: plugin
+                .weighted("Follow an edge with a chance in proportion to its weight"),
         };
         if plugin.is_asynchronous() {
             Self::Deltas(Deltas::declare(plugin, given))

@@ -1,6 +1,6 @@
 //! What an iteration computes, where the iterations start, and when they stop.
 
-use pramble_sdk::{Atomic, Graph, Result, Vertex};
+use pramble_sdk::{Atomic, Graph, Neighbors, Result, Vertex};
 
 use crate::acceleration::Acceleration;
 
@@ -11,6 +11,7 @@ pub struct Parameters {
     pub iterations: Option<u32>,
     pub tolerance: f64,
     pub source: Option<Vertex>,
+    pub is_weighted: bool,
 }
 
 /// The status of the iterations.
@@ -67,8 +68,11 @@ impl Method {
             None => ((given.tolerance / 2.0).log(given.damping) + 2.0) as u32,
         };
         // Acceleration overshoots, which would take the personalised ranks of far vertices below 0.
-        let accelerates =
-            given.iterations.is_none() && given.source.is_none() && !graph.is_directed();
+        // It also recovers older ranks from shares and degrees, which weights do not allow.
+        let accelerates = given.iterations.is_none()
+            && given.source.is_none()
+            && !given.is_weighted
+            && !graph.is_directed();
         let acceleration =
             if accelerates { Acceleration::chebyshev(given.damping) } else { Acceleration::NONE };
         Ok(Self { given, acceleration, limit, graph })
@@ -120,4 +124,10 @@ impl Method {
 pub fn divisor(out_degree: u32) -> f64 {
     // A degree is below 2^31, and signed integers convert to floats in one instruction.
     (out_degree as i32).max(1).into()
+}
+
+/// The sum of the weights of a vertex's edges.
+#[inline(always)]
+pub fn strength(targets: Neighbors) -> f64 {
+    targets.weighted().map(|(_, weight)| weight).sum()
 }

@@ -42,7 +42,8 @@ impl Add for Sums {
 pub fn suit(method: Method, graph: Graph) -> bool {
     let rounding = f64::from(f32::EPSILON) / (1.0 - method.given.damping);
     let is_precise = rounding < method.given.tolerance && method.given.source.is_none();
-    is_precise && graph.is_whole() && graph.vertex_count() >= LEAST_VERTICES
+    let is_large = graph.is_whole() && graph.vertex_count() >= LEAST_VERTICES;
+    is_precise && is_large && !method.given.is_weighted
 }
 
 /// Runs a round of sweeps from the ranks that `start` gives. It leaves the newest ranks in

@@ -66,6 +66,9 @@ impl<A: Algorithm> Guest for Exports<A> {
         if plugin.takes_any_order {
             declare::any_order();
         }
+        if let Some(parameter) = plugin.weights_flag {
+            declare::weights_if(parameter);
+        }
         plugin.description
     }
 

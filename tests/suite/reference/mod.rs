@@ -47,14 +47,28 @@ impl Matrix {
         self.fixpoint(own.collect(), |from, to| self.0[from][to].or(self.0[to][from]).map(|_| 0.0))
     }
 
+    /// The same graph, in which every edge weighs 1.
+    fn unweighted(&self) -> Self {
+        Self::from_fn(self.0.len(), |from, to| self.0[from][to].map(|_| 1.0))
+    }
+
     pub fn pagerank(&self, damping: f64, iterations: usize, source: Option<usize>) -> Vec<f64> {
+        self.unweighted().weighted_pagerank(damping, iterations, source)
+    }
+
+    pub fn weighted_pagerank(
+        &self,
+        damping: f64,
+        iterations: usize,
+        source: Option<usize>,
+    ) -> Vec<f64> {
         let jump = |to| source.map_or(1.0 / self.0.len() as f64, |source| f64::from(to == source));
-        let degrees: Vec<usize> = self.0.iter().map(|row| row.iter().flatten().count()).collect();
-        let chance = |from: usize, to| {
-            if degrees[from] == 0 {
+        let strengths: Vec<f64> = self.0.iter().map(|row| row.iter().flatten().sum()).collect();
+        let chance = |from: usize, to: usize| {
+            if strengths[from] == 0.0 {
                 jump(to)
             } else {
-                self.arcs(from, to) as f64 / degrees[from] as f64
+                self.0[from][to].unwrap_or(0.0) / strengths[from]
             }
         };
         (0..iterations).fold(self.vertices().map(jump).collect(), |rank: Vec<f64>, _| {

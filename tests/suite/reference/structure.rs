@@ -105,6 +105,36 @@ impl Matrix {
         self.vertices().map(through).collect()
     }
 
+    /// As `betweenness`, with paths measured by their weights.
+    pub fn weighted_betweenness(&self, sources: &[usize]) -> Vec<f64> {
+        let mut centrality = vec![0.0; self.0.len()];
+        for &source in sources {
+            let distance = self.distances(source, true);
+            let is_on_a_path = |u: usize, v: usize| {
+                u != v && self.0[u][v].is_some_and(|weight| distance[u] + weight == distance[v])
+            };
+            let mut reached = Vec::from_iter(self.vertices().filter(|&v| distance[v] < INF));
+            reached.sort_by(|&u, &v| distance[u].total_cmp(&distance[v]));
+            let paths_from = |start: usize| {
+                let mut paths = vec![0.0; self.0.len()];
+                paths[start] = 1.0;
+                for &u in &reached {
+                    for v in self.targets(u).filter(|&v| is_on_a_path(u, v)) {
+                        paths[v] += paths[u];
+                    }
+                }
+                paths
+            };
+            let all = paths_from(source);
+            for &v in &reached[1..] {
+                let onwards = paths_from(v);
+                let beyond = reached.iter().filter(|&&to| to != v);
+                centrality[v] += beyond.map(|&to| all[v] * onwards[to] / all[to]).sum::<f64>();
+            }
+        }
+        centrality
+    }
+
     /// Prim's algorithm on a simple graph, from each vertex in turn.
     pub fn minimum_forest(&self) -> Vec<Vec<f64>> {
         let edges = self.edges();

@@ -154,6 +154,8 @@ pub struct View {
     pub labels: bool,
     /// Whether the plugin takes the vertices in any order. If not, it gets them by falling degree.
     pub any_order: bool,
+    /// The position of a boolean parameter. Unless that is true, the weights are ignored.
+    pub weights_flag: Option<u32>,
 }
 
 /// What the edges weigh in the plugin's view.

@@ -10,7 +10,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::aggregate::Aggregator;
-use super::description::{Description, Execution, Fallback, Rows, Status, Weights};
+use super::description::{Description, Execution, Fallback, ParameterKind, Rows, Status, Weights};
 use super::element::Element;
 use crate::error::fail;
 use crate::text::{plugin_message, quoted};
@@ -64,6 +64,12 @@ fn check_description(mut description: Description) -> Result<Description> {
     }
     if description.view.weights == Weights::Directions && !description.view.undirected {
         fail!(Plugin, "it asks to count directions in a view that is not undirected");
+    }
+    if let Some(flag) = description.view.weights_flag {
+        let kind = description.parameters.get(flag as usize).map(|parameter| &parameter.kind);
+        if !matches!(kind, Some(ParameterKind::Boolean)) {
+            fail!(Plugin, "its weights depend on a parameter that is not true or false");
+        }
     }
     for status in &description.status {
         check_status(status, description.execution)?;

@@ -9,11 +9,12 @@
 //! parallel. A reader that must go through its file in order fills batches with a [`Gatherer`].
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 use std::fmt::Display;
 use std::mem;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Once};
+use std::sync::{Mutex, Once};
 
 use anyhow::{Result, ensure};
 use encoding_rs::WINDOWS_1252;
@@ -21,11 +22,13 @@ use pramble_core::pipeline;
 use pramble_core::text::quoted;
 use pramble_store::import::{EdgeBatch, Importer, Key, SpooledEdges};
 
+use super::limits::ReadLimits;
 use super::options::ReadOptions;
+use super::reading::Reading;
 use super::text::{Chunk, Cursor, Text, locate};
 
 /// The longest id or label.
-const MAX_ID_BYTES: usize = 1 << 16;
+pub(crate) const MAX_ID_BYTES: usize = 1 << 16;
 
 /// The edges and vertices that a [`Gatherer`] holds before it spools them.
 const BATCH_ENTRIES: usize = 1 << 16;
@@ -35,6 +38,19 @@ const BATCH_ENTRIES: usize = 1 << 16;
 pub(crate) enum Orientation {
     Directed,
     Undirected,
+}
+
+impl Orientation {
+    /// The orientation that a `word` names, or that it gives in answer to "directed?".
+    pub fn of_word(word: &[u8]) -> Option<Self> {
+        let is_any =
+            |words: &[&str]| words.iter().any(|own| own.as_bytes().eq_ignore_ascii_case(word));
+        if is_any(&["directed", "true", "1"]) {
+            Some(Self::Directed)
+        } else {
+            is_any(&["undirected", "mutual", "false", "0"]).then_some(Self::Undirected)
+        }
+    }
 }
 
 /// The edges of a file that have one orientation, and any vertices that it declares beside them.
@@ -62,21 +78,29 @@ pub(crate) struct Collector<'a> {
     pub options: &'a ReadOptions,
     /// What messages call the file that is being read.
     pub name: String,
-    /// The bytes that have been read from all files.
-    pub consumed: Arc<AtomicU64>,
-    /// How many of those bytes have been reported as progress.
+    pub limits: ReadLimits,
+    /// How the file is being read. A reader adds the columns that it takes.
+    pub reading: Mutex<Option<Reading>>,
+    /// The error for the first edge that lacks its weight. Only a run that needs weights raises it.
+    pub missing_weight: Mutex<Option<String>>,
+    /// The notes on the files behind the present path. A table's parts all give the same ones.
+    pub notes: Mutex<HashSet<String>>,
+    /// How many of the bytes that were read have been reported as progress.
     reported: AtomicU64,
     /// Ensures that the user hears only once of text that is not UTF-8.
     legacy_noted: Once,
 }
 
 impl<'a> Collector<'a> {
-    pub fn new(importer: Importer<'a>, options: &'a ReadOptions, consumed: Arc<AtomicU64>) -> Self {
+    pub fn new(importer: Importer<'a>, options: &'a ReadOptions, limits: ReadLimits) -> Self {
         Self {
             importer,
             options,
             name: String::new(),
-            consumed,
+            limits,
+            reading: Mutex::default(),
+            missing_weight: Mutex::default(),
+            notes: Mutex::default(),
             reported: AtomicU64::new(0),
             legacy_noted: Once::new(),
         }
@@ -84,7 +108,30 @@ impl<'a> Collector<'a> {
 
     /// Tells the user of something that was assumed about the file.
     pub fn note(&self, assumption: impl Display) {
-        self.importer.observer.note(&format!("{}: {assumption}", self.name));
+        if self.notes.lock().unwrap().insert(assumption.to_string()) {
+            self.importer.observer.note(&format!("{}: {assumption}", self.name));
+        }
+    }
+
+    /// Adds to the record of how the file is read.
+    pub fn record(&self, add: impl FnOnce(&mut Reading)) {
+        if let Some(reading) = &mut *self.reading.lock().unwrap() {
+            add(reading);
+        }
+    }
+
+    /// The key of the vertex whose id is `id` after a `prefix`, which may be empty.
+    #[inline]
+    pub fn prefixed_key(&self, prefix: &str, id: &[u8]) -> Result<Key> {
+        if prefix.is_empty() {
+            return self.key(id);
+        }
+        self.importer.keys.of_text(&[prefix, &self.text(id)?].concat())
+    }
+
+    /// What precedes the ids of the sources and of the targets.
+    pub fn prefixes(&self) -> [&'static str; 2] {
+        if self.options.bipartite { ["left:", "right:"] } else { ["", ""] }
     }
 
     /// The key of the vertex whose id the file writes as `id`.
@@ -126,7 +173,7 @@ impl<'a> Collector<'a> {
             batch.weights.clear();
         }
 
-        let consumed = self.consumed.load(Relaxed);
+        let consumed = self.limits.consumed.load(Relaxed);
         let reported = self.reported.fetch_max(consumed, Relaxed);
         self.importer.observer.advance(consumed.saturating_sub(reported));
 

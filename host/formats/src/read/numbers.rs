@@ -125,6 +125,16 @@ pub(crate) fn proven_mark<'a>(samples: impl Iterator<Item = &'a [u8]>) -> Option
     })
 }
 
+/// The decimal mark that a sample's numeric `cells` prove, or else the customary one: locales that
+/// separate columns by semicolons write decimal commas.
+pub(crate) fn guess_mark<'a>(
+    cells: impl Iterator<Item = &'a [u8]> + Clone,
+    delimiter: u8,
+) -> Option<DecimalMark> {
+    let suggests_comma = delimiter == b';' && cells.clone().any(|cell| cell.contains(&b','));
+    proven_mark(cells).or(suggests_comma.then_some(DecimalMark::Comma))
+}
+
 /// Reads the weights of a table.
 #[derive(Clone, Copy)]
 pub(crate) struct WeightReader {
@@ -133,14 +143,8 @@ pub(crate) struct WeightReader {
 }
 
 impl WeightReader {
-    /// Parses a weight. Fails if it is missing, ambiguous or not finite, or has the other mark.
+    /// Parses a weight. Fails if it is ambiguous or not finite, or has the other mark.
     pub fn read(self, text: &[u8]) -> Result<f64> {
-        ensure!(
-            !text.is_empty(),
-            "the weight is missing; add it, pass --unweighted, or pass `--format adjacency` for \
-             lists of neighbours"
-        );
-
         let number = match self.mark {
             Some(mark) => localized(text, mark),
             None if !text.contains(&b',') => localized(text, DecimalMark::Point),

@@ -6,10 +6,12 @@ use std::path::PathBuf;
 
 use pramble_store::import::Duplicates;
 use pramble_store::order::Order;
+use serde::Serialize;
 
 /// The formats of graph files.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Format {
     /// An edge a row, with any delimiter: SNAP, GAP, CSV, TSV and Graphalytics files.
@@ -49,6 +51,26 @@ pub enum Format {
     Gml,
     /// Pajek's `.net` files.
     Pajek,
+    /// An adjacency or incidence matrix, as a table with or without labels.
+    Matrix,
+    /// An Arrow IPC file or stream, with an edge a row.
+    #[cfg_attr(feature = "clap", value(alias = "feather"))]
+    Arrow,
+    /// An Excel workbook, with an edge a row.
+    Xlsx,
+    /// A graph as NetworkX, D3 and Cytoscape write it, or an array with an edge in each entry.
+    Json,
+    /// A JSON object a line, each an edge.
+    #[cfg_attr(feature = "clap", value(alias = "jsonl"))]
+    JsonLines,
+    /// Gephi's GEXF.
+    Gexf,
+    /// Graphviz's DOT.
+    Dot,
+    /// Cytoscape's simple interaction format.
+    Sif,
+    /// The Large Graph Layout's lists.
+    Lgl,
 }
 
 /// The character between the whole part of a number and its fraction.
@@ -77,8 +99,14 @@ pub struct ReadOptions {
     /// Whether to make every edge undirected, whatever the file says.
     pub undirected: bool,
 
-    /// A file that adds vertices which no edge names. It has an id a line, perhaps followed by a
-    /// label.
+    /// Whether sources and targets are two kinds of vertex, whose ids are to be kept apart. They
+    /// then become such as `left:1` and `right:1`.
+    pub bipartite: bool,
+
+    /// The file to read in an archive or a folder, or the sheet in a workbook.
+    pub member: Option<String>,
+
+    /// A table that adds vertices which no edge names. It has their ids, and perhaps their labels.
     pub vertices: Option<PathBuf>,
 
     /// Whether the first row of [`vertices`](Self::vertices) names its columns.
@@ -96,8 +124,8 @@ pub struct ReadOptions {
     /// The column that holds the edges' targets, by name or by number from 1.
     pub target_column: Option<String>,
 
-    /// The column that holds the weights, by name or by number from 1. In GraphML and GML, it is
-    /// the name of their attribute.
+    /// The column that holds the weights, by name or by number from 1. In formats such as
+    /// GraphML, it is the name of their attribute.
     pub weight_column: Option<String>,
 
     /// Whether to ignore the file's weights.
@@ -112,8 +140,8 @@ pub struct ReadOptions {
     /// The decimal mark of the weights.
     pub decimal: Option<DecimalMark>,
 
-    /// Whether to keep ids such as `1.0` and `1,234` as text. By default they are read as integers
-    /// if all ids are whole numbers.
+    /// Whether to keep every id as it is written. By default `1.0` among whole numbers is an
+    /// integer, `NA` is a missing value, and two Unicode forms of a name are one vertex.
     pub verbatim_ids: bool,
 
     /// The characters that start a comment line, or `"none"`. By default they are `#` and `%`.

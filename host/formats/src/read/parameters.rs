@@ -1,21 +1,29 @@
 //! Reads the files that a plugin's parameters name: a text, or a number for each vertex.
 //!
-//! They are opened as graph files are, so they too may be compressed, or be UTF-16.
+//! They are opened as graph files are, so they too may be compressed, and a table may have any format.
 
+use std::cell::Cell;
 use std::path::Path;
-use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use pramble_core::error::fail;
+use pramble_core::machine::scratch_folder;
+use pramble_core::progress::Silent;
 use pramble_core::text::size;
 use pramble_store::Store;
 
-use super::source::Source;
-use super::table;
+use super::bundle::{Choice, Wanted, for_each_file};
+use super::detect;
+use super::limits::ReadLimits;
+use super::source::{Source, name_of};
+use super::table::{self, Table};
 use super::text::Text;
 
 /// The longest text. It is limited because it is copied into the plugin's heap for each phase.
 const MAX_TEXT_BYTES: usize = 16 << 20;
+
+/// The budget that the decoders of these files go by, since they are read before a job has its own.
+const MEMORY_BYTES: u64 = 512 << 20;
 
 /// Returns a file's name without its folder, and its text with every line ended by `\n`.
 ///
@@ -59,11 +67,22 @@ pub fn read_text(path: impl AsRef<Path>) -> Result<String> {
 /// Fails if the file cannot be read or has no rows, if an id is unknown or is listed twice, or if a
 /// number is missing, ambiguous or not finite.
 pub fn vertex_values(path: &Path, graph: &Store, values: &mut [f64]) -> Result<()> {
-    table::read_values(open(path)?, graph, values)
+    let choice = Choice { wanted: Wanted::Vertices, member: Cell::new(None), observer: &Silent };
+    let mut is_read = false;
+    for_each_file(path, &choice, &limits(), &mut |mut source| {
+        ensure!(!is_read, "{} is in several parts; join them in one file", name_of(path));
+        let format = detect::table_format(&mut source, None)?;
+        is_read = true;
+        table::read_values(Table::open(source, format, 0, &choice)?, graph, values)
+    })
+}
+
+fn limits() -> ReadLimits {
+    ReadLimits::new(MEMORY_BYTES, scratch_folder())
 }
 
 fn open(path: &Path) -> Result<Text> {
-    let mut source = Source::open(path, &Arc::default())?;
+    let mut source = Source::open(path, &limits())?;
     source.decode(None)?;
     Ok(Text::new(source))
 }

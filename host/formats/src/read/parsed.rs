@@ -9,21 +9,24 @@
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, ensure};
 use pramble_core::progress::Observer;
 use pramble_store::Layout;
 use pramble_store::import::{Importer, Shape, SpooledEdges};
 
+use super::bundle::Wanted;
 use super::collect::{Collector, Orientation, OrientedEdges};
-use super::dispatch::{read_edge_file, read_vertex_file};
+use super::compression::ENDINGS;
+use super::dispatch::GraphReader;
 use super::formats::graphalytics::GraphFiles;
+use super::limits::ReadLimits;
 use super::options::ReadOptions;
+use super::reading::{ReadEdge, Reading};
+use super::unicode;
 
-/// About how many bytes of text gzip, zstd and Parquet pack into one.
+/// About how many bytes of text compression packs into one.
 const COMPRESSION_RATIO: u64 = 4;
 
 /// A store lists an edge at both of its ends, each time as a u32.
@@ -31,6 +34,9 @@ const BYTES_PER_EDGE: u64 = 8;
 
 /// A weight adds at most an f64 at each end.
 const BYTES_PER_WEIGHTED_EDGE: u64 = 24;
+
+/// The edges that a [`Reading`] shows.
+const SHOWN_EDGES: usize = 5;
 
 /// The edges of some files, parsed and spooled, but not yet sorted into a store.
 pub struct Parsed<'a> {
@@ -41,6 +47,10 @@ pub struct Parsed<'a> {
     options: &'a ReadOptions,
     /// The bytes that were read from the files, before decompression.
     pub bytes_read: u64,
+    /// How the first file was read.
+    pub reading: Option<Reading>,
+    /// Which row is the first to lack its weight, in a sentence. The edges then have none.
+    pub missing_weight: Option<String>,
 }
 
 impl<'a> Parsed<'a> {
@@ -66,29 +76,42 @@ impl<'a> Parsed<'a> {
         let compressed = paths.iter().any(|path| is_compressed(path));
         let expansion = if compressed { COMPRESSION_RATIO } else { 1 };
         let text_bytes = file_bytes.map(|bytes| bytes * expansion);
+        let limits = ReadLimits::new(memory, scratch.clone());
         let importer = Importer::new(memory, text_bytes, scratch, observer)?;
-        let consumed = Arc::new(AtomicU64::new(0));
-        let mut collector = Collector::new(importer, options, consumed.clone());
+        let mut reader = GraphReader::new(Collector::new(importer, options, limits));
 
-        let mut groups = read_edge_files(&files.edges, &mut collector)?;
-        let directed = !options.undirected
-            && !files.undirected
-            && groups.iter().any(|group| group.orientation == Orientation::Directed);
+        for path in &files.edges {
+            reader.read(path, Wanted::Edges)?;
+        }
+        let directed = !options.undirected && !files.undirected && is_directed(&reader.groups);
         for path in &files.vertices {
-            groups.push(read_vertex_file(path, &mut collector)?);
+            reader.read(path, Wanted::Vertices)?;
         }
 
         // An empty file is far more often a failed copy or export than an empty graph.
-        let is_empty = groups.iter().all(|group| group.count() == 0) && consumed.load(Relaxed) == 0;
+        let GraphReader { collector, groups, mut reading, .. } = reader;
+        let bytes_read = collector.limits.consumed.load(Relaxed);
         ensure!(
-            !is_empty,
+            bytes_read > 0,
             "{} is empty, with no bytes at all; make or copy it again",
             collector.name
         );
 
         let importer = collector.importer;
-        let batches = concatenate(groups, directed, &importer)?;
-        Ok(Self { importer, batches, directed, options, bytes_read: consumed.load(Relaxed) })
+        let mut batches = concatenate(groups, directed, &importer)?;
+        if !options.verbatim_ids {
+            batches = unicode::merge_forms(batches, &importer)?;
+        }
+        let missing_weight = collector.missing_weight.into_inner().unwrap();
+        if missing_weight.is_some() {
+            for batch in &mut batches {
+                importer.drop_weights(batch);
+            }
+        }
+        if let Some(reading) = &mut reading {
+            reading.first_edges = first_edges(&batches, &importer)?;
+        }
+        Ok(Self { importer, batches, directed, options, bytes_read, reading, missing_weight })
     }
 
     /// The bytes that the edges take in a plain store, if none repeats and every weight is an f64.
@@ -126,29 +149,34 @@ fn size_of_file(path: &Path) -> Option<u64> {
 }
 
 fn is_compressed(path: &Path) -> bool {
-    path.extension().is_some_and(|ending| ending == "gz" || ending == "zst" || ending == "parquet")
+    let mut endings = ENDINGS.into_iter().chain(["parquet", "zip", "tgz", "xlsx"]);
+    endings.any(|ending| path.extension().is_some_and(|own| own == ending))
 }
 
-/// Reads each of `paths`, and refuses a mix of weighted and unweighted files.
-fn read_edge_files(paths: &[PathBuf], collector: &mut Collector) -> Result<Vec<OrientedEdges>> {
-    let mut all = Vec::new();
-    let mut first_weighted = None;
-    let mut first_unweighted = None;
-    for path in paths {
-        let groups = read_edge_file(path, collector)?;
+/// Whether any of `groups` is directed. A file with only a header has no say if others have edges.
+fn is_directed(groups: &[OrientedEdges]) -> bool {
+    let is_directed = |group: &OrientedEdges| group.orientation == Orientation::Directed;
+    let is_header_alone = |group: &OrientedEdges| group.batches.is_empty();
+    let has_edges = groups.iter().any(|group| group.count() > 0);
+    groups.iter().any(|group| is_directed(group) && !(has_edges && is_header_alone(group)))
+}
 
-        if groups.iter().any(|group| group.count() > 0) {
-            let weighted = groups.iter().any(OrientedEdges::is_weighted);
-            let first = if weighted { &mut first_weighted } else { &mut first_unweighted };
-            first.get_or_insert_with(|| collector.name.clone());
+fn first_edges(batches: &[SpooledEdges], importer: &Importer) -> Result<Vec<ReadEdge>> {
+    let mut ends = Vec::new();
+    let mut weights = Vec::new();
+    for batch in batches.iter().filter(|batch| batch.edges() > 0) {
+        if ends.len() == SHOWN_EDGES {
+            break;
         }
-        if let (Some(with), Some(without)) = (&first_weighted, &first_unweighted) {
-            bail!("{with} has weights but {without} has none; add them, or pass --unweighted");
+        let batch = importer.read(batch)?;
+        for (edge, &keys) in batch.ends.iter().enumerate().take(SHOWN_EDGES - ends.len()) {
+            ends.push(keys);
+            weights.push(batch.weights.get(edge).copied());
         }
-
-        all.extend(groups);
     }
-    Ok(all)
+    let ids = importer.keys.ids_of(ends.as_flattened());
+    let edges = ids.as_chunks().0.iter().cloned().zip(weights);
+    Ok(edges.map(|([source, target], weight)| ReadEdge { source, target, weight }).collect())
 }
 
 /// Lists the batches of all `groups` in order. In a `directed` graph, a batch of undirected edges

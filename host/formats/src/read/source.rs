@@ -5,24 +5,26 @@
 //! of the rest, wraps both in a decoder, and reads a new head from that.
 //!
 //! ```text
-//! file -> count of bytes -> gzip or zstd, up to three times -> to UTF-8 -> head + rest
+//! file -> count of bytes -> decompression, up to three times -> to UTF-8 -> head + rest
 //! ```
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, Read, Seek};
 use std::mem;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use anyhow::{Context, Result, bail, ensure};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use flate2::read::MultiGzDecoder;
 use memchr::memmem;
 use pramble_core::error::fail;
+use pramble_core::machine::temporary_file;
 use pramble_core::text::{printable, quoted};
+
+use super::compression::{self, ByteStream, Compression};
+use super::limits::{Expansion, ReadLimits, Unpacked, unreadable};
 
 /// The bytes that are examined to recognise compression, encoding and format.
 const HEAD_BYTES: u64 = 1 << 16;
@@ -34,38 +36,39 @@ const MAX_LAYERS: usize = 3;
 pub(crate) const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
 /// The first bytes of files that people bring and pramble cannot read, each with what to do.
-const FOREIGN: [(&[u8], &str); 8] = [
-    (b"PK\x03\x04", "a zip archive or a workbook; unpack it, or save the sheet as CSV"),
-    (b"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"),
-    (b"BZh91AY", "compressed with bzip2; pipe it in: `bzcat FILE | pramble ... -`"),
-    (b"\xfd7zXZ\0", "compressed with xz; pipe it in: `xzcat FILE | pramble ... -`"),
+const FOREIGN: [(&[u8], &str); 6] = [
+    (b"\xd0\xcf\x11\xe0", "an old or encrypted Excel workbook; save it as .xlsx or CSV"),
     (b"7z\xbc\xaf", "a 7-Zip archive; unpack it"),
+    (b"Rar!\x1a\x07", "a RAR archive; unpack it"),
     (b"\0asm", "a Wasm plugin; the algorithm goes before the graph"),
-    (b"ARROW1", "an Arrow file; save it as Parquet"),
+    (b"SQLite format 3\0", "a database; export the table as CSV or Parquet"),
     (b"%PDF-", "a PDF document; give a graph file"),
 ];
 
-/// The bytes of an input, behind any number of decoders.
-pub(crate) type ByteStream = Box<dyn Read + Send>;
+/// Where a source's bytes come from. The members of an archive share it with the archive.
+#[derive(Clone)]
+pub(crate) struct Origin {
+    pub limits: ReadLimits,
+    pub expansion: Arc<Expansion>,
+}
 
 /// The uncompressed bytes of an input, of which the first can be examined without being consumed.
 pub(crate) struct Source {
-    /// What messages call the input.
+    /// What messages call the input. It ends as the name of its file does.
     pub name: String,
-    path: PathBuf,
     /// The first bytes, which [`Self::into_stream`] still delivers.
     pub head: Vec<u8>,
     rest: ByteStream,
     /// The file itself, if it is a regular one and needs no decoder. A reader may then seek in it.
-    pub file: Option<File>,
+    file: Option<File>,
+    pub origin: Origin,
 }
 
 impl Source {
-    /// Opens `path`, or standard input for `-`, and removes its compression. The bytes that are
-    /// read from it, now and later, are added to `consumed`.
-    pub fn open(path: &Path, consumed: &Arc<AtomicU64>) -> Result<Self> {
+    /// Opens `path`, or standard input for `-`, and removes its compression.
+    pub fn open(path: &Path, limits: &ReadLimits) -> Result<Self> {
         let name = name_of(path);
-        ensure!(!path.is_dir(), "{name} is a folder; name the files in it");
+        ensure!(!path.is_dir(), "{name} is a folder; name a file in it");
         let file = if path == "-" {
             None
         } else {
@@ -76,23 +79,47 @@ impl Source {
             Some(file) => Box::new(file.try_clone()?),
             None => Box::new(io::stdin()),
         };
-        let rest = Box::new(ByteCounter { inner: raw, consumed: consumed.clone() });
         let file = file.filter(|file| file.metadata().is_ok_and(|metadata| metadata.is_file()));
+        let origin = Origin { limits: limits.clone(), expansion: Arc::default() };
+        if let Some(file) = &file {
+            origin.expansion.packed.store(file.metadata()?.len(), Relaxed);
+        }
+        let counted = ByteCounter { inner: raw, origin: origin.clone(), bytes: 0 };
+        Self::of_stream(name, Box::new(counted), file, origin)
+    }
 
-        let mut source = Self { name, path: path.into(), head: Vec::new(), rest, file };
+    /// As [`Self::open`], for `bytes` that come out of another source. They may be all of a `file`.
+    pub fn of_stream(
+        name: String,
+        bytes: ByteStream,
+        file: Option<File>,
+        origin: Origin,
+    ) -> Result<Self> {
+        let mut source = Self { name, head: Vec::new(), rest: bytes, file, origin };
         source.decompress()?;
-        source.refuse_foreign()?;
+        for (magic, what) in FOREIGN {
+            ensure!(!source.head.starts_with(magic), "{} is {what}", source.name);
+        }
         Ok(source)
     }
 
     /// The extension of the file's name in lower case, not counting that of its compression.
     pub fn extension(&self) -> String {
-        let name = self.path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-        let uncompressed = [".gz", ".zst", ".zstd"]
-            .iter()
-            .find_map(|ending| name.strip_suffix(ending))
-            .unwrap_or(&name);
-        uncompressed.rsplit_once('.').map_or("", |(_, extension)| extension).into()
+        extension_of(&self.name)
+    }
+
+    /// Lends the bytes as a file, for a format that is not read from start to end. A pipe or a
+    /// compressed file is copied to the scratch folder first. The source is no stream after this.
+    pub fn seekable(&mut self) -> Result<File> {
+        if self.file.is_none() {
+            let mut copy = temporary_file(&self.origin.limits.scratch)?;
+            let copied = io::copy(&mut self.head.as_slice().chain(&mut self.rest), &mut copy);
+            copied.map_err(|error| unreadable(&self.name, error))?;
+            self.file = Some(copy);
+        }
+        let mut file = self.file.as_ref().expect("it was just made").try_clone()?;
+        file.rewind()?;
+        Ok(file)
     }
 
     /// Turns the bytes into UTF-8, if the text itself or the user's `label` says that they are
@@ -128,25 +155,20 @@ impl Source {
         Box::new(io::Cursor::new(self.head).chain(self.rest))
     }
 
-    /// Removes layers of gzip and zstd until the head shows neither.
+    /// Removes layers of compression until the head shows none.
     fn decompress(&mut self) -> Result<()> {
         for _ in 0..=MAX_LAYERS {
             self.read_head()?;
-            self.rest = match self.head[..] {
-                [0x1f, 0x8b, 8, ..] => Box::new(MultiGzDecoder::new(self.take_stream())),
-                // zstd starts with a frame of data, or with a skippable one.
-                [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
-                    Box::new(zstd::Decoder::new(self.take_stream())?)
-                }
-                _ => return Ok(()),
-            };
+            let Some(compression) = Compression::of(&self.head) else { return Ok(()) };
+            let decoder = compression.decoder(self.take_stream(), &self.origin.limits)?;
+            self.rest = Box::new(Unpacked { decoder, expansion: self.origin.expansion.clone() });
         }
         bail!("{} is compressed more than {MAX_LAYERS} times over; unpack it first", self.name)
     }
 
     fn read_head(&mut self) -> Result<()> {
         let mut start = self.rest.by_ref().take(HEAD_BYTES);
-        start.read_to_end(&mut self.head).with_context(|| unreadable(&self.name))?;
+        start.read_to_end(&mut self.head).map_err(|error| unreadable(&self.name, error))?;
         Ok(())
     }
 
@@ -157,21 +179,6 @@ impl Source {
         let rest = mem::replace(&mut self.rest, Box::new(io::empty()));
         Box::new(io::Cursor::new(head).chain(rest))
     }
-
-    fn refuse_foreign(&self) -> Result<()> {
-        // A tar header pads the name of its file with zeros, which tells it from text.
-        let is_tar = self.head.get(257..262) == Some(b"ustar") && self.head[..257].contains(&0);
-        ensure!(
-            !is_tar,
-            "{} is a tar archive; unpack it, and name the graph file inside",
-            self.name
-        );
-
-        for (magic, what) in FOREIGN {
-            ensure!(!self.head.starts_with(magic), "{} is {what}", self.name);
-        }
-        Ok(())
-    }
 }
 
 /// What messages call the input at `path`, where `-` is standard input.
@@ -179,9 +186,11 @@ pub fn name_of(path: &Path) -> String {
     if path == "-" { "standard input".into() } else { printable(&path.to_string_lossy()) }
 }
 
-/// The context for an error in reading or decompressing the input that is called `name`.
-pub(crate) fn unreadable(name: &str) -> String {
-    format!("cannot read {name}; if it is damaged or incomplete, get a new copy")
+/// The extension of a file's `name` in lower case, not counting that of its compression.
+pub(crate) fn extension_of(name: &str) -> String {
+    let name = name.rsplit('/').next().unwrap_or(name).to_lowercase();
+    let mut extensions = name.split('.').skip(1).collect::<Vec<_>>().into_iter().rev();
+    extensions.find(|extension| !compression::ENDINGS.contains(extension)).unwrap_or("").into()
 }
 
 fn labelled_encoding(label: &str) -> Result<&'static Encoding> {
@@ -228,16 +237,19 @@ fn xml_encoding(head: &[u8]) -> Option<&'static Encoding> {
     Some(encoding.output_encoding())
 }
 
-/// Adds the bytes that pass through it to a shared count, from which progress is reported.
+/// Counts the bytes of a file that the user named.
 struct ByteCounter {
     inner: ByteStream,
-    consumed: Arc<AtomicU64>,
+    origin: Origin,
+    bytes: u64,
 }
 
 impl Read for ByteCounter {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.inner.read(buffer)?;
-        self.consumed.fetch_add(count as u64, Relaxed);
+        self.bytes += count as u64;
+        self.origin.expansion.packed.fetch_max(self.bytes, Relaxed);
+        self.origin.limits.consumed.fetch_add(count as u64, Relaxed);
         Ok(count)
     }
 }

@@ -10,11 +10,13 @@ use std::fmt::Display;
 use std::io::Read;
 use std::{iter, mem};
 
-use anyhow::{Context, Error, Result, anyhow};
+use anyhow::{Error, Result, anyhow};
 use memchr::{memchr, memchr_iter, memrchr};
 use pramble_core::error::ErrorKind;
 
-use super::source::{ByteStream, Source, unreadable};
+use super::compression::ByteStream;
+use super::limits::unreadable;
+use super::source::Source;
 
 /// The longest line, or quoted field. A hub's line in an adjacency format can be long.
 pub(crate) const MAX_LINE_BYTES: usize = 64 << 20;
@@ -65,10 +67,14 @@ pub(crate) struct Text {
 
 impl Text {
     pub fn new(source: Source) -> Self {
-        let name = source.name.clone();
+        Self::of_stream(source.name.clone(), source.into_stream())
+    }
+
+    /// The text in a `stream` of UTF-8, which messages call `name`.
+    pub fn of_stream(name: String, stream: ByteStream) -> Self {
         Self {
             name,
-            stream: source.into_stream(),
+            stream,
             buffer: Vec::new(),
             start: 0,
             pending_returns: 0,
@@ -190,7 +196,8 @@ impl Text {
         self.buffer.resize(fresh + mem::take(&mut self.pending_returns), b'\r');
 
         let mut next = self.stream.by_ref().take(wanted as u64);
-        let read = next.read_to_end(&mut self.buffer).with_context(|| unreadable(&self.name))?;
+        let read =
+            next.read_to_end(&mut self.buffer).map_err(|error| unreadable(&self.name, error))?;
         self.ended = read < wanted;
 
         if self.ended {

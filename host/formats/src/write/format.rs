@@ -7,7 +7,7 @@ use anyhow::Result;
 use pramble_core::error::fail;
 
 use super::table::Table;
-use super::{parquet, text};
+use super::{arrow, parquet, text, xml};
 
 /// The formats that a result can be written in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,6 +21,12 @@ pub enum OutputFormat {
     JsonLines,
     /// Apache Parquet.
     Parquet,
+    /// An Arrow IPC file, which is also known as Feather.
+    Arrow,
+    /// The graph as GraphML, with the result as attributes of its vertices.
+    Graphml,
+    /// The graph as GEXF, with the result as attributes of its vertices.
+    Gexf,
 }
 
 impl OutputFormat {
@@ -28,7 +34,8 @@ impl OutputFormat {
     ///
     /// # Errors
     ///
-    /// Fails unless the extension is `tsv`, `csv`, `jsonl` or `parquet`, in either case.
+    /// Fails unless the extension is `tsv`, `csv`, `jsonl`, `parquet`, `arrow`, `feather`, `graphml`
+    /// or `gexf`, in either case.
     pub fn of(path: &Path) -> Result<Self> {
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
         Ok(match extension.to_str() {
@@ -36,9 +43,13 @@ impl OutputFormat {
             Some("csv") => Self::Csv,
             Some("jsonl") => Self::JsonLines,
             Some("parquet") => Self::Parquet,
+            Some("arrow" | "feather") => Self::Arrow,
+            Some("graphml") => Self::Graphml,
+            Some("gexf") => Self::Gexf,
             _ => fail!(
                 Usage,
-                "cannot tell the format of {}; end it in .tsv, .csv, .jsonl or .parquet",
+                "cannot tell the format of {}; end it in .tsv, .csv, .jsonl, .parquet, .arrow, \
+                 .graphml or .gexf",
                 path.display()
             ),
         })
@@ -49,12 +60,15 @@ impl OutputFormat {
 ///
 /// # Errors
 ///
-/// Fails if `out` cannot be written.
+/// Fails if `out` cannot be written, or if the format is a graph's and the rows are not vertices.
 pub fn write_table(table: &Table, format: OutputFormat, out: impl Write + Send) -> Result<()> {
     match format {
         OutputFormat::Tsv => text::write_delimited(table, b'\t', out),
         OutputFormat::Csv => text::write_delimited(table, b',', out),
         OutputFormat::JsonLines => text::write_json_lines(table, out),
         OutputFormat::Parquet => parquet::write(table, out),
+        OutputFormat::Arrow => arrow::write(table, out),
+        OutputFormat::Graphml => xml::write_graphml(table, out),
+        OutputFormat::Gexf => xml::write_gexf(table, out),
     }
 }

@@ -7,6 +7,7 @@
 //!
 //! A result may be larger than memory, so every writer goes through it a chunk of rows at a time.
 
+mod arrow;
 mod cells;
 mod digits;
 mod format;
@@ -15,6 +16,7 @@ mod preview;
 mod table;
 mod text;
 mod value;
+mod xml;
 
 pub use cells::Cells;
 pub use format::{OutputFormat, write_table};

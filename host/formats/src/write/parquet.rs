@@ -19,11 +19,9 @@ use parquet::data_type::{ByteArrayType, DataType, DoubleType, FloatType, Int64Ty
 use parquet::file::properties::{WriterProperties, WriterPropertiesPtr};
 use parquet::file::writer::{SerializedFileWriter, SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::{ColumnDescPtr, ColumnPath, Type};
-use pramble_core::manifest::Element;
 use pramble_core::pipeline;
-use pramble_store::Ids;
 
-use super::table::Table;
+use super::table::{ColumnType, Table};
 use super::value::Value;
 
 const ROWS_PER_GROUP: usize = 1 << 17;
@@ -100,23 +98,17 @@ struct ParquetType {
 impl ParquetType {
     fn of(table: &Table, column: usize) -> Self {
         let plain = |physical| Self { physical, logical: None };
-        let text = Self { physical: PhysicalType::BYTE_ARRAY, logical: Some(LogicalType::String) };
-        if table.is_labels(column) {
-            return text;
-        }
-
-        let ids_are_text = !matches!(table.ids, Ids::Integers(_));
-        match table.columns[column].element {
-            Element::Vertex | Element::Id if ids_are_text => text,
-            Element::Vertex | Element::Id | Element::Uint32 | Element::Int64 => {
-                plain(PhysicalType::INT64)
+        match table.column_type(column) {
+            ColumnType::Text => {
+                Self { physical: PhysicalType::BYTE_ARRAY, logical: Some(LogicalType::String) }
             }
-            Element::Uint64 => {
+            ColumnType::Int64 => plain(PhysicalType::INT64),
+            ColumnType::Uint64 => {
                 let unsigned = LogicalType::integer(64, false);
                 Self { physical: PhysicalType::INT64, logical: Some(unsigned) }
             }
-            Element::Float32 => plain(PhysicalType::FLOAT),
-            Element::Float64 => plain(PhysicalType::DOUBLE),
+            ColumnType::Float32 => plain(PhysicalType::FLOAT),
+            ColumnType::Float64 => plain(PhysicalType::DOUBLE),
         }
     }
 }

@@ -37,7 +37,7 @@ pub struct Table<'a> {
     /// Whether there is a row for each vertex. The number of a row is then the vertex's rank.
     pub per_vertex: bool,
     pub(super) ids: Ids<'a>,
-    graph: &'a Store,
+    pub(super) graph: &'a Store,
     cells: Mmap,
     /// Where each column that the plugin declared is in `cells`.
     places: Vec<ColumnPlace>,
@@ -54,6 +54,16 @@ struct ColumnPlace {
     start: usize,
     /// The distance from one cell to the next.
     stride: usize,
+}
+
+/// What the cells of a column are, for the formats that have types.
+#[derive(Clone, Copy)]
+pub(super) enum ColumnType {
+    Text,
+    Int64,
+    Uint64,
+    Float32,
+    Float64,
 }
 
 /// A column with a cell for each row, which takes less work to read than [`Table::value`] does.
@@ -197,6 +207,19 @@ impl<'a> Table<'a> {
     #[inline]
     pub fn is_labels(&self, column: usize) -> bool {
         self.labels.is_some() && column + 1 == self.columns.len()
+    }
+
+    /// The type of the cells of `column`, as the user sees them.
+    pub(super) fn column_type(&self, column: usize) -> ColumnType {
+        let ids_are_text = !matches!(self.ids, Ids::Integers(_));
+        match self.columns[column].element {
+            _ if self.is_labels(column) => ColumnType::Text,
+            Element::Vertex | Element::Id if ids_are_text => ColumnType::Text,
+            Element::Vertex | Element::Id | Element::Uint32 | Element::Int64 => ColumnType::Int64,
+            Element::Uint64 => ColumnType::Uint64,
+            Element::Float32 => ColumnType::Float32,
+            Element::Float64 => ColumnType::Float64,
+        }
     }
 
     /// A column as a plain slice, if it is one of the common kinds that a writer has a fast path for.

@@ -7,7 +7,7 @@ use std::fs::File;
 use std::path::Path;
 use std::time::Instant;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use pramble_core::atomic_file::{AtomicFile, folder_of};
 use pramble_core::error::fail;
 use pramble_core::machine::{scratch_folder, temporary_file};
@@ -89,8 +89,16 @@ impl Graph {
     }
 
     fn of_store(store: Store, path: &Path, started: Instant) -> Self {
-        let path = Some(path.into());
-        Self { store, path, load_time: started.elapsed(), bytes_parsed: 0, parsed_from: None }
+        Self {
+            store,
+            path: Some(path.into()),
+            load_time: started.elapsed(),
+            bytes_parsed: 0,
+            parsed_from: None,
+            reading: None,
+            has_chosen_weights: false,
+            missing_weight: None,
+        }
     }
 
     fn parse(
@@ -102,8 +110,13 @@ impl Graph {
         let LoadContext { memory, observer } = context;
         let started = Instant::now();
         let name = read::name_of(path);
-        let parsed = Parsed::read(&[path], options, memory, scratch_folder(), observer)?;
+        let mut parsed = Parsed::read(&[path], options, memory, scratch_folder(), observer)?;
         let bytes_parsed = parsed.bytes_read;
+        let reading = parsed.reading.take();
+        let missing_weight = parsed.missing_weight.take();
+        if let Some(problem) = &missing_weight {
+            observer.note(&format!("{problem}, so only algorithms that need no weights can run"));
+        }
 
         let temporary = TemporaryStore::create(parsed.store_bytes() <= memory / 8)?;
         parsed
@@ -111,7 +124,16 @@ impl Graph {
             .with_context(|| format!("cannot load {name}"))?;
         let store = temporary.open(&name)?;
         let parsed_from = (path != "-" && path.is_file()).then(|| (path.into(), options.clone()));
-        Ok(Self { store, path: None, load_time: started.elapsed(), bytes_parsed, parsed_from })
+        Ok(Self {
+            store,
+            path: None,
+            load_time: started.elapsed(),
+            bytes_parsed,
+            parsed_from,
+            reading,
+            has_chosen_weights: options.weight_column.is_some(),
+            missing_weight,
+        })
     }
 
     /// Parses `paths` as one graph into the store `output`, which appears whole or not at all.
@@ -140,6 +162,10 @@ impl Graph {
         // The store's folder must have space for the graph, which the temporary folder may not.
         let scratch = folder_of(output).into();
         let parsed = Parsed::read(paths, options, memory, scratch, observer)?;
+        // A later run on the store could not know that its weights were left out.
+        if let Some(problem) = &parsed.missing_weight {
+            bail!("{problem}; add it, or pass --unweighted");
+        }
 
         let fits_in_memory = parsed.store_bytes() <= memory / 2;
         let by_default = if fits_in_memory { Compression::None } else { Compression::Delta };

@@ -8,8 +8,9 @@ pub(crate) mod load;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::Result;
-use pramble_formats::read::ReadOptions;
+use anyhow::{Result, bail};
+use pramble_core::manifest::{Description, Weights};
+use pramble_formats::read::{ReadOptions, Reading};
 use pramble_store::Store;
 use pramble_store::order::Order;
 use serde::Serialize;
@@ -28,6 +29,12 @@ pub struct Graph {
     pub(crate) bytes_parsed: u64,
     /// The file that a temporary store was parsed from, and how, if it can be read again.
     parsed_from: Option<(PathBuf, ReadOptions)>,
+    /// How that file was read.
+    reading: Option<Reading>,
+    /// Whether the user named the column of the weights.
+    pub(crate) has_chosen_weights: bool,
+    /// Why the graph has no weights, if its file has them for only some edges.
+    missing_weight: Option<String>,
 }
 
 /// What a graph is, as `pramble info` reports it.
@@ -84,6 +91,21 @@ impl Graph {
             min_weight: shard.weights.map(|weights| weights.min),
             max_weight: shard.weights.map(|weights| weights.max),
             order: self.store.order(),
+        }
+    }
+
+    /// How the graph's file was read. A store has no such record.
+    pub fn reading(&self) -> Option<&Reading> {
+        self.reading.as_ref()
+    }
+
+    /// Fails if `plugin` uses weights, and the graph's file lacks some.
+    pub(crate) fn check_weights_are_whole(&self, plugin: &Description) -> Result<()> {
+        match (&self.missing_weight, plugin.view.weights) {
+            (Some(problem), Weights::Any | Weights::NonNegative) => {
+                bail!("{problem}, and `{}` needs it; add it, or pass --unweighted", plugin.name)
+            }
+            _ => Ok(()),
         }
     }
 

@@ -18,8 +18,12 @@ mod view;
 use std::path::PathBuf;
 
 use anyhow::Result;
+use pramble_core::manifest::{Description, Value, Weights};
+use pramble_core::progress::Observer;
+use pramble_engine::schedule::Mode;
 use pramble_store::Store;
 
+use crate::graph::Graph;
 use crate::plugin::Plugin;
 use arguments::{Argument, ResolvedArguments};
 
@@ -51,6 +55,38 @@ impl Job<'_> {
     /// The checkpoint stays until it is [discarded](crate::Outcome::discard_checkpoint).
     pub fn checkpoint(self, folder: impl Into<PathBuf>) -> Self {
         Self { checkpoint_folder: Some(folder.into()), ..self }
+    }
+
+    /// What the plugin is in this `mode`, with these parameters.
+    pub(crate) fn description_for(&self, mode: Mode) -> Result<Description> {
+        let mut description = self.plugin.description_for(mode)?.clone();
+        if let Some(flag) = description.view.weights_flag
+            && !matches!(self.arguments[flag as usize], Argument::Known(Some(Value::Boolean(true))))
+        {
+            description.view.weights = Weights::Ignored;
+        }
+        Ok(description)
+    }
+
+    /// Tells the user if the job, whose `description` this is, leaves out weights that they may
+    /// expect it to use.
+    pub(crate) fn note_ignored_weights(
+        &self,
+        description: &Description,
+        graph: &Graph,
+        observer: &dyn Observer,
+    ) {
+        let uses_weights = matches!(description.view.weights, Weights::Any | Weights::NonNegative);
+        if uses_weights || !graph.info().weighted {
+            return;
+        }
+        let name = &description.name;
+        if let Some(flag) = description.view.weights_flag {
+            let flag = &description.parameters[flag as usize].name;
+            observer.note(&format!("`{name}` ignores the graph's weights without -p {flag}=true"));
+        } else if graph.has_chosen_weights {
+            observer.note(&format!("`{name}` uses no weights, so --weight-column has no effect"));
+        }
     }
 
     /// The values that the parameters have on `graph`.

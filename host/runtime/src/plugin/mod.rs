@@ -102,7 +102,10 @@ impl fmt::Display for Plugin {
             Weights::Directions => "counting the directions of each edge",
         };
         let labels = if view.labels { ", labels" } else { "" };
-        writeln!(out, "\nView:    {edges}, {weights}{labels}")?;
+        let condition = view.weights_flag.map_or(String::new(), |flag| {
+            format!(" if `{}` is true", self.description.parameters[flag as usize].name)
+        });
+        writeln!(out, "\nView:    {edges}, {weights}{condition}{labels}")?;
 
         let status: Vec<&str> = status.iter().map(|status| &*status.name).collect();
         writeln!(out, "Status:  {}", status.join(", "))?;

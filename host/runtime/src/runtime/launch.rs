@@ -98,8 +98,9 @@ impl Runtime {
 
         let plan = self.plan(job, running_on)?;
         let arguments = job.resolve_arguments(running_on.store())?;
-        let description = plugin.description_for(plan.mode())?;
+        let description = &job.description_for(plan.mode())?;
         let prepared = self.in_thread_pool(|context| {
+            job.note_ignored_weights(description, graph, context.observer);
             let options = self.plan_options();
             let mut prepared =
                 PreparedStore::new(running_on, description, &plan.0, options, context)?;

@@ -38,7 +38,8 @@ impl Runtime {
     fn make_plan(&self, job: &Job, graph: &Graph) -> Result<Plan> {
         let store = graph.store();
         let options = self.plan_options();
-        let description = job.plugin.description_for(self.mode)?;
+        let description = &job.description_for(self.mode)?;
+        graph.check_weights_are_whole(description)?;
         self.check_settings(job, options)?;
 
         if 8 * u64::from(store.vertices()) > self.memory / LOW_MEMORY_DIVISOR {

@@ -68,6 +68,11 @@ impl Case<'_> {
         self.edges.len()
     }
 
+    /// What an edge of this `weight` weighs, in an algorithm that has the parameter `weighted`.
+    pub(super) fn optional_weight(&self, weight: f64) -> f64 {
+        if self.arguments.get("weighted") == Some(&1.0) { weight } else { 1.0 }
+    }
+
     /// The vertices that the edges of `vertex` lead to.
     pub(super) fn targets(&self, vertex: usize) -> impl Iterator<Item = usize> {
         self.edges[vertex].iter().map(|edge| edge.target as usize)

@@ -10,14 +10,15 @@
 //! A vertex's centrality is the sum of all sources' dependencies on it. The counts of paths can
 //! overflow even a float, so they are kept as logarithms.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use super::case::Case;
 use super::fault::Verification;
 use super::seeded;
 
 /// The relative tolerance. Logarithms of large counts keep fewer digits than the counts would.
 const TOLERANCE: f64 = 1e-7;
-
-const UNREACHED: usize = usize::MAX;
 
 /// The vertices that searches start from.
 struct WeightedSources {
@@ -58,34 +59,48 @@ fn sample_sources(case: &Case) -> WeightedSources {
 
 /// Adds `scale` times the dependency of `source` on each other vertex to its `centrality`.
 fn add_dependencies(case: &Case, source: usize, scale: f64, centrality: &mut [f64]) {
-    let mut depth = vec![UNREACHED; case.vertices()];
-    let mut log_paths = vec![f64::NEG_INFINITY; case.vertices()];
-    depth[source] = 0;
-    log_paths[source] = 0.0;
+    let mut distance = vec![f64::INFINITY; case.vertices()];
+    distance[source] = 0.0;
 
-    // The queue keeps its vertices, so that the second pass can go back through them.
-    let mut queue = vec![source];
-    let mut head = 0;
-    while let Some(&vertex) = queue.get(head) {
-        head += 1;
-        for target in case.targets(vertex) {
-            if depth[target] == UNREACHED {
-                depth[target] = depth[vertex] + 1;
-                queue.push(target);
-            }
-            if depth[target] == depth[vertex] + 1 {
-                log_paths[target] = log_of_sum(log_paths[target], log_paths[vertex]);
+    // Dijkstra's algorithm. The bits of floats that are not negative are in the order of their values.
+    let mut by_distance = Vec::new();
+    let mut queue = BinaryHeap::from([Reverse((0, source))]);
+    while let Some(Reverse((bits, vertex))) = queue.pop() {
+        if f64::from_bits(bits) > distance[vertex] {
+            continue;
+        }
+        by_distance.push(vertex);
+        for edge in &case.edges[vertex] {
+            let through = distance[vertex] + case.optional_weight(edge.weight);
+            if through < distance[edge.target as usize] {
+                distance[edge.target as usize] = through;
+                queue.push(Reverse((through.to_bits(), edge.target as usize)));
             }
         }
     }
 
+    let distance = &distance;
+    let further = |vertex: usize| {
+        case.edges[vertex].iter().filter_map(move |edge| {
+            let target = edge.target as usize;
+            let through = distance[vertex] + case.optional_weight(edge.weight);
+            (target != vertex && through == distance[target]).then_some(target)
+        })
+    };
+    let mut log_paths = vec![f64::NEG_INFINITY; case.vertices()];
+    log_paths[source] = 0.0;
+    for &vertex in &by_distance {
+        for target in further(vertex) {
+            log_paths[target] = log_of_sum(log_paths[target], log_paths[vertex]);
+        }
+    }
+
     let mut dependency = vec![0.0; case.vertices()];
-    for &vertex in queue[1..].iter().rev() {
-        let further = case.targets(vertex).filter(|&target| depth[target] == depth[vertex] + 1);
+    for &vertex in by_distance[1..].iter().rev() {
         let share = |target: usize| {
             (log_paths[vertex] - log_paths[target]).exp() * (1.0 + dependency[target])
         };
-        dependency[vertex] = further.map(share).sum();
+        dependency[vertex] = further(vertex).map(share).sum();
         centrality[vertex] += scale * dependency[vertex];
     }
 }

@@ -45,15 +45,20 @@ fn teleport(case: &Case, amount: f64) -> Vec<f64> {
 }
 
 /// One iteration of PageRank. The damped share of a vertex's rank follows its edges, and the rest
-/// teleports. A *dangling* vertex has no edges, so all of its rank teleports.
+/// teleports. A *dangling* vertex has no edges that weigh anything, so
+/// all of its rank teleports.
 fn iterate(case: &Case, rank: &[f64]) -> Vec<f64> {
     let damping = case.arguments["damping"];
-    let dangling = (0..rank.len()).filter(|&vertex| case.edges[vertex].is_empty());
+    let mut strength = vec![0.0; rank.len()];
+    for CheckedArc { from, weight, .. } in case.arcs() {
+        strength[from] += case.optional_weight(weight);
+    }
+    let dangling = (0..rank.len()).filter(|&vertex| strength[vertex] == 0.0);
     let dangling_rank: f64 = dangling.map(|vertex| rank[vertex]).sum();
 
     let mut next = teleport(case, 1.0 - damping + damping * dangling_rank);
-    for CheckedArc { from, to, .. } in case.arcs() {
-        next[to] += damping * rank[from] / case.edges[from].len() as f64;
+    for CheckedArc { from, to, weight } in case.arcs().filter(|arc| strength[arc.from] > 0.0) {
+        next[to] += damping * rank[from] * case.optional_weight(weight) / strength[from];
     }
     next
 }

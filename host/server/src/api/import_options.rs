@@ -16,6 +16,10 @@ pub(super) struct ImportOptions {
     format: Option<String>,
     /// Make every edge join both ways.
     undirected: Option<bool>,
+    /// Keep the ids of the sources apart from those of the targets.
+    bipartite: Option<bool>,
+    /// The file to read in an archive, or the sheet in a workbook.
+    member: Option<String>,
     /// Whether the first row of the part `vertices` names its columns: `yes` or `no`.
     vertices_header: Option<String>,
     /// The rule for the weight that parallel edges merge into, such as `min` or `sum`.
@@ -26,7 +30,7 @@ pub(super) struct ImportOptions {
     source_column: Option<String>,
     /// The column of targets.
     target_column: Option<String>,
-    /// The column of weights, or their attribute in GraphML and GML.
+    /// The column of weights, or their attribute in formats such as GraphML.
     weight_column: Option<String>,
     /// Ignore weights.
     unweighted: Option<bool>,

@@ -271,6 +271,9 @@ pub(super) async fn get_result(
         ResultFormat::Csv => "text/csv; charset=utf-8",
         ResultFormat::Jsonl => "application/jsonl",
         ResultFormat::Parquet => "application/vnd.apache.parquet",
+        ResultFormat::Arrow => "application/vnd.apache.arrow.file",
+        ResultFormat::Graphml => "application/graphml+xml",
+        ResultFormat::Gexf => "application/gexf+xml",
         ResultFormat::Top => PLAIN_TEXT,
     };
     let result = blocking(&service, move |service| {

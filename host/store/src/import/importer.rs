@@ -138,6 +138,49 @@ impl<'a> Importer<'a> {
         self.spool(opposite)
     }
 
+    /// The edges and vertices of a batch, as they were spooled.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the scratch file cannot be read.
+    pub fn read(&self, batch: &SpooledEdges) -> Result<EdgeBatch> {
+        Ok(EdgeBatch {
+            ends: self.spool.read_all(&batch.ends)?.into_owned(),
+            weights: batch.read_weights(&self.spool)?,
+            declared: self.spool.read_all(&batch.declared)?.into_owned(),
+        })
+    }
+
+    /// Takes a batch's weights away.
+    pub fn drop_weights(&self, batch: &mut SpooledEdges) {
+        if let Some(weights) = batch.weights.take() {
+            self.spool.free(weights.bytes);
+        }
+    }
+
+    /// Replaces each key in `batches` and in the labels by its `new_key`, which merges vertices.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the scratch file cannot be read or written.
+    pub fn rekey(
+        &self,
+        batches: Vec<SpooledEdges>,
+        new_key: impl Fn(Key) -> Key + Sync,
+    ) -> Result<Vec<SpooledEdges>> {
+        self.labels.lock().unwrap().rekey(&new_key);
+        let rekey = |batch: SpooledEdges| {
+            let declared = self.spool.take(batch.declared)?.into_iter().map(&new_key);
+            let declared = self.spool.put(declared.collect())?;
+            let mut ends = self.spool.take(batch.ends)?;
+            for edge in &mut ends {
+                *edge = edge.map(&new_key);
+            }
+            Ok(SpooledEdges { ends: self.spool.put(ends)?, weights: batch.weights, declared })
+        };
+        batches.into_par_iter().map(rekey).collect()
+    }
+
     /// Labels a vertex, unless the label is empty.
     pub fn label(&self, key: Key, label: &str) {
         if !label.is_empty() {

@@ -141,6 +141,38 @@ impl Keys {
         self.is_over_budget() || parse_integer(id).is_some() || table.find(hash, id).is_some()
     }
 
+    /// The key that `id` has, without giving it one. Any small integer has one, seen or not.
+    pub fn find(&self, id: &[u8]) -> Option<Key> {
+        let direct = parse_integer(id).filter(|id| (0..self.direct_limit.into()).contains(id));
+        direct.map(|id| id as Key).or_else(|| {
+            let hash = self.hasher.hash_one(id);
+            self.lock_table(hash).find(hash, id)
+        })
+    }
+
+    /// Visits the ids that are not their own keys, in no order. `visit` must not use these keys.
+    pub fn for_each_hashed(&self, mut visit: impl FnMut(&[u8], Key)) {
+        for table in &self.tables {
+            let table = table.lock().unwrap();
+            for entry in &table.entries {
+                visit(entry.id(&table.text), entry.key);
+            }
+        }
+    }
+
+    /// The ids that a few `keys` stand for.
+    pub fn ids_of(&self, keys: &[Key]) -> Vec<String> {
+        let mut ids: Vec<_> = keys.iter().map(Key::to_string).collect();
+        if keys.iter().any(|&key| key >= self.direct_limit) {
+            self.for_each_hashed(|id, key| {
+                for (at, _) in keys.iter().enumerate().filter(|&(_, &wanted)| wanted == key) {
+                    ids[at] = String::from_utf8_lossy(id).into();
+                }
+            });
+        }
+        ids
+    }
+
     /// The key of an id that is an unsigned integer.
     #[inline]
     pub fn of_unsigned(&self, id: u64) -> Result<Key> {

@@ -34,6 +34,13 @@ impl Labels {
         self.entries.push(LabelEntry { key, place: start..self.text.len() });
     }
 
+    /// Gives each label to the vertex that `new_key` makes of its own.
+    pub fn rekey(&mut self, new_key: impl Fn(Key) -> Key) {
+        for entry in &mut self.entries {
+            entry.key = new_key(entry.key);
+        }
+    }
+
     pub fn is_empty(&self) -> bool {
         self.entries.is_empty()
     }

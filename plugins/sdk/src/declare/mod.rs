@@ -25,6 +25,8 @@ pub struct Plugin {
     pub(crate) description: Description,
     pub(crate) graph: Graph,
     pub(crate) takes_any_order: bool,
+    /// The position of the parameter that turns the weights on.
+    pub(crate) weights_flag: Option<u32>,
     asynchronous: bool,
     arguments: Vec<Option<Value>>,
     arrays: Vec<Array>,
@@ -66,6 +68,7 @@ impl Plugin {
             description,
             graph,
             takes_any_order: false,
+            weights_flag: None,
             asynchronous,
             arguments,
             arrays,
@@ -112,6 +115,14 @@ impl Plugin {
     pub fn non_negative_weights(&mut self) -> &mut Self {
         self.description.view.weights = Weights::NonNegative;
         self
+    }
+
+    /// Leaves it to the user whether the weights that the plugin asks for count. This declares the
+    /// parameter `weighted`, and returns its value. Unless that is true, every edge weighs 1, and
+    /// the stored weights are not read.
+    pub fn weighted(&mut self, help: &str) -> bool {
+        self.weights_flag = Some(self.description.parameters.len() as u32);
+        self.flag("weighted", help)
     }
 
     /// Asks for an undirected view in which an edge weighs 2 if the input joins its ends both

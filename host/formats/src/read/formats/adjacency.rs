@@ -21,6 +21,7 @@ pub(crate) fn read(mut text: Text, collector: &Collector) -> Result<OrientedEdge
         Some(b' ') => *b" \t ",
         Some(given) => [given; 3],
     };
+    let [source_prefix, target_prefix] = collector.prefixes();
 
     let batches = collector.parse_lines(&mut text, |line, batch| {
         let mut ids = line
@@ -33,10 +34,10 @@ pub(crate) fn read(mut text: Text, collector: &Collector) -> Result<OrientedEdge
         }
 
         let source = source.strip_suffix(b":").filter(|id| is_integer(id)).unwrap_or(source);
-        let source = collector.key(source)?;
+        let source = collector.prefixed_key(source_prefix, source)?;
         batch.declared.push(source);
         for target in ids.take_while(|&id| id != b"#") {
-            batch.ends.push([source, collector.key(target)?]);
+            batch.ends.push([source, collector.prefixed_key(target_prefix, target)?]);
         }
         Ok(())
     })?;

@@ -16,9 +16,10 @@ use bytemuck::pod_read_unaligned as read_number;
 use pramble_store::import::EdgeBatch;
 
 use crate::read::collect::{Collector, Orientation, OrientedEdges};
+use crate::read::limits::unreadable;
 use crate::read::numbers::finite;
 use crate::read::options::Format;
-use crate::read::source::{Source, unreadable};
+use crate::read::source::Source;
 
 /// Ids are rarely this large, and the bits of a useful f32 never smaller.
 const LARGE: u32 = 1 << 29;
@@ -79,7 +80,7 @@ pub(crate) fn read(source: Source, format: Format, collector: &Collector) -> Res
     let mut next_chunk = || -> Result<Option<RecordChunk>> {
         let mut bytes = Vec::with_capacity(chunk_bytes);
         let mut next = stream.by_ref().take(chunk_bytes as u64);
-        next.read_to_end(&mut bytes).with_context(|| unreadable(&collector.name))?;
+        next.read_to_end(&mut bytes).map_err(|error| unreadable(&collector.name, error))?;
 
         let first_edge = next_edge;
         next_edge += records_per_chunk as u64;

@@ -13,17 +13,15 @@
 //!
 //! The parser builds no tree. It holds only the keys of the open lists, and the open node or edge.
 
-use std::borrow::Cow;
 use std::mem;
 
 use anyhow::{Context, Result, bail, ensure};
+use html_escape::decode_html_entities;
 use memchr::memchr;
 use pramble_core::text::quoted;
-use pramble_store::import::Key;
-use quick_xml::escape::unescape;
 
-use crate::read::collect::{Collector, Gatherer, Orientation, OrientedEdges};
-use crate::read::numbers::weight;
+use crate::read::attributed::{AttributedGraph, EdgeWeight, note_numeric_label};
+use crate::read::collect::{Collector, Orientation, OrientedEdges};
 use crate::read::text::{Text, locate};
 
 /// The most lists that may be open at once.
@@ -35,13 +33,11 @@ const MAX_STRING_BYTES: usize = 1 << 20;
 /// What is known so far of the node or edge that is open.
 #[derive(Default)]
 struct NodeOrEdge {
-    id: Option<Key>,
+    id: Option<String>,
     label: String,
-    source: Option<Key>,
-    target: Option<Key>,
-    weight: Option<f64>,
-    /// The number under the key `value`. It is the weight, unless there is a `weight` too.
-    value: Option<f64>,
+    source: Option<String>,
+    target: Option<String>,
+    weight: EdgeWeight,
 }
 
 struct GmlParser<'a> {
@@ -54,12 +50,11 @@ struct GmlParser<'a> {
     open_string: Option<Vec<u8>>,
     item: NodeOrEdge,
     graph_seen: bool,
-    weight_seen: bool,
     orientation: Orientation,
-    gatherer: Gatherer,
+    graph: AttributedGraph<'a>,
 }
 
-pub(crate) fn read(mut text: Text, collector: &Collector) -> Result<OrientedEdges> {
+pub(crate) fn read(mut text: Text, collector: &Collector) -> Result<Vec<OrientedEdges>> {
     let mut parser = GmlParser {
         collector,
         path: Vec::new(),
@@ -67,9 +62,8 @@ pub(crate) fn read(mut text: Text, collector: &Collector) -> Result<OrientedEdge
         open_string: None,
         item: NodeOrEdge::default(),
         graph_seen: false,
-        weight_seen: false,
         orientation: Orientation::Undirected,
-        gatherer: Gatherer::default(),
+        graph: AttributedGraph::new(collector),
     };
     while let Some(line) = text.next_line()? {
         parser.parse_line(line).map_err(|error| locate(&text.name, text.line, error))?;
@@ -81,16 +75,7 @@ pub(crate) fn read(mut text: Text, collector: &Collector) -> Result<OrientedEdge
     if !parser.graph_seen {
         bail!(text.error("there is no `graph [`; set --format"));
     }
-    if let Some(wanted) = &collector.options.weight_column
-        && !parser.weight_seen
-    {
-        bail!(
-            "no edge of {} has the attribute {}; correct --weight-column",
-            text.name,
-            quoted(wanted)
-        );
-    }
-    parser.gatherer.finish(parser.orientation, collector)
+    parser.graph.finish_as(parser.orientation)
 }
 
 impl GmlParser<'_> {
@@ -110,7 +95,7 @@ impl GmlParser<'_> {
                     self.open_string = Some(string);
                     return Ok(());
                 };
-                self.take_value(&string)?;
+                self.take_value(&string, true)?;
                 rest = &rest[end + 1..];
             }
 
@@ -120,7 +105,7 @@ impl GmlParser<'_> {
                 b"\"" => self.open_string = Some(Vec::new()),
                 b"[" => self.open_list()?,
                 b"]" => self.close_list()?,
-                word if self.key.is_some() => self.take_value(word)?,
+                word if self.key.is_some() => self.take_value(word, false)?,
                 word => self.key = Some(word.to_vec()),
             }
             rest = after;
@@ -152,34 +137,48 @@ impl GmlParser<'_> {
         let item = mem::take(&mut self.item);
         match &closed[..] {
             b"node" => {
-                let key = item.id.context("the node has no id; add one")?;
-                self.collector.importer.label(key, &item.label);
-                self.gatherer.add_vertex(key, self.collector)
+                let id = item.id.context("the node has no id; add one")?;
+                note_numeric_label(id.as_bytes(), &item.label, self.collector);
+                self.graph.add_vertex(self.collector.key(id.as_bytes())?, &item.label)
             }
             b"edge" => {
                 let (Some(source), Some(target)) = (item.source, item.target) else {
                     bail!("the edge lacks a source or a target; add it");
                 };
-                self.gatherer.add_edge([source, target], item.weight.or(item.value), self.collector)
+                let key = |id: String| self.collector.key(id.as_bytes());
+                // The graph may say that it is directed only after its edges.
+                self.graph.add_edge(
+                    [key(source)?, key(target)?],
+                    Orientation::Undirected,
+                    item.weight,
+                )
             }
             _ => Ok(()),
         }
     }
 
     /// Takes a word or a string as the value of the key before it.
-    fn take_value(&mut self, value: &[u8]) -> Result<()> {
+    fn take_value(&mut self, value: &[u8], is_string: bool) -> Result<()> {
         let key = self.key.take().with_context(|| {
             format!("the string {} has no key before it; add one", quoted(value))
         })?;
 
         match &self.path[..] {
             [graph] if graph == b"graph" && key == b"directed" => {
-                self.orientation =
-                    if value == b"0" { Orientation::Undirected } else { Orientation::Directed };
+                self.orientation = Orientation::of_word(value).unwrap_or(Orientation::Directed);
             }
-            [graph, list] if graph == b"graph" => match &list[..] {
-                b"node" => self.set_in_node(&key, value)?,
-                b"edge" => self.set_in_edge(&key, value)?,
+            [graph, list] if graph == b"graph" => match (&list[..], &key[..]) {
+                (b"node", b"id") => self.item.id = Some(self.id(value, is_string)?),
+                (b"node", b"label") => self.item.label = self.text(value)?,
+                (b"edge", b"source") => self.item.source = Some(self.id(value, is_string)?),
+                (b"edge", b"target") => self.item.target = Some(self.id(value, is_string)?),
+                (b"edge", name) => {
+                    self.graph.offer(
+                        &mut self.item.weight,
+                        &String::from_utf8_lossy(name),
+                        value,
+                    )?;
+                }
                 _ => {}
             },
             _ => {}
@@ -187,43 +186,16 @@ impl GmlParser<'_> {
         Ok(())
     }
 
-    fn set_in_node(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
-        match key {
-            b"id" => self.item.id = Some(self.vertex(value)?),
-            b"label" => self.item.label = self.text(value)?,
-            _ => {}
-        }
-        Ok(())
+    /// An id in its usual spelling. Outside quotes, `+2` and `02` are the number 2.
+    fn id(&self, value: &[u8], is_string: bool) -> Result<String> {
+        let text = self.text(value)?;
+        let number = text.parse::<i128>().ok().filter(|_| !is_string);
+        Ok(number.map_or(text, |number| number.to_string()))
     }
 
-    fn set_in_edge(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
-        let options = self.collector.options;
-        let weight_key = options.weight_column.as_deref().unwrap_or("weight");
-        let is_number = || fast_float2::parse::<f64, _>(value).is_ok();
-        match key {
-            b"source" => self.item.source = Some(self.vertex(value)?),
-            b"target" => self.item.target = Some(self.vertex(value)?),
-            _ if options.unweighted => {}
-            _ if key == weight_key.as_bytes() => {
-                self.item.weight = Some(weight(Some(value))?);
-                self.weight_seen = true;
-            }
-            b"value" if options.weight_column.is_none() && is_number() => {
-                self.item.value = Some(weight(Some(value))?);
-            }
-            _ => {}
-        }
-        Ok(())
-    }
-
-    fn vertex(&self, id: &[u8]) -> Result<Key> {
-        self.collector.key(self.text(id)?.as_bytes())
-    }
-
-    /// Decodes a value, and its entities such as `&amp;` if they are all valid.
+    /// Decodes a value, and its entities such as `&auml;`.
     fn text(&self, value: &[u8]) -> Result<String> {
-        let text = self.collector.text(value)?;
-        Ok(unescape(&text).map_or_else(|_| text.to_string(), Cow::into_owned))
+        Ok(decode_html_entities(&self.collector.text(value)?).into())
     }
 }
 

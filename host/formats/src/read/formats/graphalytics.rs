@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 
+use crate::read::compression::ENDINGS;
 use crate::read::options::ReadOptions;
 
 /// The files of a graph, by what they hold.
@@ -65,7 +66,7 @@ fn is_declared_undirected(path: &Path) -> bool {
 /// `path` without the extension of its compression.
 fn uncompressed(path: &Path) -> PathBuf {
     let compressed =
-        path.extension().is_some_and(|extension| extension == "gz" || extension == "zst");
+        ENDINGS.iter().any(|ending| path.extension().is_some_and(|own| own == *ending));
     if compressed { path.with_extension("") } else { path.into() }
 }
 

@@ -1,7 +1,7 @@
-//! Reads GraphML, as a stream of elements.
+//! Reads GraphML.
 //!
-//! A `key` element declares an attribute, and `data` elements refer to it by its id. Only the
-//! attributes for the edges' weights and the nodes' labels are read:
+//! A `key` element declares an attribute, and `data` elements refer to it by its id. Only the edges'
+//! weights and the nodes' labels are read, and nested graphs are flattened.
 //!
 //! ```text
 //! <key id="d0" for="edge" attr.name="weight"> <default>1</default> </key>
@@ -10,288 +10,200 @@
 //!   <edge source="a" target="b" directed="true"> <data key="d0">0.5</data> </edge>
 //! </graph>
 //! ```
-//!
-//! The parser builds no tree. It keeps a stack of the open elements, and adds a node or an edge to
-//! the graph when its element ends. Nested graphs are flattened, and no entity is ever fetched.
 
-use std::io::{self, BufReader, Read};
+use std::collections::HashMap;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use pramble_core::text::quoted;
 use pramble_store::import::Key;
-use quick_xml::escape::unescape;
-use quick_xml::events::{BytesStart, Event};
-use quick_xml::{Reader, XmlVersion};
+use quick_xml::events::BytesStart;
 
-use crate::read::collect::{Collector, Gatherer, Orientation, OrientedEdges};
-use crate::read::numbers::weight;
-use crate::read::source::{ByteStream, Source};
-use crate::read::text::{MAX_LINE_BYTES, count_lines, locate};
+use crate::read::attributed::{AttributedGraph, EdgeWeight};
+use crate::read::collect::{Collector, MAX_ID_BYTES, Orientation, OrientedEdges};
+use crate::read::source::Source;
+use crate::read::xml::{XmlFormat, attribute, read_xml, required_attribute};
 
-/// The most elements that may be open at once.
-const MAX_DEPTH: usize = 256;
-
-type XmlReader = Reader<BufReader<LineCounter>>;
+/// The most keys that are remembered, and the longest id or name of one.
+const MAX_KEYS: usize = 1 << 12;
+const MAX_KEY_BYTES: usize = 1 << 10;
 
 /// An element that has started but not ended, with what is known of it so far.
 enum OpenElement {
     /// A `graph`, with the orientation that its edges have by default.
     Graph(Orientation),
-    Node(Key),
+    Node {
+        key: Key,
+        label: String,
+    },
     Edge {
         ends: [Key; 2],
         orientation: Orientation,
-        weight: Option<f64>,
+        weight: EdgeWeight,
     },
-    /// The `key` that declares the weights.
-    WeightKey,
-    /// The `default` in that key, with its text.
-    DefaultWeight(String),
-    /// The `data` that gives an edge its weight, with its text.
-    Weight(String),
-    /// The `data` that gives a node its label, with its text.
+    /// The `key` of an attribute that edges may have, with its name.
+    EdgeKey(String),
+    /// A value of that attribute: an edge's `data`, or the key's `default`.
+    Value {
+        name: String,
+        text: String,
+    },
+    /// An element whose text is a node's label.
     Label(String),
     Other,
 }
 
 struct GraphmlParser<'a> {
-    collector: &'a Collector<'a>,
-    /// The open elements, from the outermost.
-    open: Vec<OpenElement>,
-    /// The ids of the keys for weights. A file may have one for each type of number.
-    weight_keys: Vec<String>,
+    graph: AttributedGraph<'a>,
+    /// The name of each attribute, by the id of its key.
+    names: HashMap<String, String>,
     /// The id of the first key for labels.
     label_key: Option<String>,
-    default_weight: Option<f64>,
-    /// The default orientation of the outermost graph, once that has started.
-    orientation: Option<Orientation>,
-    /// The directed edges, if there are any or they are the default. The graph is then directed.
-    directed: Option<Gatherer>,
-    /// The undirected edges, and all nodes.
-    undirected: Gatherer,
+    default_weight: EdgeWeight,
+    has_graph: bool,
 }
 
-/// Returns the undirected edges with all vertices, and then the directed edges of a directed graph.
 pub(crate) fn read(source: Source, collector: &Collector) -> Result<Vec<OrientedEdges>> {
-    let counter = LineCounter { inner: source.into_stream(), line: 1, allowance: 0 };
-    let mut reader = Reader::from_reader(BufReader::new(counter));
-    reader.config_mut().expand_empty_elements = true;
-
     let mut parser = GraphmlParser {
-        collector,
-        open: Vec::new(),
-        weight_keys: Vec::new(),
+        graph: AttributedGraph::new(collector),
+        names: HashMap::new(),
         label_key: None,
-        default_weight: None,
-        orientation: None,
-        directed: None,
-        undirected: Gatherer::default(),
+        default_weight: EdgeWeight::default(),
+        has_graph: false,
     };
-    parser.parse(&mut reader).map_err(|error| locate(&collector.name, line_of(&reader), error))?;
-
-    let directed =
-        parser.directed.map(|edges| edges.finish(Orientation::Directed, collector)).transpose()?;
-    let mut groups = vec![parser.undirected.finish(Orientation::Undirected, collector)?];
-    if let Some(directed) = directed {
-        groups.push(directed);
-    }
-    Ok(groups)
+    read_xml(&collector.name, source.into_stream(), &mut parser)?;
+    ensure!(parser.has_graph, "{} has no <graph> element; set --format", collector.name);
+    parser.graph.finish()
 }
 
-impl GraphmlParser<'_> {
-    fn parse(&mut self, reader: &mut XmlReader) -> Result<()> {
-        let mut buffer = Vec::new();
-        loop {
-            buffer.clear();
-            reader.get_mut().get_mut().allowance = MAX_LINE_BYTES;
-            let event = reader.read_event_into(&mut buffer);
-            match event.context("the XML is malformed; correct it, or set --encoding")? {
-                Event::Start(element) => {
-                    ensure!(
-                        self.open.len() < MAX_DEPTH,
-                        "elements nest deeper than the limit of {MAX_DEPTH}; flatten them"
-                    );
-                    let open = self.start_element(&element)?;
-                    self.open.push(open);
-                }
-                Event::End(_) => self.end_element()?,
-                Event::Text(text) => self.append_text(&text)?,
-                Event::CData(text) => self.append_text(&text)?,
-                Event::GeneralRef(name) => {
-                    let reference = format!("&{};", &*name);
-                    self.append_text(&unescape(&reference)?)?;
-                }
-                Event::Eof => break,
-                _ => {}
-            }
-        }
+impl XmlFormat for GraphmlParser<'_> {
+    type Element = OpenElement;
 
-        ensure!(self.open.is_empty(), "the file ends inside an element; get a complete copy");
-        ensure!(self.orientation.is_some(), "there is no <graph> element; set --format");
-        if let Some(wanted) = &self.collector.options.weight_column
-            && self.weight_keys.is_empty()
-        {
-            bail!("no <key> declares the attribute {}; correct --weight-column", quoted(wanted));
+    fn start(&mut self, element: &BytesStart, open: &mut [OpenElement]) -> Result<OpenElement> {
+        use OpenElement::{Edge, EdgeKey, Graph, Label, Node, Other, Value};
+        Ok(match (element.local_name().as_ref(), open.last()) {
+            ("key", _) => self.start_key(element)?,
+            ("graph", _) => self.start_graph(element, open)?,
+            ("node", Some(Graph(_))) => {
+                Node { key: self.vertex(element, "id")?, label: String::new() }
+            }
+            ("edge", Some(&Graph(default))) => self.start_edge(element, default)?,
+            ("hyperedge", _) => {
+                bail!("hyperedges are not read; replace each by a vertex with edges")
+            }
+            ("default", Some(EdgeKey(name))) => Value { name: name.clone(), text: String::new() },
+            // Cytoscape declares an edge's attribute for nodes, and some programs not at all.
+            ("data", Some(Edge { .. })) => {
+                let key = attribute(element, "key")?.unwrap_or_default();
+                Value { name: self.names.get(&key).cloned().unwrap_or(key), text: String::new() }
+            }
+            ("data", Some(Node { .. }))
+                if self.label_key.is_some() && attribute(element, "key")? == self.label_key =>
+            {
+                Label(String::new())
+            }
+            // yEd keeps a label within its description of how to draw the node.
+            ("NodeLabel", _) => Label(String::new()),
+            _ => Other,
+        })
+    }
+
+    fn text(&mut self, more: &str, element: &mut OpenElement) -> Result<()> {
+        // One byte too many is kept, so that a label or a weight of that length is refused.
+        if let OpenElement::Value { text, .. } | OpenElement::Label(text) = element {
+            let room = (MAX_ID_BYTES + 1).saturating_sub(text.len());
+            text.push_str(&more[..more.ceil_char_boundary(room)]);
         }
         Ok(())
     }
 
-    /// Works out what `element` is, from its name and its parent.
-    fn start_element(&mut self, element: &BytesStart) -> Result<OpenElement> {
-        Ok(match (element.local_name().as_ref(), self.open.last()) {
-            ("key", _) => self.start_key(element)?,
-            ("graph", _) => self.start_graph(element)?,
-            ("node", Some(OpenElement::Graph(_))) => OpenElement::Node(self.vertex(element, "id")?),
-            ("edge", Some(&OpenElement::Graph(default))) => self.start_edge(element, default)?,
-            ("hyperedge", _) => {
-                bail!("hyperedges are not read; replace each by a vertex with edges")
+    fn end(&mut self, element: OpenElement, open: &mut [OpenElement]) -> Result<()> {
+        use OpenElement::{Edge, Label, Node, Value};
+        match (element, open) {
+            (Value { name, text }, [.., Edge { weight, .. }]) => {
+                self.graph.offer(weight, &name, text.as_bytes())
             }
-            ("default", Some(OpenElement::WeightKey)) => OpenElement::DefaultWeight(String::new()),
-            ("data", Some(OpenElement::Edge { .. })) if refers_to(element, &self.weight_keys) => {
-                OpenElement::Weight(String::new())
+            (Value { name, text }, _) => {
+                self.graph.offer(&mut self.default_weight, &name, text.as_bytes())
             }
-            ("data", Some(OpenElement::Node(_)))
-                if refers_to(element, self.label_key.as_slice()) =>
-            {
-                OpenElement::Label(String::new())
+            (Label(text), open) => {
+                let owner = open.iter_mut().rfind(|open| matches!(open, Node { .. } | Edge { .. }));
+                if let Some(Node { label, .. }) = owner
+                    && label.is_empty()
+                {
+                    *label = text.trim().into();
+                }
+                Ok(())
             }
-            _ => OpenElement::Other,
-        })
+            (Node { key, label }, _) => self.graph.add_vertex(key, &label),
+            (Edge { ends, orientation, weight }, _) => {
+                self.graph.add_edge(ends, orientation, weight)
+            }
+            _ => Ok(()),
+        }
     }
+}
 
-    /// Remembers the id of a `key` that declares the weights or the labels.
+impl GraphmlParser<'_> {
     fn start_key(&mut self, element: &BytesStart) -> Result<OpenElement> {
         let id = attribute(element, "id")?.unwrap_or_default();
         let name = attribute(element, "attr.name")?.unwrap_or_else(|| id.clone());
         let domain = attribute(element, "for")?.unwrap_or_else(|| "all".into());
-
-        let options = self.collector.options;
-        let weight_name = options.weight_column.as_deref().unwrap_or("weight");
-        let is_weight =
-            name.eq_ignore_ascii_case(weight_name) && matches!(&*domain, "edge" | "all");
-        if is_weight && !options.unweighted {
-            self.weight_keys.push(id);
-            return Ok(OpenElement::WeightKey);
-        }
+        ensure!(
+            self.names.len() < MAX_KEYS && id.len().max(name.len()) <= MAX_KEY_BYTES,
+            "the keys are past the limit of {MAX_KEYS}, or of 1KiB in a name; remove some"
+        );
 
         let is_label = matches!(&*name.to_lowercase(), "label" | "name")
             && !matches!(&*domain, "edge" | "graph");
         if is_label && self.label_key.is_none() {
-            self.label_key = Some(id);
+            self.label_key = Some(id.clone());
         }
-        Ok(OpenElement::Other)
+        if !matches!(&*domain, "edge" | "all") {
+            self.names.entry(id).or_insert(name);
+            return Ok(OpenElement::Other);
+        }
+        self.graph.declare(&name);
+        self.names.insert(id, name.clone());
+        Ok(OpenElement::EdgeKey(name))
     }
 
-    fn start_graph(&mut self, element: &BytesStart) -> Result<OpenElement> {
-        let nested = self.open.iter().any(|open| matches!(open, OpenElement::Graph(_)));
+    fn start_graph(&mut self, element: &BytesStart, open: &[OpenElement]) -> Result<OpenElement> {
+        let is_nested = open.iter().any(|open| matches!(open, OpenElement::Graph(_)));
         ensure!(
-            nested || self.orientation.is_none(),
+            is_nested || !self.has_graph,
             "a second graph starts here; save each in a file of its own"
         );
+        self.has_graph = true;
 
-        let orientation = match attribute(element, "edgedefault")?.as_deref() {
-            None | Some("directed") => Orientation::Directed,
-            Some(_) => Orientation::Undirected,
-        };
-        let outermost = *self.orientation.get_or_insert(orientation);
-        if outermost == Orientation::Directed {
-            self.directed.get_or_insert_default();
+        let orientation = orientation(element, "edgedefault")?.unwrap_or(Orientation::Directed);
+        if orientation == Orientation::Directed && !is_nested {
+            self.graph.make_directed();
         }
         Ok(OpenElement::Graph(orientation))
     }
 
     fn start_edge(&self, element: &BytesStart, default: Orientation) -> Result<OpenElement> {
-        let source = self.vertex(element, "source")?;
-        let target = self.vertex(element, "target")?;
-        let orientation = match attribute(element, "directed")?.as_deref() {
-            None => default,
-            Some("true" | "1") => Orientation::Directed,
-            Some(_) => Orientation::Undirected,
-        };
-        Ok(OpenElement::Edge { ends: [source, target], orientation, weight: None })
+        Ok(OpenElement::Edge {
+            ends: [self.vertex(element, "source")?, self.vertex(element, "target")?],
+            orientation: orientation(element, "directed")?.unwrap_or(default),
+            weight: self.default_weight,
+        })
     }
 
     /// The key of the vertex whose id is in the attribute `name`.
     fn vertex(&self, element: &BytesStart, name: &str) -> Result<Key> {
-        let id = attribute(element, name)?
-            .filter(|id| !id.is_empty())
-            .with_context(|| format!("the element has no `{name}`; add it"))?;
-        self.collector.key(id.as_bytes())
-    }
-
-    /// Adds to the text of the innermost element, if that is a weight or a label.
-    fn append_text(&mut self, more: &str) -> Result<()> {
-        use OpenElement::{DefaultWeight, Label, Weight};
-        if let Some(DefaultWeight(text) | Weight(text) | Label(text)) = self.open.last_mut() {
-            text.push_str(more);
-            // This refuses a text as soon as it is too long for a label.
-            self.collector.text(text.as_bytes())?;
-        }
-        Ok(())
-    }
-
-    /// Hands what the innermost element holds to its parent, or to the graph.
-    fn end_element(&mut self) -> Result<()> {
-        let parse_weight = |text: &str| weight(Some(text.trim().as_bytes()));
-        let Some(element) = self.open.pop() else { return Ok(()) };
-        match (element, self.open.last_mut()) {
-            (OpenElement::DefaultWeight(text), _) => {
-                self.default_weight = Some(parse_weight(&text)?);
-            }
-            (OpenElement::Weight(text), Some(OpenElement::Edge { weight, .. })) => {
-                *weight = Some(parse_weight(&text)?);
-            }
-            (OpenElement::Label(text), Some(OpenElement::Node(key))) => {
-                self.collector.importer.label(*key, text.trim());
-            }
-            (OpenElement::Node(key), _) => self.undirected.add_vertex(key, self.collector)?,
-            (OpenElement::Edge { ends, orientation, weight }, _) => {
-                let gatherer = match orientation {
-                    Orientation::Directed => self.directed.get_or_insert_default(),
-                    Orientation::Undirected => &mut self.undirected,
-                };
-                gatherer.add_edge(ends, weight.or(self.default_weight), self.collector)?;
-            }
-            _ => {}
-        }
-        Ok(())
+        self.graph.collector.key(required_attribute(element, name)?.as_bytes())
     }
 }
 
-/// The value of the XML attribute `name`, if `element` has it.
-fn attribute(element: &BytesStart, name: &str) -> Result<Option<String>> {
-    let Some(attribute) = element.try_get_attribute(name)? else { return Ok(None) };
-    Ok(Some(attribute.normalized_value(XmlVersion::Explicit1_0)?.into()))
-}
-
-/// Whether a `data` element refers to one of `keys`.
-fn refers_to(element: &BytesStart, keys: &[String]) -> bool {
-    matches!(attribute(element, "key"), Ok(Some(key)) if keys.contains(&key))
-}
-
-/// The line that `reader` has reached. The counter is ahead of it by what is buffered.
-fn line_of(reader: &XmlReader) -> u64 {
-    let buffered = reader.get_ref();
-    buffered.get_ref().line - count_lines(buffered.buffer())
-}
-
-/// Counts lines, which the XML parser does not, and keeps it from buffering one endless token.
-struct LineCounter {
-    inner: ByteStream,
-    /// The line of the next byte, from 1.
-    line: u64,
-    /// The bytes that may still be read for the current token.
-    allowance: usize,
-}
-
-impl Read for LineCounter {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.inner.read(buffer)?;
-        self.line += count_lines(&buffer[..count]);
-        if count > self.allowance {
-            return Err(io::Error::other("a tag or text is longer than the limit of 64MiB"));
-        }
-        self.allowance -= count;
-        Ok(count)
+/// What the XML attribute `name` says of direction, if `element` has it. GEXF has the same words.
+pub(super) fn orientation(element: &BytesStart, name: &str) -> Result<Option<Orientation>> {
+    let Some(word) = attribute(element, name)? else { return Ok(None) };
+    match Orientation::of_word(word.trim().as_bytes()) {
+        Some(orientation) => Ok(Some(orientation)),
+        None => bail!(
+            "`{name}` is {}, which says neither directed nor undirected; correct it",
+            quoted(word)
+        ),
     }
 }

@@ -105,7 +105,9 @@ pub(crate) fn read(mut text: Text, collector: &mut Collector) -> Result<Oriented
 /// Parses the first `line`, which is in lower case.
 fn parse_banner(line: &[u8], unweighted: bool) -> Result<Banner> {
     let words: Vec<_> = words(line).collect();
-    let [b"%%matrixmarket", b"matrix", layout, field, symmetry] = words[..] else {
+    // Some programs write the banner through printf, which halves the percent signs.
+    let [b"%%matrixmarket" | b"%matrixmarket", b"matrix", layout, field, symmetry] = words[..]
+    else {
         bail!(
             "a Matrix Market file starts with `%%MatrixMarket matrix coordinate FIELD SYMMETRY`; \
              correct it, or set --format"

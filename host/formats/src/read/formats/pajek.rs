@@ -14,8 +14,10 @@
 //! `*Partition` to the network, which is skipped.
 
 use anyhow::{Context, Result, bail, ensure};
+use html_escape::decode_html_entities;
 use pramble_core::text::quoted;
 
+use crate::read::attributed::note_numeric_label;
 use crate::read::collect::{Collector, Gatherer, Orientation, OrientedEdges};
 use crate::read::numbered::NumberedVertices;
 use crate::read::numbers::{weight, whole};
@@ -232,6 +234,8 @@ fn read_label(line: &[u8], vertices: NumberedVertices, collector: &Collector) ->
     };
 
     let label = collector.text(label.unwrap_or_default())?;
+    let label = decode_html_entities(&label);
+    note_numeric_label(number.unwrap_or_default(), &label, collector);
     collector.importer.label(vertices.parse(number, collector)?, &label);
     Ok(())
 }

@@ -4,57 +4,99 @@
 //! chunks of whole rows, which are read in parallel. Rows of bare numbers take the fast path in
 //! [`super::plain`], and any other row is split into fields and checked against the sample.
 
-use std::sync::Once;
-
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use memchr::memmem;
 use pramble_core::text::quoted;
-use pramble_store::import::{EdgeBatch, Key};
 
+use super::cell::Cell;
+use super::column_names::named_ends;
+use super::columnar;
+use super::columns::{Columns, EdgeColumns};
 use super::comments::{Comments, LineKind};
+use super::counts::CountLine;
 use super::fields::{BLANKS, Fields, UNCLOSED, Unclosed, whole_rows_length};
 use super::header::TableOutline;
+use super::lookalikes::{self, SPACES_IN_NAMES, starts_attributes};
+use super::memory::{EarlierHeader, TableMemory};
+use super::open::Table;
 use super::plain::PlainParser;
-use super::sample::{Sample, mostly};
-use super::{ids, lookalikes};
-use crate::read::collect::{Collector, Orientation, OrientedEdges};
-use crate::read::column_names::named_ends;
-use crate::read::columns::EdgeColumns;
-use crate::read::numbers::{self, WeightReader, as_whole, is_number, proven_mark};
-use crate::read::options::{DecimalMark, Format};
-use crate::read::text::{Cursor, Text, first_line_length, locate, words};
+use super::profile::ColumnProfile;
+use super::rules::{EdgeRules, RowEdges};
+use super::sample::Sample;
+use super::transcript::TextTable;
+use crate::read::collect::{Collector, OrientedEdges};
+use crate::read::numbers::{self, as_whole, guess_mark, is_number};
+use crate::read::text::{Chunk, Cursor, first_line_length, locate, words};
 
 /// About the length of a row in a large file. It sizes a batch before its chunk is read.
 const TYPICAL_ROW_BYTES: usize = 12;
 
-/// Reads an edge list, whose edges are directed.
+/// Reads a table of any format, whose edges are directed unless its rows say otherwise.
 pub(crate) fn read_edges(
-    mut text: Text,
-    format: Format,
+    table: Table,
+    memory: &mut TableMemory,
     collector: &Collector,
-) -> Result<OrientedEdges> {
-    let promised = promised_edges(text.peek(0)?);
-    let sample = Sample::take(&mut text, format, 2, collector.options)?;
-    let outline = TableOutline::of(&sample, collector)?;
+) -> Result<Vec<OrientedEdges>> {
+    match table {
+        Table::Text(table) => read_text(table, memory, collector),
+        Table::Columnar(file) => columnar::read_edges(&file, memory, collector),
+    }
+}
+
+fn read_text(
+    mut table: TextTable,
+    memory: &mut TableMemory,
+    collector: &Collector,
+) -> Result<Vec<OrientedEdges>> {
+    let options = collector.options;
+    let promised = promised_edges(table.text.peek(0)?);
+    let sample = Sample::take(&mut table, 2, options)?;
+    let outline = match &table.names {
+        Some(names) => TableOutline::under(names, &sample),
+        None => TableOutline::of(&sample, memory.header.as_ref(), collector)?,
+    };
+    if let Some(fields) = outline.header.clone().filter(|_| outline.first_line > 0) {
+        let stood_alone = outline.body.is_empty();
+        memory.header = Some(EarlierHeader { fields, delimiter: sample.delimiter, stood_alone });
+    }
+
+    let text = &mut table.text;
     let first_line = sample.rows.first().map_or(text.line + 1, |row| row.line);
-    let reader = RowReader::new(&sample, &outline, collector)
+    let reader = RowReader::new(&sample, &outline, memory, collector)
         .map_err(|error| locate(&text.name, first_line, error))?;
     text.skip_lines(outline.first_line.saturating_sub(text.line + 1))?;
 
+    let may_count = outline.header.is_none() && options.header.is_none();
+    let count_line = CountLine::among(outline.body, outline.width).filter(|_| may_count);
+    let mut held_back = None;
+    if count_line.is_some() {
+        text.skip_lines(outline.body[0].line - (text.line + 1))?;
+        held_back = text.chunks_cut_by(0, first_line_length).next().transpose()?;
+    }
+
+    let read = |chunk: Chunk, edges: &mut RowEdges| {
+        collector.with_cursor(&chunk, |cursor| reader.read(cursor, edges))
+    };
     let cut = |text: &[u8]| whole_rows_length(text, sample.delimiter);
-    let chunks = text.chunks_cut_by(collector.importer.chunk_bytes(), cut);
-    let batches = collector.parse_chunks(chunks, |cursor, batch| reader.read(cursor, batch))?;
-    let edges = OrientedEdges { orientation: Orientation::Directed, batches };
+    let mut groups =
+        reader.rules.collect(text.chunks_cut_by(collector.importer.chunk_bytes(), cut), read)?;
+    let count = |groups: &[OrientedEdges]| groups.iter().map(OrientedEdges::count).sum::<u64>();
+    if count_line.is_some_and(|line| !line.is_confirmed_by(count(&groups), collector)) {
+        let first = reader.rules.collect(held_back.map(Ok).into_iter(), read)?;
+        for (group, first) in groups.iter_mut().zip(first) {
+            group.batches.splice(..0, first.batches);
+        }
+    }
 
     if let Some(promised) = promised
-        && edges.count() < promised
+        && count(&groups) < promised
     {
         collector.note(format_args!(
             "a comment says that it has {promised} edges, but only {} are there",
-            edges.count()
+            count(&groups)
         ));
     }
-    Ok(edges)
+    Ok(reader.rules.finish(groups, "line"))
 }
 
 /// The number of edges in SNAP's comment `# Nodes: 7115 Edges: 103689`.
@@ -67,106 +109,102 @@ fn promised_edges(head: &[u8]) -> Option<u64> {
     })
 }
 
-/// Turns rows into edges, by what the sample settled about the table.
+/// Splits text into rows, and checks them against what the sample settled.
 struct RowReader<'a> {
-    collector: &'a Collector<'a>,
+    rules: EdgeRules<'a>,
     delimiter: u8,
     comments: Comments<'a>,
     header: Option<Fields>,
-    columns: EdgeColumns,
     /// The number of columns that the table has.
     width: usize,
     /// The text that precedes the weight, where rows end in NetworkX's `{'weight': 4}`.
     weight_attribute: Option<String>,
-    weights: WeightReader,
-    /// Whether most ids in the sample are whole numbers.
-    integer_ids: bool,
-    /// Whether ids such as `1.0` are read as integers.
-    parses_formatted_ids: bool,
-    formatted_id_noted: Once,
 }
 
 impl<'a> RowReader<'a> {
-    fn new(sample: &Sample, outline: &TableOutline, collector: &'a Collector) -> Result<Self> {
+    fn new(
+        sample: &Sample,
+        outline: &TableOutline,
+        memory: &mut TableMemory,
+        collector: &'a Collector,
+    ) -> Result<Self> {
         let options = collector.options;
         let delimiter = sample.delimiter;
         lookalikes::check(sample, outline, collector)?;
 
-        let width = table_width(sample, outline);
-        let has_attributes = delimiter == BLANKS
-            && mostly(outline.cells(2), |cell| cell == b"{}" || cell.starts_with(b"{'"));
+        let width = outline.width;
+        let profiles = (0..width).map(|column| ColumnProfile::of(outline.cells(column)));
+        let table = Columns { names: outline.names.clone(), profiles: profiles.collect() };
+        let has_attributes = delimiter == BLANKS && lookalikes::has_attributes(outline);
         let weight_attribute = has_attributes
             .then(|| format!("'{}':", options.weight_column.as_deref().unwrap_or("weight")));
         let columns = if has_attributes {
-            EdgeColumns { source: 0, target: 1, weight: None }
+            EdgeColumns { source: 0, target: 1, weight: None, orientation: None }
         } else {
-            let names = column_names(sample, outline, width);
-            let content: Vec<_> = (0..width).map(|column| outline.content(column)).collect();
-            EdgeColumns::choose(names.as_deref(), &content, collector)?
+            memory.choose_columns(&table, collector)?
         };
 
-        let id_cells = outline.cells(columns.source).chain(outline.cells(columns.target));
-        let parses_formatted_ids = !options.verbatim_ids && ids::are_whole(id_cells.clone());
-
-        let mut number_cells = Vec::new();
-        if let Some(column) = columns.weight {
-            number_cells.extend(outline.cells(column));
+        let mut rules = EdgeRules::new(table, columns, memory, collector)?;
+        let mut numeric_columns = Vec::from_iter(columns.weight);
+        if rules.parses_formatted_ids {
+            numeric_columns.extend([columns.source, columns.target]);
         }
-        if parses_formatted_ids {
-            number_cells.extend(id_cells.clone());
-        }
-        let mark = options.decimal.or_else(|| guess_mark(&number_cells, delimiter));
+        let numbers = numeric_columns.into_iter().flat_map(|column| outline.cells(column));
+        rules.weights.mark = options.decimal.or_else(|| guess_mark(numbers, delimiter));
 
+        let comments = Comments::new(options);
         Ok(Self {
-            collector,
+            rules,
             delimiter,
-            comments: Comments::new(options),
-            header: outline.header.map(|header| header.fields.clone()),
-            columns,
+            comments,
+            header: outline.header.clone(),
             width,
             weight_attribute,
-            weights: WeightReader { mark },
-            integer_ids: mostly(id_cells, ids::is_whole),
-            parses_formatted_ids,
-            formatted_id_noted: Once::new(),
         })
     }
 
     /// Reads all the rows of a chunk.
-    fn read(&self, cursor: &mut Cursor, batch: &mut EdgeBatch) -> Result<()> {
-        let keys = &self.collector.importer.keys;
+    fn read(&self, cursor: &mut Cursor, edges: &mut RowEdges) -> Result<()> {
+        let keys = &self.rules.collector.importer.keys;
         let plain = self.plain_parser();
         let mut fields = Fields::default();
-        batch.ends.reserve(cursor.rest.len() / TYPICAL_ROW_BYTES);
+        edges.directed.ends.reserve(cursor.rest.len() / TYPICAL_ROW_BYTES);
         loop {
             if let Some(plain) = plain {
-                match self.columns.weight {
-                    Some(_) => plain.read_rows::<true>(keys, cursor, batch)?,
-                    None => plain.read_rows::<false>(keys, cursor, batch)?,
+                match self.rules.columns.weight {
+                    Some(_) => plain.read_rows::<true>(keys, cursor, &mut edges.directed)?,
+                    None => plain.read_rows::<false>(keys, cursor, &mut edges.directed)?,
                 }
             }
             if cursor.rest.is_empty() {
                 return Ok(());
             }
 
-            let length = self.read_row(cursor.rest, &mut fields, batch)?;
+            let length = self.read_row(cursor, &mut fields, edges)?;
             cursor.advance(length);
         }
     }
 
     /// The fast parser, if the table has integer ids, perhaps a weight after them, and no more.
     fn plain_parser(&self) -> Option<PlainParser> {
-        let has_plain_columns = match self.columns {
-            EdgeColumns { source: 0, target: 1, weight: None } => self.width < 3,
-            EdgeColumns { source: 0, target: 1, weight: Some(2) } => self.width == 3,
+        let has_plain_columns = match self.rules.columns {
+            EdgeColumns { source: 0, target: 1, weight: None, .. } => self.width < 3,
+            EdgeColumns { source: 0, target: 1, weight: Some(2), .. } => self.width == 3,
             _ => false,
         };
-        let is_plain = has_plain_columns && self.integer_ids && self.weight_attribute.is_none();
-        is_plain.then(|| PlainParser::new(self.delimiter, self.weights.mark))
+        let has_plain_ids = self.rules.integer_ids && self.rules.prefixes[0].is_empty();
+        let is_plain = has_plain_columns && has_plain_ids && self.weight_attribute.is_none();
+        is_plain.then(|| PlainParser::new(self.delimiter, self.rules.weights.mark))
     }
 
-    /// Reads the row or the comment that `text` starts with, and returns its length.
-    fn read_row(&self, text: &[u8], fields: &mut Fields, batch: &mut EdgeBatch) -> Result<usize> {
+    /// Reads the row or the comment that `cursor` is at, and returns its length.
+    fn read_row(
+        &self,
+        cursor: &Cursor,
+        fields: &mut Fields,
+        edges: &mut RowEdges,
+    ) -> Result<usize> {
+        let text = cursor.rest;
         let kind = self.comments.classify(text);
         if kind != LineKind::Content {
             let line = &text[..first_line_length(text).context("the last line has no end")?];
@@ -181,15 +219,40 @@ impl<'a> RowReader<'a> {
             return Ok(length);
         }
         if let Some(header) = &self.header {
-            // Files that were joined end to end repeat their header.
-            if header.iter().eq(fields.iter()) {
+            // Files that were joined end to end repeat their header. One of numbers could be an edge.
+            if header.iter().eq(fields.iter()) && !is_number(header.get(0)) {
                 return Ok(length);
             }
             ensure!(
-                !header.is_permutation_of(fields),
+                !header.is_permutation_of(fields) || is_number(header.get(0)),
                 "another header starts here, in another order; give the files to `pramble import` \
                  one by one"
             );
+        }
+        self.check_width(fields, width)?;
+        if self.rules.columns.source > 0 && fields.get(0).eq_ignore_ascii_case(b"total") {
+            let collector = self.rules.collector;
+            collector.note(
+                "a row that starts with `Total` is read as an edge; remove it if it is a sum",
+            );
+        }
+
+        let cell = |column| Cell::of_text(if column < width { fields.get(column) } else { b"" });
+        let batch = self.rules.add_row(cursor.line, cell, edges)?;
+        if let (Some(batch), Some(attribute)) = (batch, &self.weight_attribute)
+            && !self.rules.collector.options.unweighted
+        {
+            batch.weigh_last(weight_in_attributes(fields, attribute)?);
+        }
+        Ok(length)
+    }
+
+    /// Fails if a row of this `width` is too long, or ends before the cells that an edge needs. An
+    /// empty cell is a missing value, but a row that ends early may have been cut off.
+    #[inline]
+    fn check_width(&self, fields: &Fields, width: usize) -> Result<()> {
+        if self.weight_attribute.is_some() {
+            ensure!(width <= 2 || starts_attributes(fields.get(2)), SPACES_IN_NAMES);
         }
         if width > self.width && !self.ignores_extra_fields() {
             bail!(
@@ -200,28 +263,30 @@ impl<'a> RowReader<'a> {
             );
         }
 
-        let source = self.key(fields.get(self.columns.source), "source")?;
-        let target = self.key(fields.get(self.columns.target), "target")?;
-        batch.ends.push([source, target]);
-
-        if let Some(attribute) = &self.weight_attribute
-            && !self.collector.options.unweighted
-        {
-            batch.weigh_last(weight_in_attributes(fields, attribute)?);
-        } else if let Some(column) = self.columns.weight {
-            let cell = if column < width { fields.get(column) } else { b"" };
-            batch.weights.push(self.weights.read(cell)?);
-        }
-        Ok(length)
+        let EdgeColumns { source, target, weight, .. } = self.rules.columns;
+        let cells = if self.delimiter == BLANKS { width } else { fields.len() };
+        ensure!(
+            source.max(target) < cells,
+            "the {} is missing; complete or remove the row, set --delimiter or --skip-lines, or \
+             pass `--format adjacency` for lists of neighbours",
+            if source < cells { "target" } else { "source" }
+        );
+        ensure!(
+            weight.is_none_or(|weight| weight < cells) || self.header.is_some(),
+            "the weight is missing; add it, pass --unweighted, or pass `--format adjacency` for \
+             lists of neighbours"
+        );
+        Ok(())
     }
 
     /// Whether a row may be wider than the table. Between blanks, an unused last column may be free
     /// text or a time of day, in any number of words. Under another delimiter, an extra field means
     /// that some value has shifted the others.
     fn ignores_extra_fields(&self) -> bool {
-        let EdgeColumns { source, target, weight } = self.columns;
+        let EdgeColumns { source, target, weight, .. } = self.rules.columns;
         let used = source.max(target).max(weight.unwrap_or(0)) + 1;
-        self.delimiter == BLANKS && (self.collector.options.unweighted || self.width > used)
+        let has_free_text = self.width > used || self.weight_attribute.is_some();
+        self.delimiter == BLANKS && (self.rules.collector.options.unweighted || has_free_text)
     }
 
     /// Whether a doubtful `line` such as `#rust,#go` is an edge and not a comment. Fails if it
@@ -229,8 +294,8 @@ impl<'a> RowReader<'a> {
     fn is_edge(&self, line: &[u8], fields: &mut Fields) -> Result<bool> {
         let has_shape = fields.parse(line, self.delimiter).is_ok()
             && (2..=self.width).contains(&fields.width(self.delimiter))
-            && self.columns.weight.is_none_or(|column| is_number(fields.get(column)));
-        if self.integer_ids || !has_shape || named_ends(&fields.to_names()).is_some() {
+            && self.rules.columns.weight.is_none_or(|column| is_number(fields.get(column)));
+        if self.rules.integer_ids || !has_shape || named_ends(&fields.to_names()).is_some() {
             return Ok(false);
         }
 
@@ -243,62 +308,6 @@ impl<'a> RowReader<'a> {
         );
         Ok(true)
     }
-
-    /// The key of an end of an edge. `role` says in an error which end it is.
-    fn key(&self, id: &[u8], role: &str) -> Result<Key> {
-        ensure!(
-            !id.is_empty(),
-            "the {role} is missing; complete or remove the row, set --delimiter or --skip-lines, \
-             or pass `--format adjacency` for lists of neighbours"
-        );
-        if self.parses_formatted_ids
-            && let Some(integer) = ids::parse_formatted(id, self.weights.mark)?
-        {
-            self.formatted_id_noted.call_once(|| {
-                self.collector.note(format_args!(
-                    "ids such as {} are read as integers; --verbatim-ids keeps them as text",
-                    quoted(id)
-                ));
-            });
-            return self.collector.importer.keys.of_integer(integer);
-        }
-        self.collector.key(id)
-    }
-}
-
-/// The number of columns that the table has.
-fn table_width(sample: &Sample, outline: &TableOutline) -> usize {
-    if let Some(header) = outline.header {
-        return header.width;
-    }
-
-    let mut width = sample.usual_width().max(2);
-    // Under a delimiter, empty cells keep their places. So the first row has a field for every
-    // column, and one that most rows leave empty counts if any row fills it.
-    if sample.delimiter != BLANKS {
-        for row in outline.body {
-            width = width.max(row.width.min(outline.body[0].fields.len()));
-        }
-    }
-    width
-}
-
-/// The names of the `width` columns, from the header or else from the comment above the rows.
-fn column_names(sample: &Sample, outline: &TableOutline, width: usize) -> Option<Vec<String>> {
-    if let Some(header) = outline.header {
-        let mut names = header.fields.to_names();
-        names.truncate(width);
-        return Some(names);
-    }
-    let names = sample.caption.to_names();
-    (names.len() == width && named_ends(&names).is_some()).then_some(names)
-}
-
-/// The decimal mark that a sample's numeric `cells` prove, or else the customary one: locales that
-/// separate columns by semicolons write decimal commas.
-fn guess_mark(cells: &[&[u8]], delimiter: u8) -> Option<DecimalMark> {
-    let suggests_comma = delimiter == b';' && cells.iter().any(|cell| cell.contains(&b','));
-    proven_mark(cells.iter().copied()).or(suggests_comma.then_some(DecimalMark::Comma))
 }
 
 /// The weight in a row such as `a b {'weight': 4}`, which is in the field after `attribute`.

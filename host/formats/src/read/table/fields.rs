@@ -3,6 +3,7 @@
 //! Quoting follows RFC 4180: a field in double quotes may hold delimiters and line ends, and a
 //! quote inside it is doubled. A row can thus span lines. Real files are less strict, so a quote
 //! counts only if it encloses the whole field: those in `5" nail` and `"Weird" Al` are plain text.
+//! Spark and R put a backslash before a quote instead, which is understood where RFC 4180 fails.
 
 use memchr::{memchr, memchr2, memchr2_iter};
 
@@ -18,6 +19,9 @@ pub(super) const UNCLOSED: &str =
 
 /// The blanks that spreadsheets and web pages leave around values.
 const PADDING: [&str; 5] = [" ", "\t", "\u{a0}", "\u{200b}", "\u{feff}"];
+
+/// The most columns in a table.
+pub(super) const MAX_COLUMNS: usize = 1 << 16;
 
 /// The most fields that are compared regardless of their order, which takes quadratic time.
 const MAX_COMPARED_FIELDS: usize = 256;
@@ -51,6 +55,11 @@ impl Fields {
             }
 
             if text[at] == b'"'
+                && let Some(end) = after_backslashed_field(text, at, delimiter)
+            {
+                self.append_unbackslashed(&text[at + 1..end - 1]);
+                at = after_blanks(text, end, delimiter);
+            } else if text[at] == b'"'
                 && let Some(end) = after_closing_quote(text, at, delimiter)?
                 && ends_field(text, end, delimiter)
             {
@@ -66,6 +75,8 @@ impl Fields {
                 self.text.extend_from_slice(unpadded(&rest[..length]));
                 at += length;
             }
+            // Any fields past the first that is too many join that one.
+            self.ends.truncate(MAX_COLUMNS);
             self.ends.push(self.text.len());
 
             if text[at] == b'\n' {
@@ -87,6 +98,24 @@ impl Fields {
             self.text.push(b'"');
             self.text.extend_from_slice(part);
         }
+    }
+
+    /// As [`Self::append_unescaped`], where a backslash escapes a quote or another backslash.
+    fn append_unbackslashed(&mut self, mut escaped: &[u8]) {
+        while let [b'\\', byte @ (b'"' | b'\\'), rest @ ..] | [byte, rest @ ..] = escaped {
+            self.text.push(*byte);
+            escaped = rest;
+        }
+    }
+
+    /// The fields that have these `names`.
+    pub fn of_names(names: &[String]) -> Self {
+        let mut fields = Self::default();
+        for name in names {
+            fields.text.extend_from_slice(name.as_bytes());
+            fields.ends.push(fields.text.len());
+        }
+        fields
     }
 
     /// The number of fields, with any empty ones at the end.
@@ -167,8 +196,34 @@ fn after_closing_quote(text: &[u8], open: usize, delimiter: u8) -> Result<Option
     }
 }
 
+/// The position after the field whose quote is at `open`, if the field has a quote behind a
+/// backslash, ends on its line by that rule, and does not by RFC 4180.
+#[inline]
+fn after_backslashed_field(text: &[u8], open: usize, delimiter: u8) -> Option<usize> {
+    let first_stop = open + 1 + memchr2(b'"', b'\n', &text[open + 1..])?;
+    if text[first_stop - 1] != b'\\' {
+        return None;
+    }
+    // Between blanks, a field never leaves its line.
+    if let Ok(Some(end)) = after_closing_quote(text, open, BLANKS)
+        && ends_field(text, end, delimiter)
+    {
+        return None;
+    }
+
+    let mut at = open + 1;
+    loop {
+        match text[at..] {
+            [b'\\', b'"' | b'\\', ..] => at += 2,
+            [b'"', ..] => return ends_field(text, at + 1, delimiter).then_some(at + 1),
+            [b'\n', ..] | [] => return None,
+            _ => at += 1,
+        }
+    }
+}
+
 /// Strips all [`PADDING`] from both ends of `field`.
-fn unpadded(mut field: &[u8]) -> &[u8] {
+pub(super) fn unpadded(mut field: &[u8]) -> &[u8] {
     // Nearly all fields have none.
     if field.first().is_some_and(u8::is_ascii_graphic)
         && field.last().is_some_and(u8::is_ascii_graphic)
@@ -241,6 +296,10 @@ mod tests {
             ["New York", "\"open", "3"]
         );
         assert_eq!(split("\"Weird\" Al\t\tx\n", b'\t').unwrap(), ["\"Weird\" Al", "", "x"]);
+        assert_eq!(
+            split(concat!(r#""say \"hi\"","C:\dir\","5\"""#, "\n"), b',').unwrap(),
+            [r#"say "hi""#, r"C:\dir\", r#"5""#]
+        );
         assert_eq!(split("a,\"never closed\n", b','), None);
     }
 

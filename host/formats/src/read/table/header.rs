@@ -3,36 +3,38 @@
 //! A header that is taken for an edge adds two false vertices, and an edge that is taken for a
 //! header is lost. Unless the user says which it is, the evidence is weighed in this order:
 //!
-//! 1. A row with known names, such as `source,target`, is the header. What is above it is a title.
-//! 2. A first row that holds a number is an edge.
-//! 3. Text above a column of numbers is a header, unless its ids come again.
-//! 4. A row whose ids come again, or look like those below, is an edge.
-//! 5. Any other row is an edge between blanks. Under another delimiter, the user has to say.
-
-use std::ops::Range;
+//! 1. A row with known names, such as `source,target` or `gene1,gene2`, is the header. What is
+//!    above it is a title.
+//! 2. After a file that has only a header, the first row is an edge.
+//! 3. A first row that holds a number or a date is an edge, unless it is pandas' `0,1,2` above other things.
+//! 4. Text above a column of numbers is a header, unless its ids come again.
+//! 5. A row whose ids come again, or look like those below, is an edge.
+//! 6. A row of words such as `user` and `item`, or of ids unlike all below, is a header.
+//! 7. Any other row is an edge between blanks. Under another delimiter, the user has to say.
 
 use anyhow::{Result, bail};
 use pramble_core::text::quoted;
-use pramble_store::{is_integer, parse_integer};
+use pramble_store::is_integer;
 
-use super::fields::BLANKS;
-use super::sample::{MAX_TITLE_ROWS, Sample, SampleRow, mostly};
+use super::column_names::{has_column_word, named_ends, paired_names};
+use super::fields::{BLANKS, Fields};
+use super::likeness::{cells, has_own_shape, holds_only, recurs, resembles, stands_out};
+use super::memory::EarlierHeader;
+use super::profile::{ColumnProfile, is_date};
+use super::sample::{MAX_TITLE_ROWS, Sample, SampleRow};
 use crate::read::collect::Collector;
-use crate::read::column_names::named_ends;
-use crate::read::columns::ColumnContent;
 use crate::read::numbers::is_number;
 use crate::read::options::ReadOptions;
-use crate::read::text::{at_line, count_lines};
-
-/// Unix times from 1990 to 2040, in seconds.
-const UNIX_TIMES: Range<i64> = 631_152_000..2_208_988_800;
-
-/// The ticks in a second, for each unit in which Unix times are written.
-const TICKS_PER_SECOND: [i64; 4] = [1, 1_000, 1_000_000, 1_000_000_000];
+use crate::read::text::at_line;
 
 /// The sample of an edge list, divided into its header and its body.
 pub(super) struct TableOutline<'a> {
-    pub header: Option<&'a SampleRow>,
+    /// The header, which may be that of an earlier file.
+    pub header: Option<Fields>,
+    /// The name of each column, from the header or from a comment above the rows.
+    pub names: Option<Vec<String>>,
+    /// The number of columns.
+    pub width: usize,
     /// The rows that are edges.
     pub body: &'a [SampleRow],
     /// The first line after the title and the header, or 0 if there is neither.
@@ -40,17 +42,38 @@ pub(super) struct TableOutline<'a> {
 }
 
 impl<'a> TableOutline<'a> {
-    /// Divides `sample`. Fails if its first row could be either a header or an edge, or if its
-    /// header lacks a name.
-    pub fn of(sample: &'a Sample, collector: &Collector) -> Result<Self> {
+    /// All of a `sample` whose columns have these `names` apart from it.
+    pub fn under(names: &[String], sample: &'a Sample) -> Self {
+        let header = Some(Fields::of_names(names));
+        Self {
+            header,
+            names: Some(names.into()),
+            width: names.len(),
+            body: &sample.rows,
+            first_line: 0,
+        }
+    }
+
+    /// Divides `sample`, which may follow a file with an `earlier` header. Fails if its first row
+    /// could be either a header or an edge, or if its header lacks a name.
+    pub fn of(
+        sample: &'a Sample,
+        earlier: Option<&EarlierHeader>,
+        collector: &Collector,
+    ) -> Result<Self> {
         let rows = &sample.rows[..];
+        let earlier = earlier.filter(|earlier| fits(earlier, sample));
         let named = find_named_header(sample, collector)?;
-        let mut start = named.unwrap_or_else(|| count_title_rows(sample));
+        let title_rows = count_title_rows(sample);
+        let mut start = named.unwrap_or(title_rows);
         let has_header = match (collector.options.header, &rows[start..]) {
             (_, []) => false,
+            _ if named.is_none() && earlier.is_some_and(|earlier| earlier.stood_alone) => false,
             (Some(given), _) => given,
             (None, [first, body @ ..]) => {
-                named.is_some() || looks_like_header(first, body, sample.delimiter, collector)?
+                let or_edge = sample.delimiter == BLANKS || earlier.is_some();
+                named.is_some()
+                    || looks_like_header(first, body, sample.delimiter, or_edge, collector)?
             }
         };
 
@@ -61,43 +84,78 @@ impl<'a> TableOutline<'a> {
         }
         note_title(&rows[..start], collector);
 
-        if !has_header {
-            let first_line = if start > 0 { rows[start].line } else { 0 };
-            return Ok(Self { header: None, body: &rows[start..], first_line });
+        if has_header {
+            let header = &rows[start];
+            let mut names = header.fields.to_names();
+            names.truncate(header.width);
+            if lacks_first_name(header, sample) {
+                names.insert(0, String::new());
+            }
+            let outline = Self::under(&names, sample);
+            let header_fields = Some(header.fields.clone());
+            return Ok(Self {
+                header: header_fields,
+                body: &rows[start + 1..],
+                first_line: header.next_line(),
+                ..outline
+            });
         }
-        let header = &rows[start];
-        let header_lines = 1 + header.fields.iter().map(count_lines).sum::<u64>();
-        let first_line = header.line + header_lines;
-        Ok(Self { header: Some(header), body: &rows[start + 1..], first_line })
+
+        let body = &rows[start..];
+        let first_line = if start > 0 { rows[start].line } else { 0 };
+        if let Some(EarlierHeader { fields, delimiter, .. }) = earlier {
+            collector.note("it has no header, so its columns are named by that of the file before");
+            let names = &fields.to_names()[..fields.width(*delimiter)];
+            return Ok(Self { body, first_line, ..Self::under(names, sample) });
+        }
+        let width = width_without_header(sample, body);
+        let names = names_in_comment(sample, &rows[..start], width);
+        Ok(Self { header: None, names, width, body, first_line })
     }
 
     /// The body's cells in `column`, except those that are empty or may be part of a comment.
     pub fn cells(&self, column: usize) -> impl Iterator<Item = &'a [u8]> + Clone + use<'a> {
         cells(self.body, column)
     }
+}
 
-    /// What the body holds in `column`.
-    pub fn content(&self, column: usize) -> ColumnContent {
-        if holds_only(self.body, column, is_time) {
-            ColumnContent::Times
-        } else if mostly(self.cells(column), is_number) {
-            ColumnContent::Numbers
-        } else {
-            ColumnContent::Other
+/// Whether the rows of `sample` could stand under an `earlier` header.
+fn fits(earlier: &EarlierHeader, sample: &Sample) -> bool {
+    let width = earlier.fields.width(earlier.delimiter);
+    let has_width = |row: &SampleRow| row.width <= width && width <= row.fields.len();
+    earlier.delimiter == sample.delimiter && sample.certain_rows().next().is_some_and(has_width)
+}
+
+fn width_without_header(sample: &Sample, body: &[SampleRow]) -> usize {
+    let mut width = sample.usual_width().max(2);
+    // Under a delimiter, empty cells keep their places. So the first row has a field for every
+    // column, and one that most rows leave empty counts if any row fills it.
+    if sample.delimiter != BLANKS {
+        for row in body {
+            width = width.max(row.width.min(body[0].fields.len()));
         }
     }
+    width
 }
 
-fn cells(rows: &[SampleRow], column: usize) -> impl Iterator<Item = &[u8]> + Clone {
-    rows.iter()
-        .filter(move |row| !row.doubtful && column < row.width)
-        .map(move |row| row.fields.get(column))
-        .filter(|cell| !cell.is_empty())
-}
-
-/// Whether `column` has cells, and all of them pass `test`.
-fn holds_only(rows: &[SampleRow], column: usize, test: impl Fn(&[u8]) -> bool) -> bool {
-    cells(rows, column).next().is_some() && cells(rows, column).all(test)
+/// The names that the last comment above the body gives to so many columns. The `skipped` rows may
+/// end in one that has no blank after its mark. Unless the names are known ones, the comment must be
+/// delimited in a way that prose is not.
+fn names_in_comment(sample: &Sample, skipped: &[SampleRow], width: usize) -> Option<Vec<String>> {
+    let marked = skipped.last().filter(|row| row.doubtful);
+    let fields = marked.map_or(&sample.caption, |row| &row.fields);
+    let mut names = fields.to_names();
+    let is_delimited = match sample.delimiter {
+        BLANKS => false,
+        b',' | b';' => marked.is_some(),
+        _ => true,
+    };
+    let are_names = (is_delimited && !fields.iter().any(is_number))
+        || named_ends(&names).or(paired_names(&names)).is_some();
+    if marked.is_some() {
+        names[0] = names[0].trim_start_matches(['#', '%']).into();
+    }
+    (names.len() == width && are_names).then_some(names)
 }
 
 /// The position of the row near the top whose names show it to be the header.
@@ -107,20 +165,47 @@ fn find_named_header(sample: &Sample, collector: &Collector) -> Result<Option<us
     let candidates =
         || sample.rows.iter().take(MAX_TITLE_ROWS).take_while(|row| row.leading_integers() < 2);
 
-    // R starts each row with its number, and has no name for that column. Its default name for the
-    // next is `V1`.
-    let short_header = candidates()
-        .filter(|row| !row.doubtful && row.width + 1 == usual_width)
-        .find(|row| is_named(row) || row.fields.get(0) == b"V1");
-    if let Some(&SampleRow { line, .. }) = short_header {
+    // R's default name for its first column is `V1`.
+    let is_short_header = |row: &SampleRow| {
+        let is_from_r =
+            row.fields.get(0) == b"V1" || (row.is_quoted && lacks_first_name(row, sample));
+        !row.doubtful && row.width + 1 == usual_width && (is_named(row) || is_from_r)
+    };
+    let Some(at) = candidates().position(is_short_header) else {
+        return Ok(candidates().position(|row| row.width >= usual_width && is_named(row)));
+    };
+
+    let header = &sample.rows[at];
+    let line = header.line;
+    if !lacks_first_name(header, sample) {
         let problem = format!(
             "the header has one name fewer than the rows have columns; add it, or if rows start \
              with their number, pass --skip-lines {line} --source-column 2 --target-column 3"
         );
         bail!(at_line(&collector.name, line, problem));
     }
+    collector.note(format_args!(
+        "the header in line {line} has one name fewer than the rows have columns, so each row is \
+         taken to start with its number, as R writes it"
+    ));
+    Ok(Some(at))
+}
 
-    Ok(candidates().position(|row| row.width >= usual_width && is_named(row)))
+/// Whether each row below `header` starts with its own number, in a column that has no name. R
+/// writes that number in quotes, unless it quotes nothing. It then tells only before text.
+fn lacks_first_name(header: &SampleRow, sample: &Sample) -> bool {
+    let body = below(header, &sample.rows);
+    let numbers = ColumnProfile::of(cells(body, 0));
+    let is_from_r = |row: &SampleRow| row.is_quoted || !is_number(row.fields.get(1));
+    header.width > 1
+        && header.width + 1 == sample.usual_width()
+        && numbers.range().is_some()
+        && numbers.is_unique()
+        && body.iter().all(is_from_r)
+}
+
+fn below<'a>(row: &SampleRow, rows: &'a [SampleRow]) -> &'a [SampleRow] {
+    &rows[rows.partition_point(|other| other.line <= row.line)..]
 }
 
 /// Whether `row`, which is one of `rows`, names the ends of an edge or a column of the `options`.
@@ -128,9 +213,17 @@ fn has_known_names(row: &SampleRow, rows: &[SampleRow], options: &ReadOptions) -
     let names = row.fields.to_names();
 
     // `u v` or `node1 node2` is an edge if those ids come again, or others like them.
-    let below = &rows[rows.partition_point(|other| other.line <= row.line)..];
-    if named_ends(&names).is_some() && !recurs(row, below) && !resembles(row, below) {
+    let below = below(row, rows);
+    if named_ends(&names).is_some() && !recurs(row, below) && !resembles(row, below, 2) {
         return true;
+    }
+    // A marked row could not be found as a header in any other way.
+    if row.doubtful
+        && paired_names(&names).is_some()
+        && !recurs(row, below)
+        && !resembles(row, below, 1)
+    {
+        return below.first().is_some_and(|next| next.leading_integers() < 2);
     }
 
     let chosen = [&options.source_column, &options.target_column, &options.weight_column];
@@ -170,90 +263,85 @@ fn note_title(skipped: &[SampleRow], collector: &Collector) {
     }
 }
 
-/// Whether the `first` row, which has no known names, is the header of `body` all the same.
+/// Whether the `first` row, which has no known names, is the header of `body` all the same. If
+/// nothing tells, it fails, unless it may take the row for an edge (`or_edge`).
 fn looks_like_header(
     first: &SampleRow,
     body: &[SampleRow],
     delimiter: u8,
+    or_edge: bool,
     collector: &Collector,
 ) -> Result<bool> {
-    // pandas leaves its index without a name. Only that gives away the header of a bare array,
-    // whose columns it names 0, 1 and so on.
+    let line = first.line;
+    let decide = |is_header: bool| {
+        collector.note(if is_header {
+            format!("line {line} is taken as the header; `--header no` makes it an edge")
+        } else {
+            format!("line {line} is taken as an edge; `--header yes` makes it the header")
+        });
+        Ok(is_header)
+    };
+
+    // pandas leaves its index without a name, and names the columns of a bare array 0, 1 and so on.
     let has_unnamed_index = first.fields.get(0).is_empty() && first.width > 2;
-    if first.fields.iter().take(first.width).any(is_number) || body.is_empty() {
+    if !body.is_empty() && numbers_its_columns(first) {
+        let is_unlike =
+            |column| cells(body, column).next().is_some() && !cells(body, column).any(is_integer);
+        if (0..first.width).any(is_unlike) && (delimiter != BLANKS || is_unlike(0)) {
+            return decide(true);
+        }
+        // `0,1` is also how many a sorted edge list starts.
+        let starts_sorted_list =
+            ColumnProfile::of(cells(body, 0)).is_sorted() && recurs(first, body);
+        if delimiter != BLANKS && (first.width > 2 || !starts_sorted_list) {
+            return decide(false);
+        }
+    }
+    if first.fields.iter().take(first.width).any(|cell| is_number(cell) || is_date(cell)) {
         return Ok(has_unnamed_index);
+    }
+    // The header of a matrix has the labels of its rows, so they come again.
+    let mut heads_and_rows = first.fields.iter().skip(1).zip(body);
+    let labels_its_row = |(head, row): (&[u8], &SampleRow)| {
+        head == row.fields.get(0) && (1..3).any(|column| is_number(row.fields.get(column)))
+    };
+    if first.width > 2 && body.len() > 1 && heads_and_rows.all(labels_its_row) {
+        return Ok(true);
+    }
+    let names = &first.fields.to_names()[..first.width];
+    let has_column_words = names.iter().filter(|name| has_column_word(name)).count() >= 2;
+    if body.is_empty() {
+        return if has_column_words { decide(true) } else { Ok(has_unnamed_index) };
     }
 
     let is_above_numbers = (0..first.width).any(|column| holds_only(body, column, is_number));
     if has_unnamed_index || (is_above_numbers && !recurs(first, body)) {
-        collector.note(format_args!(
-            "line {} is taken as the header; `--header no` makes it an edge",
-            first.line
-        ));
-        return Ok(true);
+        return decide(true);
     }
-    if recurs(first, body) || resembles(first, body) {
-        return Ok(false);
-    }
-    if delimiter == BLANKS {
-        collector.note(format_args!(
-            "line {} is taken as an edge; `--header yes` makes it the header",
-            first.line
-        ));
+    if recurs(first, body) || resembles(first, body, 2) {
         return Ok(false);
     }
 
+    // `BRCA1,BRCA2` is a pair of names too, but has the shape of the ids below it.
+    let is_pair =
+        paired_names(names).is_some() && (0..2).any(|column| has_own_shape(first, body, column));
+    let is_unlike = !or_edge && (is_pair || stands_out(first, body));
+    if !resembles(first, body, 1) && (has_column_words || is_unlike) {
+        return decide(true);
+    }
+    if or_edge {
+        return decide(false);
+    }
     let problem = format!(
         "{} and {} may name columns or vertices; pass `--header yes` or `--header no`",
         quoted(first.fields.get(0)),
         quoted(first.fields.get(1))
     );
-    bail!(at_line(&collector.name, first.line, problem))
+    bail!(at_line(&collector.name, line, problem))
 }
 
-/// Whether either of the first two cells of `row` is an id in a row `below` that is no copy of it.
-fn recurs(row: &SampleRow, below: &[SampleRow]) -> bool {
-    below
-        .iter()
-        .filter(|other| !other.fields.is_permutation_of(&row.fields))
-        .flat_map(|other| other.fields.iter().take(2))
-        .any(|id| row.fields.iter().take(2).any(|own| own == id))
-}
-
-/// Whether both ids of `row` are numbered, or are single letters, like others in the rows `below`.
-fn resembles(row: &SampleRow, below: &[SampleRow]) -> bool {
-    let is_letter = |id: &[u8]| matches!(id, [letter] if letter.is_ascii_alphabetic());
-    (0..2).all(|column| {
-        let id = row.fields.get(column);
-        let own = pattern(id);
-        let is_numbered = own.contains(&b'9');
-        cells(below, column).filter(|&other| other != id).any(|other| {
-            (is_numbered && pattern(other) == own) || (is_letter(&own) && is_letter(other))
-        })
-    })
-}
-
-/// Turns each digit of `id` into a 9, and each run of equal bytes into one. `user17` and `user204`
-/// then have the same pattern, and so do two UUIDs or two addresses.
-fn pattern(id: &[u8]) -> Vec<u8> {
-    let hexadecimal =
-        id.len() >= 16 && id.iter().all(|byte| byte.is_ascii_hexdigit() || b"x-:".contains(byte));
-    let is_digit =
-        |byte: u8| if hexadecimal { byte.is_ascii_hexdigit() } else { byte.is_ascii_digit() };
-
-    let mut pattern: Vec<u8> =
-        id.iter().map(|&byte| if is_digit(byte) { b'9' } else { byte }).collect();
-    pattern.dedup();
-    pattern
-}
-
-/// Whether `cell` could be a date such as 20240131, or a Unix time in seconds or finer.
-fn is_time(cell: &[u8]) -> bool {
-    let whole_part = cell.split(|&byte| byte == b'.').next().unwrap_or(cell);
-    let Some(number) = parse_integer(whole_part) else { return false };
-
-    let is_date = (1900..2100).contains(&(number / 10_000))
-        && (1..=12).contains(&(number / 100 % 100))
-        && (1..=31).contains(&(number % 100));
-    is_date || TICKS_PER_SECOND.iter().any(|ticks| UNIX_TIMES.contains(&(number / ticks)))
+/// Whether the cells of `row` are 0, 1 and so on.
+fn numbers_its_columns(row: &SampleRow) -> bool {
+    row.width > 1
+        && (0..row.width).all(|column| row.fields.get(column) == column.to_string().as_bytes())
 }

@@ -1,4 +1,4 @@
-//! Reads tables: rows of delimited text, as people and their tools save them.
+//! Reads tables: rows of delimited text, sheets, records of JSON, and Parquet and Arrow.
 //!
 //! A table has no specification, so a *sample* of its first rows decides how it is read. Every
 //! later row must agree with that decision. A wrong guess is thus an error that names the option to
@@ -12,26 +12,46 @@
 //! bob;"Smith; J.";7
 //! ```
 //!
-//! | Module | Job |
+//! | Step | Modules |
 //! |---|---|
-//! | `edges`, `vertices`, `values` | Read an edge, a vertex, or a vertex's number from each row |
-//! | `plain` | The fast path for edges that are bare numbers |
-//! | `sample` | Takes the first rows, and chooses the delimiter |
-//! | `header` | Tells the title and the header of an edge list from its body |
-//! | `lookalikes` | Refuses text that only looks like an edge list |
-//! | `comments`, `fields`, `ids` | Recognise a comment, split a row, and read an id like `1.0` |
+//! | Open a table of any format | `open`; `columnar` for Parquet and Arrow; `workbook` and `records`, which write a `transcript` |
+//! | Split text into rows and fields | `sample`, `comments`, `fields`, and `plain` for bare numbers |
+//! | Find the header, and refuse what is no edge list | `header`, `likeness`, `lookalikes`, `counts` |
+//! | Choose the columns | `columns`, `ends` and `id_column`, by `column_names` and each column's `profile` |
+//! | Read an edge from each row | `edges` for text, `rules` and `id_spaces` for any table, `ids` for one like `1.0` |
+//! | Read something else from each row | `vertices`, `values`, `matrix` |
 
+mod cell;
+mod column_names;
+mod columnar;
+mod columns;
 pub(crate) mod comments;
+mod counts;
 mod edges;
+mod ends;
 mod fields;
 mod header;
+mod id_column;
+mod id_spaces;
 mod ids;
+mod likeness;
 mod lookalikes;
+mod matrix;
+mod memory;
+mod open;
 mod plain;
+mod profile;
+mod records;
+mod rules;
 mod sample;
+mod transcript;
 mod values;
 mod vertices;
+mod workbook;
 
 pub(crate) use edges::read_edges;
+pub(crate) use matrix::read_matrix;
+pub(crate) use memory::TableMemory;
+pub(crate) use open::Table;
 pub(crate) use values::read_values;
 pub(crate) use vertices::read_vertices;

@@ -8,19 +8,21 @@ use anyhow::{Result, bail};
 use memchr::memchr;
 use pramble_core::text::quoted;
 
+use super::column_names::{named_ends, named_id};
 use super::comments::{Comments, LineKind};
-use super::fields::{BLANKS, Fields};
+use super::fields::{BLANKS, Fields, MAX_COLUMNS};
 use super::ids;
+use super::transcript::TextTable;
 use crate::read::numbers::is_number;
 use crate::read::options::{Format, ReadOptions};
-use crate::read::text::{Cursor, Text, at_line, first_line_length};
+use crate::read::text::{Cursor, Text, at_line, count_lines, first_line_length};
 
 /// A title and its subtitles take no more rows than this.
 pub(super) const MAX_TITLE_ROWS: usize = 10;
 
 /// A sample ends after about this much text, or after [`SAMPLE_ROWS`] if that is sooner.
 const SAMPLE_BYTES: usize = 1 << 16;
-const SAMPLE_ROWS: usize = 1000;
+pub(super) const SAMPLE_ROWS: usize = 1000;
 
 /// The candidates, in order of preference: each is less likely than the next to occur in a value.
 const DELIMITERS: [u8; 5] = [b'\t', b';', b'|', b',', BLANKS];
@@ -34,9 +36,16 @@ pub(super) struct SampleRow {
     pub width: usize,
     /// Whether the row may be a comment.
     pub doubtful: bool,
+    /// Whether it starts with a quote.
+    pub is_quoted: bool,
 }
 
 impl SampleRow {
+    /// The line after the row, which may span several.
+    pub fn next_line(&self) -> u64 {
+        self.line + 1 + self.fields.iter().map(count_lines).sum::<u64>()
+    }
+
     /// How many of the first two fields are whole numbers.
     pub fn leading_integers(&self) -> usize {
         self.fields.iter().take(2).filter(|field| ids::is_whole(field)).count()
@@ -56,6 +65,8 @@ pub(super) struct Sample {
 struct Merit {
     /// Whether at least half of the rows are split.
     splits_most: bool,
+    /// Whether it splits the first row into the known names of columns.
+    has_known_names: bool,
     /// The split rows whose ids are integers.
     integer_rows: usize,
     /// The split rows that have the usual width.
@@ -63,14 +74,10 @@ struct Merit {
 }
 
 impl Sample {
-    /// Consumes the comments at the top of `text`, and samples the rows below. Each row is expected
+    /// Consumes the comments at the top of `table`, and samples the rows below. Each row is expected
     /// to start with `id_columns` ids: two for an edge, and one for a vertex.
-    pub fn take(
-        text: &mut Text,
-        format: Format,
-        id_columns: usize,
-        options: &ReadOptions,
-    ) -> Result<Self> {
+    pub fn take(table: &mut TextTable, id_columns: usize, options: &ReadOptions) -> Result<Self> {
+        let TextTable { text, format, delimiter, .. } = table;
         let comments = Comments::new(options);
         let preamble = Preamble::consume(text, comments)?;
         let first_line = text.line + 1;
@@ -80,23 +87,31 @@ impl Sample {
             rows: split_rows(Cursor { rest: head, line: first_line }, delimiter, comments),
             caption: preamble.caption(delimiter),
         };
-        if let Some(delimiter) = options.delimiter.or(preamble.delimiter) {
-            return Ok(split(delimiter));
+        if let Some(delimiter) = delimiter.or(options.delimiter).or(preamble.delimiter) {
+            return split(delimiter).within_limits(&table.text.name);
         }
 
-        let samples = DELIMITERS.map(split);
-        let [.., split_by_blanks] = &samples;
-        let may_have_decimal_commas = split_by_blanks.has_decimal_commas();
-
         // `max_by_key` takes the last of equals, so the preferred delimiter must come last.
-        let best = samples.into_iter().rev().max_by_key(|sample| sample.merit(id_columns));
+        let best =
+            DELIMITERS.into_iter().rev().map(split).max_by_key(|sample| sample.merit(id_columns));
         let best = best.expect("there are delimiters to choose from");
-        if best.delimiter == b',' && format != Format::Csv && may_have_decimal_commas {
+        if best.delimiter == b',' && *format != Format::Csv && split(BLANKS).has_decimal_commas() {
             let problem = "columns may be separated by commas, or by spaces with decimal commas; \
                            pass --delimiter , or --delimiter space";
             bail!(at_line(&text.name, first_line, problem));
         }
-        Ok(best)
+        best.within_limits(&table.text.name)
+    }
+
+    fn within_limits(self, name: &str) -> Result<Self> {
+        let Some(wide) = self.rows.iter().find(|row| row.width > MAX_COLUMNS) else {
+            return Ok(self);
+        };
+        let problem = format!(
+            "it has more than the limit of {MAX_COLUMNS} columns; set --delimiter, or pass \
+             `--format adjacency` for lists of neighbours"
+        );
+        bail!(at_line(name, wide.line, problem))
     }
 
     /// The rows that are surely no comments, or all rows if each is doubtful.
@@ -115,7 +130,14 @@ impl Sample {
     fn merit(&self, id_columns: usize) -> Merit {
         let split_rows = || self.certain_rows().filter(|row| row.width >= id_columns.max(2));
         let splits_most = 2 * split_rows().count() >= self.certain_rows().count().max(1);
-        let integer_rows = split_rows().filter(|row| row.leading_integers() >= id_columns).count();
+        let integer_rows = split_rows()
+            .filter(|row| row.fields.iter().take(id_columns).all(ids::is_whole))
+            .count();
+        let has_known_names = self.delimiter != BLANKS
+            && self.rows.first().is_some_and(|first| {
+                let names = first.fields.to_names();
+                first.width > 1 && (named_ends(&names).is_some() || named_id(&names).is_some())
+            });
 
         // Spaces inside values are so common that rows of equal width prove nothing for blanks.
         let usual_width = self.usual_width();
@@ -123,7 +145,7 @@ impl Sample {
             BLANKS => 0,
             _ => split_rows().filter(|row| row.width == usual_width).count(),
         };
-        Merit { splits_most, integer_rows, regular_rows }
+        Merit { splits_most, has_known_names, integer_rows, regular_rows }
     }
 
     /// Whether every row looks like `a b 0,5`.
@@ -134,15 +156,6 @@ impl Sample {
         };
         !self.rows.is_empty() && self.certain_rows().all(fits)
     }
-}
-
-/// Whether there are `cells`, and at least half of them pass `test`.
-pub(super) fn mostly<'a>(
-    cells: impl Iterator<Item = &'a [u8]> + Clone,
-    test: impl Fn(&[u8]) -> bool,
-) -> bool {
-    let passed = cells.clone().filter(|cell| test(cell)).count();
-    2 * passed >= cells.count().max(1)
 }
 
 fn split_rows(mut cursor: Cursor, delimiter: u8, comments: Comments) -> Vec<SampleRow> {
@@ -161,7 +174,8 @@ fn split_rows(mut cursor: Cursor, delimiter: u8, comments: Comments) -> Vec<Samp
         let width = fields.width(delimiter);
         if width > 0 {
             let doubtful = kind == LineKind::Doubtful;
-            rows.push(SampleRow { line: cursor.line, fields, width, doubtful });
+            let is_quoted = cursor.rest.starts_with(b"\"");
+            rows.push(SampleRow { line: cursor.line, fields, width, doubtful, is_quoted });
         }
         // An open quote may close beyond the sample. If it does not, the reader will report it.
         cursor.advance(parsed.unwrap_or(line_length));

@@ -1,7 +1,7 @@
 //! Reads a table that gives a number to some vertices of a graph, for a plugin's parameter.
 //!
-//! A row has the id and then the number, unless a header says otherwise. The graph is known, so its
-//! ids tell a row from a title, a header or a comment. The numbers are stored by [`Rank`], which
+//! The graph is known, so its ids show which column has them, and tell a row from a title, a header
+//! or a comment. The numbers are stored by [`Rank`], which
 //! does not depend on how the graph is stored.
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -10,21 +10,25 @@ use pramble_core::text::quoted;
 use pramble_core::vertex::Rank;
 use pramble_store::{Ids, Store};
 
+use super::column_names::simplify;
 use super::comments::{Comments, LineKind};
 use super::fields::{Fields, UNCLOSED, Unclosed, whole_rows_length};
+use super::id_column::IdColumn;
 use super::ids::parse_formatted;
+use super::open::Table;
+use super::profile::mostly;
 use super::sample::{MAX_TITLE_ROWS, Sample, SampleRow};
-use crate::read::column_names::{ID_NAMES, simplify};
 use crate::read::numbers::{Readings, is_number, proven_mark};
-use crate::read::options::{DecimalMark, Format, ReadOptions};
-use crate::read::text::{Cursor, Text, at_line, first_line_length};
+use crate::read::options::{DecimalMark, ReadOptions};
+use crate::read::text::{Cursor, at_line, first_line_length};
 
 const CHUNK_BYTES: usize = 1 << 18;
 
-/// Reads the table in `text` into `values`, which has an entry for each rank of `graph`.
-pub(crate) fn read_values(mut text: Text, graph: &Store, values: &mut [f64]) -> Result<()> {
+/// Reads `table` into `values`, which has an entry for each rank of `graph`.
+pub(crate) fn read_values(table: Table, graph: &Store, values: &mut [f64]) -> Result<()> {
     let options = ReadOptions::default();
-    let sample = Sample::take(&mut text, Format::Csv, 1, &options)?;
+    let mut table = table.into_text()?;
+    let sample = Sample::take(&mut table, 1, &options)?;
     let delimiter = sample.delimiter;
     let mut reader = ValueReader {
         graph,
@@ -38,13 +42,19 @@ pub(crate) fn read_values(mut text: Text, graph: &Store, values: &mut [f64]) -> 
         values,
     };
 
-    if let Some(header) = reader.find_header(&sample) {
-        reader.columns = ValueColumns::named_by(header)
-            .map_err(|error| at_line(&text.name, header.line, error))?;
-        text.skip_lines(header.line - text.line)?;
+    let text = &mut table.text;
+    let mut names = table.names;
+    if names.is_none()
+        && let Some(header) = reader.find_header(&sample)
+    {
+        names = Some(header.fields.to_names()[..header.width].into());
+        text.skip_lines(header.next_line() - 1 - text.line)?;
     }
-    let numbers = sample.certain_rows().map(|row| row.fields.get(reader.columns.number));
-    reader.mark = proven_mark(numbers);
+    let rows: Vec<_> = sample.certain_rows().filter(|row| row.line > text.line).collect();
+    let id = IdColumn::find(names.as_deref(), &rows, |_, id| reader.rank_of(id).is_ok()).position;
+    reader.columns =
+        ValueColumns::beside(id, names.as_deref(), &rows).map_err(|error| text.error(error))?;
+    reader.mark = proven_mark(rows.iter().map(|row| row.fields.get(reader.columns.number)));
 
     let name = text.name.clone();
     let mut fields = Fields::default();
@@ -73,20 +83,22 @@ struct ValueColumns {
 impl ValueColumns {
     const WITHOUT_HEADER: Self = Self { id: 0, number: 1, width: 2 };
 
-    /// The ids are in the column that is named so, or else in the first. The numbers are in the
-    /// other of two columns, or else in the one that is named `value`.
-    fn named_by(header: &SampleRow) -> Result<Self> {
-        let names: Vec<_> = header.fields.to_names().iter().map(|name| simplify(name)).collect();
-        let id = names.iter().position(|name| ID_NAMES.contains(&name.as_str())).unwrap_or(0);
-        let number = match header.width {
-            2 if id == 0 => 1,
-            2 => 0,
-            _ => names
-                .iter()
-                .position(|name| name == "value")
-                .context("it has more than two columns; name the one with the numbers `value`")?,
+    /// The numbers are in the other of two columns than `id`. Among more, they are in the one that is
+    /// named `value`, or else in the only one that has numbers and a name.
+    fn beside(id: usize, names: Option<&[String]>, rows: &[&SampleRow]) -> Result<Self> {
+        let Some(names) = names.filter(|names| names.len() > 2) else {
+            return Ok(Self { id: id.min(1), number: usize::from(id == 0), width: 2 });
         };
-        Ok(Self { id, number, width: header.width })
+        let others =
+            || (0..names.len()).filter(|&column| column != id && !names[column].is_empty());
+        let has_numbers =
+            |&column: &usize| mostly(rows.iter().map(|row| row.fields.get(column)), is_number);
+        let numeric: Vec<_> = others().filter(has_numbers).collect();
+        let named = others().find(|&column| simplify(&names[column]) == "value");
+        let number = named
+            .or(numeric.first().copied().filter(|_| numeric.len() == 1))
+            .context("it has more than two columns; name the one with the numbers `value`")?;
+        Ok(Self { id, number, width: names.len() })
     }
 }
 
@@ -110,8 +122,9 @@ impl ValueReader<'_> {
     /// The header is the first row of full width among those at the top that have neither an id of
     /// the graph nor a number. Any rows above it are a title.
     fn find_header<'s>(&self, sample: &'s Sample) -> Option<&'s SampleRow> {
-        let is_heading =
-            |fields: &Fields| self.rank_of(fields.get(0)).is_err() && !is_number(fields.get(1));
+        let is_heading = |fields: &Fields| {
+            self.rank_of(fields.get(0)).is_err() && !fields.iter().take(2).any(is_number)
+        };
         let full_width = sample.usual_width().max(2);
         sample
             .certain_rows()

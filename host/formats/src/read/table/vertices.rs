@@ -1,49 +1,68 @@
-//! Reads a list of vertices: an id a line, perhaps with a label.
+//! Reads a table of vertices: an id a row, perhaps with a label.
 //!
-//! The list adds the vertices that no edge names. It is read after the edges, whose ids help to
-//! settle what the list itself leaves open: whether its first row is a header, and whether
-//! `New York` is one id or an id and a label.
+//! The table adds the vertices that no edge names. It is read after the edges, whose ids help to
+//! settle what the table itself leaves open: which column has the ids, whether its first row is a
+//! header, and whether `New York` is one id or an id and a label.
 
 use anyhow::{Result, anyhow, ensure};
+use pramble_core::text::quoted;
 use pramble_store::import::{EdgeBatch, Key};
 
+use super::column_names::{LABEL_NAMES, named_id, simplify};
 use super::comments::{Comments, LineKind};
 use super::fields::{BLANKS, Fields, UNCLOSED, Unclosed, whole_rows_length};
+use super::id_column::IdColumn;
 use super::ids;
-use super::sample::{MAX_TITLE_ROWS, Sample, SampleRow, mostly};
+use super::memory::TableMemory;
+use super::open::Table;
+use super::profile::mostly;
+use super::sample::{MAX_TITLE_ROWS, Sample, SampleRow};
 use crate::read::collect::{Collector, Orientation, OrientedEdges};
-use crate::read::column_names::{ID_NAMES, LABEL_NAMES, simplify};
-use crate::read::options::{Format, ReadOptions};
-use crate::read::text::{Cursor, Text, first_line_length};
+use crate::read::options::ReadOptions;
+use crate::read::text::{Cursor, first_line_length};
 
 /// Stands for the delimiter of a file in which the whole line is the id.
 const NO_DELIMITER: u8 = 0;
 
-/// Reads a list of vertices, and gives the importer their labels. The result has no edges.
-pub(crate) fn read_vertices(mut text: Text, collector: &Collector) -> Result<OrientedEdges> {
+/// Reads a table of vertices, and gives the importer their labels. `edges` are those of the graph.
+/// The result has none.
+pub(crate) fn read_vertices(
+    table: Table,
+    edges: &[OrientedEdges],
+    memory: &TableMemory,
+    collector: &Collector,
+) -> Result<OrientedEdges> {
     // The other options of a table describe the edges' file.
     let options =
         ReadOptions { comments: collector.options.comments.clone(), ..ReadOptions::default() };
-    let sample = Sample::take(&mut text, Format::Csv, 1, &options)?;
-    let header = find_header(&sample, collector);
-    let reader = VertexReader::new(&sample, header, collector);
-    if let Some(header) = header {
-        text.skip_lines(header.line - text.line)?;
-    }
+    let mut table = table.into_text()?;
+    let sample = Sample::take(&mut table, 1, &options)?;
 
-    let delimiter = reader.delimiter;
-    let cut = |text: &[u8]| whole_rows_length(text, delimiter);
-    let chunks = text.chunks_cut_by(collector.importer.chunk_bytes(), cut);
+    let mut names = table.names.take();
+    if names.is_none()
+        && let Some(header) = find_header(&sample, collector)
+    {
+        names = Some(header.fields.to_names()[..header.width].into());
+        table.text.skip_lines(header.next_line() - 1 - table.text.line)?;
+    }
+    let rows: Vec<_> = sample.certain_rows().filter(|row| row.line > table.text.line).collect();
+    let mut reader = VertexReader::new(&sample, &rows, names.as_deref(), collector);
+    reader.choose_columns(names.as_deref(), &rows, edges, memory)?;
+
+    let cut = |text: &[u8]| whole_rows_length(text, reader.delimiter);
+    let chunks = table.text.chunks_cut_by(collector.importer.chunk_bytes(), cut);
     let batches = collector.parse_chunks(chunks, |cursor, batch| reader.read(cursor, batch))?;
     Ok(OrientedEdges { orientation: Orientation::Undirected, batches })
 }
 
-/// Turns rows into vertices, by what the sample settled about the list.
+/// Turns rows into vertices, by what the sample settled about the table.
 struct VertexReader<'a> {
     collector: &'a Collector<'a>,
     delimiter: u8,
     comments: Comments<'a>,
     id_column: usize,
+    /// What precedes each id.
+    prefix: String,
     label_column: usize,
     /// Whether the label is all the words to the end of the row, and not one field.
     label_takes_rest: bool,
@@ -54,32 +73,22 @@ struct VertexReader<'a> {
 }
 
 impl<'a> VertexReader<'a> {
-    fn new(sample: &Sample, header: Option<&SampleRow>, collector: &'a Collector) -> Self {
-        let names = header.map(simplified_names).unwrap_or_default();
-        let find = |wanted: &[&str], except: Option<usize>| {
-            wanted.iter().find_map(|&wanted| {
-                (0..names.len()).find(|&column| Some(column) != except && names[column] == wanted)
-            })
-        };
-        let id_column = find(&ID_NAMES, None).unwrap_or(0);
-        let first_other_column = if id_column == 0 { 1 } else { 0 };
-        let label_column = find(&LABEL_NAMES, Some(id_column)).unwrap_or(first_other_column);
-
-        let first_cells = sample.certain_rows().map(|row| row.fields.get(0));
+    /// A reader of ids and labels in the first two columns of `rows`.
+    fn new(
+        sample: &Sample,
+        rows: &[&SampleRow],
+        names: Option<&[String]>,
+        collector: &'a Collector,
+    ) -> Self {
+        let first_cells = rows.iter().map(|row| row.fields.get(0));
         let integer_ids = mostly(first_cells.clone(), ids::is_whole);
-        let id_cells = sample
-            .certain_rows()
-            .filter(|row| header.is_none_or(|header| row.line > header.line))
-            .map(|row| row.fields.get(id_column));
-        let parses_formatted_ids = !collector.options.verbatim_ids && ids::are_whole(id_cells);
 
         // `New York` is one id, unless the edges show that `New` is.
-        let width = header.map_or(sample.usual_width(), |header| header.width);
-        let has_columns = width > 1
-            && (sample.delimiter != BLANKS
-                || header.is_some()
-                || integer_ids
-                || mostly(first_cells, |id| collector.importer.keys.contains(id)));
+        let is_first_word_an_id =
+            integer_ids || mostly(first_cells, |id| collector.importer.keys.contains(id));
+        let width = names.map_or(sample.usual_width(), <[_]>::len);
+        let has_columns =
+            width > 1 && (sample.delimiter != BLANKS || names.is_some() || is_first_word_an_id);
         let delimiter = if has_columns {
             sample.delimiter
         } else if integer_ids {
@@ -92,12 +101,68 @@ impl<'a> VertexReader<'a> {
             collector,
             delimiter,
             comments: Comments::new(collector.options),
-            id_column,
-            label_column,
-            label_takes_rest: delimiter == BLANKS && header.is_none(),
+            id_column: 0,
+            prefix: String::new(),
+            label_column: 1,
+            label_takes_rest: delimiter == BLANKS && names.is_none(),
             integer_ids,
-            parses_formatted_ids,
+            parses_formatted_ids: false,
         }
+    }
+
+    /// Finds the ids and the labels among columns that may have `names`.
+    fn choose_columns(
+        &mut self,
+        names: Option<&[String]>,
+        rows: &[&SampleRow],
+        edges: &[OrientedEdges],
+        memory: &TableMemory,
+    ) -> Result<()> {
+        let collector = self.collector;
+        let prefix = |column: usize| {
+            names.map(|names| memory.id_spaces.prefix_of(&names[column])).unwrap_or_default()
+        };
+        let has_choice = self.delimiter != NO_DELIMITER
+            && !self.label_takes_rest
+            && rows.iter().any(|row| row.width > 1);
+        if has_choice {
+            let ends = ends_of(edges, collector)?;
+            let is_vertex = |column: usize, id: &[u8]| {
+                let integer = ids::parse_formatted(id, collector.options.decimal).ok().flatten();
+                let plain = integer.map_or(id.to_vec(), |integer| integer.to_string().into());
+                let key =
+                    collector.importer.keys.find(&[prefix(column).as_bytes(), &plain].concat());
+                key.is_some_and(|key| ends.get(key as usize) == Some(&true))
+            };
+            let found = IdColumn::find(names, rows, is_vertex);
+            let name = names
+                .map_or((found.position + 1).to_string(), |names| quoted(&names[found.position]));
+            if found.is_by_values {
+                collector.note(format_args!(
+                    "column {name} has the ids of the edges, so it is taken for the ids"
+                ));
+            } else if found.known_ids == 0 && ends.contains(&true) {
+                collector.note(format_args!(
+                    "none of the first ids in column {name} is in an edge; if that is wrong, check \
+                     how they are spelled, or name the right column `id`"
+                ));
+            }
+            self.id_column = found.position;
+        }
+
+        let is_label = |column: &usize, wanted: &str| {
+            *column != self.id_column
+                && names.is_some_and(|names| simplify(&names[*column]) == wanted)
+        };
+        let columns = 0..names.map_or(0, <[_]>::len);
+        let named = LABEL_NAMES
+            .iter()
+            .find_map(|wanted| columns.clone().find(|column| is_label(column, wanted)));
+        self.label_column = named.unwrap_or(usize::from(self.id_column == 0));
+        self.prefix = prefix(self.id_column);
+        let ids = rows.iter().map(|row| row.fields.get(self.id_column));
+        self.parses_formatted_ids = !collector.options.verbatim_ids && ids::are_whole(ids);
+        Ok(())
     }
 
     /// Reads all the rows of a chunk.
@@ -140,13 +205,33 @@ impl<'a> VertexReader<'a> {
 
     fn key(&self, id: &[u8]) -> Result<Key> {
         ensure!(!id.is_empty(), "the id is missing; complete or remove the row");
+        ensure!(
+            !self.collector.options.bipartite || !self.prefix.is_empty() || id.contains(&b':'),
+            "with --bipartite, {} does not say which kind of vertex it is; write ids such as \
+             `left:1` and `right:1`",
+            quoted(id)
+        );
         if self.parses_formatted_ids
             && let Some(integer) = ids::parse_formatted(id, self.collector.options.decimal)?
         {
-            return self.collector.importer.keys.of_integer(integer);
+            return self.collector.prefixed_key(&self.prefix, integer.to_string().as_bytes());
         }
-        self.collector.key(id)
+        self.collector.prefixed_key(&self.prefix, id)
     }
+}
+
+/// Whether each key is an end of one of `edges`, up to the last that is.
+fn ends_of(edges: &[OrientedEdges], collector: &Collector) -> Result<Vec<bool>> {
+    let mut is_end = Vec::new();
+    for batch in edges.iter().flat_map(|group| &group.batches) {
+        for &key in collector.importer.read(batch)?.ends.as_flattened() {
+            if is_end.len() <= key as usize {
+                is_end.resize(key as usize + 1, false);
+            }
+            is_end[key as usize] = true;
+        }
+    }
+    Ok(is_end)
 }
 
 /// Finds the header, above which any rows are a title. A header is named like one or is text above
@@ -160,12 +245,17 @@ fn find_header<'a>(sample: &'a Sample, collector: &Collector) -> Option<&'a Samp
 
     // Only the rows above the first known vertex can be a title or a header.
     let is_vertex = |id: &[u8]| ids::is_whole(id) || collector.importer.keys.contains(id);
-    let unknown = rows.iter().take(MAX_TITLE_ROWS).take_while(|row| !is_vertex(row.fields.get(0)));
+    let has_vertex = |row: &SampleRow| {
+        is_vertex(row.fields.get(0))
+            || (sample.delimiter != BLANKS && row.fields.iter().any(is_vertex) && !names_ids(row))
+    };
+    let unknown = rows.iter().take(MAX_TITLE_ROWS).take_while(|row| !has_vertex(row));
     let (candidates, below) = rows.split_at(unknown.count());
     let &last = candidates.last()?;
 
-    let above_integers =
-        !below.is_empty() && below.iter().all(|row| ids::is_whole(row.fields.get(0)));
+    let above_integers = !below.is_empty()
+        && (0..last.width)
+            .any(|column| below.iter().all(|row| ids::is_whole(row.fields.get(column))));
     let header = if above_integers && (candidates.len() == 1 || names_ids(last)) {
         Some(last)
     } else if names_ids(first) {
@@ -191,9 +281,5 @@ fn find_header<'a>(sample: &'a Sample, collector: &Collector) -> Option<&'a Samp
 
 /// Whether `row` has a name for a column of ids.
 fn names_ids(row: &SampleRow) -> bool {
-    simplified_names(row).iter().any(|name| ID_NAMES.contains(&name.as_str()))
-}
-
-fn simplified_names(row: &SampleRow) -> Vec<String> {
-    row.fields.to_names().iter().map(|name| simplify(name)).collect()
+    named_id(&row.fields.to_names()).is_some()
 }
