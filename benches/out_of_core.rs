@@ -1,4 +1,4 @@
-//! Times runs under a memory budget: beside GridGraph, at scale, and with each policy turned off.
+//! Times runs under a memory budget: beside GridGraph, at scale, by subgraph, and without each policy.
 
 mod support;
 
@@ -7,7 +7,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::{Parser, Subcommand};
-use support::{Bench, Common, MIB, header, medians, output, peer_folder, time, time_and_memory};
+use support::{
+    Bench, Common, MIB, Stats, header, medians, output, peer_folder, time, time_and_memory,
+};
 
 #[derive(Parser)]
 struct Options {
@@ -29,8 +31,20 @@ enum Part {
     },
     /// Time and peak memory on Kronecker 24, and on a graph of about a tenth of its edges
     Scale,
-    /// What each policy is worth
-    Policies,
+    /// Time, rounds and traffic of runs by subgraph
+    Subgraphs {
+        /// Stores to run on
+        #[arg(required = true, value_parser = peer_folder)]
+        stores: Vec<PathBuf>,
+        #[arg(long, default_value = "48M")]
+        memory: String,
+    },
+    /// What each policy is worth, from a cold cache
+    Policies {
+        /// The store of a road map
+        #[arg(value_parser = peer_folder)]
+        road: PathBuf,
+    },
 }
 
 const PAGERANK: &str = "pagerank -p iterations=10";
@@ -71,7 +85,7 @@ fn gridgraph(bench: &Bench, folder: Option<&Path>, trials: usize) -> Result<()> 
         ("wcc", "wcc".into(), "wcc grid".into()),
         ("pagerank", PAGERANK.into(), "pagerank grid 10".into()),
     ] {
-        let ours = bench.pramble(&format!("run {ours} store --memory 96M"));
+        let ours = bench.pramble(&format!("run {ours} store --memory 96M -o result.parquet"));
         let mut programs = vec![("pramble", "store", ours)];
         programs.extend(folder.map(|folder| ("GridGraph", "grid", bench.peer(folder, &theirs))));
         let figures = medians(trials, |_| {
@@ -128,7 +142,7 @@ fn scale(bench: &Bench, trials: usize) -> Result<()> {
         println!("| {algorithm} | {large:.2} | {pss:.0} | {small:.2} | {:.1} |", large / small);
     }
     header(&["WCC by subgraph in", "Time (s)", "PSS (MiB)", "Rounds", "Read (MiB)"]);
-    for memory in ["512M", "64M"] {
+    for memory in ["256M", "64M"] {
         let run = format!("run wcc large --mode subgraph --memory {memory} --stats stats.json");
         let [seconds, pss] = time_and_memory(&mut bench.pramble(&run))?;
         let stats = bench.stats()?;
@@ -139,56 +153,92 @@ fn scale(bench: &Bench, trials: usize) -> Result<()> {
     Ok(())
 }
 
+fn subgraphs(bench: &Bench, stores: &[PathBuf], memory: &str) -> Result<()> {
+    header(&[
+        "Store",
+        "Algorithm",
+        "Time (s)",
+        "In memory (s)",
+        "PSS (MiB)",
+        "Rounds",
+        "Traffic",
+        "At most",
+    ]);
+    for store in stores {
+        let size = store.metadata()?.len() as f64;
+        let name = store.file_stem().unwrap_or_default().display();
+        for algorithm in ["wcc", "bfs", "sssp", "pagerank -p iterations=3"] {
+            let run = |options: &str| {
+                let mut command =
+                    bench.pramble(&format!("run {algorithm} --stats stats.json {options}"));
+                command.arg(store);
+                command
+            };
+            let [in_memory, ..] = time(&mut run("--mode memory"))?;
+            let [seconds, pss] =
+                time_and_memory(&mut run(&format!("--mode subgraph --memory {memory}")))?;
+
+            let stats = bench.stats()?;
+            let traffic_of = |stats: &Stats| {
+                anyhow::Ok((stats.get("bytes_read")? + stats.get("bytes_written")?) / size)
+            };
+            let rounds = stats.get("rounds")?;
+            let mean = traffic_of(&stats)? / rounds;
+            let mut most = 0.0f64;
+            for round in
+                stats.0["per_round"].as_array().context("the statistics lack the rounds")?
+            {
+                most = most.max(traffic_of(&Stats(round.clone()))?);
+            }
+            println!(
+                "| {name} | {algorithm} | {seconds:.1} | {in_memory:.2} | {pss:.0} | {rounds} | {mean:.1} | {most:.1} |"
+            );
+        }
+    }
+    Ok(())
+}
+
 /// Each row is a job, and each later column its time with one thing changed, over its usual time.
-fn ablate(bench: &Bench, jobs: &[String], changes: &[&str], trials: usize) -> Result<()> {
-    header(&[&["Job", "Time (s)", "Rounds", "Locksteps"], changes].concat());
-    for job in jobs {
-        let run = |change| bench.pramble(&format!("run {job} {change} --stats stats.json"));
-        // The partition is made once, and kept.
-        changes
-            .iter()
-            .filter(|change| change.contains("branch"))
-            .try_for_each(|&change| time(&mut run(change)).map(drop))?;
+/// Every run starts with its store out of the page cache.
+fn ablate(bench: &Bench, jobs: &[(&str, &str)], changes: &[&str], trials: usize) -> Result<()> {
+    header(&[&["Job", "Time (s)", "Rounds"], changes].concat());
+    for (store, job) in jobs {
+        let run = |change| bench.pramble(&format!("run {job} {store} {change} --stats stats.json"));
         let figures = medians(trials, |_| {
             let mut figures = Vec::new();
             for &change in changes.iter().chain(&[""]) {
+                bench.evict(store)?;
                 figures.push(time(&mut run(change))?[0]);
             }
             Ok(figures)
         })?;
         let (usual, changed) = figures.split_last().expect("it ran");
-        let stats = bench.stats()?;
         let ratios =
             String::from_iter(changed.iter().map(|time| format!(" {:.2} |", time / usual)));
-        println!(
-            "| {job} | {usual:.2} | {} | {} |{ratios}",
-            stats.get("rounds")?,
-            stats.get("locksteps")?
-        );
+        println!("| {store}: {job} | {usual:.2} | {} |{ratios}", bench.stats()?.get("rounds")?);
     }
     Ok(())
 }
 
-fn policies(bench: &Bench, trials: usize) -> Result<()> {
-    bench.graph("kronecker --scale 20 --weighted", "graph.wel", "kronecker", "")?;
-    bench.graph("grid --scale 22 --weighted", "graph.wel", "grid", "")?;
-    let jobs = |jobs: &[(&str, &[&str])]| {
-        let each = |&(graph, algorithms): &(&str, &[&str])| {
-            Vec::from_iter(algorithms.iter().map(|algorithm| format!("{algorithm} {graph}")))
-        };
-        Vec::from_iter(jobs.iter().flat_map(each))
-    };
-    let streamed = jobs(&[
-        ("kronecker --mode stream --memory 72M", &["bfs", "sssp", "pagerank -p iterations=3"]),
-        ("grid --mode stream --memory 168M", &["sssp"]),
-    ]);
+fn policies(bench: &Bench, road: &Path, trials: usize) -> Result<()> {
+    bench.graph(
+        "kronecker --scale 20 --weighted",
+        "graph.wel",
+        "kronecker",
+        "--compression delta",
+    )?;
+    std::fs::copy(road, bench.path("road"))?;
+    let streamed = [
+        ("kronecker", "bfs --mode stream --memory 64M"),
+        ("kronecker", "pagerank -p iterations=3 --mode stream --memory 64M"),
+        ("road", "sssp --mode stream --memory 120M"),
+    ];
     ablate(bench, &streamed, &["--without overlap", "--without selective-reads"], trials)?;
-    let by_subgraph = jobs(&[
-        ("kronecker --mode subgraph --memory 96M", &["wcc", "sssp", "pagerank -p iterations=3"]),
-        ("grid --mode subgraph --subgraphs 16 --memory 168M", &["wcc", "sssp"]),
-    ]);
-    let changes =
-        ["--without overlap", "--without grouping", "--without shortcuts", "--partitioner branch"];
+    let by_subgraph = [
+        ("kronecker", "bfs --mode subgraph --memory 64M"),
+        ("road", "sssp --mode subgraph --memory 48M"),
+    ];
+    let changes = ["--without overlap", "--without grouping", "--without shortcuts"];
     ablate(bench, &by_subgraph, &changes, trials)
 }
 
@@ -198,6 +248,7 @@ fn main() -> Result<()> {
     match part.unwrap_or(Part::Gridgraph { folder: None }) {
         Part::Gridgraph { folder } => gridgraph(&bench, folder.as_deref(), trials),
         Part::Scale => scale(&bench, trials),
-        Part::Policies => policies(&bench, trials),
+        Part::Subgraphs { stores, memory } => subgraphs(&bench, &stores, &memory),
+        Part::Policies { road } => policies(&bench, &road, trials),
     }
 }

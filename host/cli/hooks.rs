@@ -15,6 +15,10 @@ pub struct HookOptions {
     #[arg(long, hide = true)]
     batch_arcs: Option<u32>,
 
+    /// End a phase at every save point
+    #[arg(long, hide = true)]
+    pauses: bool,
+
     /// Run one thread at a time, in an order that this seed decides
     #[arg(long = "turns", hide = true)]
     schedule_seed: Option<u64>,
@@ -30,6 +34,10 @@ pub struct HookOptions {
     /// The bytes of edges that a plugin sees at once
     #[arg(long, hide = true, value_parser = parse_size)]
     edge_window: Option<u64>,
+
+    /// The entries of borders that a run by subgraph keeps in memory
+    #[arg(long, hide = true)]
+    border_entries: Option<u32>,
 }
 
 impl HookOptions {
@@ -40,7 +48,9 @@ impl HookOptions {
         Hooks {
             batch_arcs: self.batch_arcs.unwrap_or(defaults.batch_arcs),
             edge_window: edge_window.unwrap_or(defaults.edge_window),
+            border_entries: self.border_entries.unwrap_or(defaults.border_entries),
             policies: Policies::without(&self.without),
+            pauses: self.pauses,
             schedule_seed: self.schedule_seed,
             delay_seed: self.delay_seed,
             slowdown: self.slowdown,

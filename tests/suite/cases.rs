@@ -123,6 +123,8 @@ impl Case {
             [Policy::Overlap, Policy::Grouping, Policy::Shortcuts, Policy::SelectiveReads];
         let off = Vec::from_iter(policies.into_iter().filter(|_| random.random_bool(0.2)));
         hooks.policies = Policies::without(&off);
+        hooks.border_entries = [u32::MAX, 12, 60][seed as usize / 2 % 3];
+        hooks.pauses = seed % 7 < 2;
         let runtime = with_hooks(runtime, hooks);
         let by_subgraph = (runtime.clone().mode(Mode::Subgraph))
             .partitioner(*[Partitioner::Range, Partitioner::Branch].choose(&mut random).unwrap())

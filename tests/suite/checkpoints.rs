@@ -65,6 +65,9 @@ fn a_run_killed_at_random_points_resumes_to_the_uninterrupted_result() {
         "wcc --mode subgraph --subgraphs 16",
         "@walks -p steps=20 --mode subgraph --subgraphs 5",
         "@rewire -p rounds=3",
+        "betweenness -p samples=40 --pauses",
+        "sssp --pauses",
+        "wcc --mode subgraph --subgraphs 16 --border-entries 100",
         "@rewire -p rounds=3 --mode subgraph --subgraphs 3",
     ] {
         let arguments = format!("run {job} store");
@@ -88,6 +91,16 @@ fn a_run_killed_at_random_points_resumes_to_the_uninterrupted_result() {
             );
         }
     }
+}
+
+#[test]
+fn a_long_phase_is_saved_at_its_save_points() {
+    // Searching from every vertex takes minutes, so the run is killed long before its end.
+    let scratch = Scratch::with_store("grid --scale 18", "--undirected");
+    stop(start_and_await_a_save(&scratch, "run betweenness store"), Signal::KILL);
+    let resumed = scratch.run("run betweenness store --checkpoint saved --timeout 3s");
+    assert!(resumed.stderr.contains("resuming from the checkpoint"), "{}", resumed.stderr);
+    resumed.fails(4, &["time limit"]);
 }
 
 #[test]

@@ -33,26 +33,67 @@ fn the_store_is_the_same_whatever_the_memory_and_the_threads() {
 }
 
 #[test]
-fn too_many_vertices_for_the_budget_are_refused_with_what_would_do() {
-    let lines = |line: fn(u32) -> String, count| String::from_iter((0..count).map(line));
-    for text in [
-        lines(|edge| format!("a{edge} b{edge}\n"), 100_000),
-        lines(|edge| format!("{edge} {}\n", edge + 1), 600_000),
-        lines(|edge| format!("0 {}\n", edge % 1000), 600_000),
-    ] {
-        let scratch = Scratch::with("graph", text);
-        let import =
-            |memory| scratch.run(&format!("import graph -o store --threads 1 --memory {memory}M"));
-        let refusal = import(32);
-        let named =
-            refusal.stderr.split("--memory ").nth(1).and_then(|rest| rest.split_once("MiB"));
-        let named: u32 = named.unwrap().0.parse().unwrap();
-        refusal.fails(4, &["vertices need --memory"]);
-        assert_eq!(scratch.files(), ["graph"]);
+fn vertices_that_do_not_fit_make_the_same_store() {
+    const VERTICES: u64 = 300_000;
+    let scramble = |vertex: u64| vertex % VERTICES * 7919 % VERTICES;
+    let spellings: [fn(u64) -> String; 4] = [
+        |vertex| (vertex * 9).to_string(),
+        |vertex| ((vertex as i64 - 999) * [1, 1 << 33][vertex as usize % 2]).to_string(),
+        |vertex| format!("{vertex:07}"),
+        |vertex| {
+            if vertex % 3 == 0 { vertex.to_string() } else { format!("a/long/prefix/to/{vertex}") }
+        },
+    ];
+    for (id, options) in spellings.into_iter().zip([
+        "--order locality",
+        "--order degree --undirected --compression delta",
+        "--order locality --undirected --compression delta",
+        "--order degree --vertices labels",
+    ]) {
+        // A ladder, whose ids come twice and far apart.
+        let rung = |step: u64| {
+            (0..VERTICES)
+                .map(move |at| format!("{} {}\n", id(scramble(at)), id(scramble(at + step))))
+        };
+        let scratch = Scratch::with("graph", String::from_iter(rung(1).chain(rung(2))));
+        let labels =
+            (0..VERTICES).map(|vertex| format!("{},label {}\n", id(vertex), vertex % 1000));
+        scratch.write("labels", "id,label\n".to_owned() + &String::from_iter(labels));
 
-        import(named * 9 / 10).fails(4, &["vertices need --memory"]);
-        import(named).succeeds();
+        scratch.run(&format!("import graph -o roomy {options}")).succeeds();
+        scratch
+            .run(&format!("import graph -o tight --threads 1 --memory 32M {options}"))
+            .succeeds();
+        assert!(scratch.read("roomy") == scratch.read("tight"), "{options}");
+        assert_eq!(scratch.info("tight")["vertices"], VERTICES);
     }
+}
+
+#[test]
+fn forms_of_an_id_merge_even_if_the_first_has_left_the_memory() {
+    let filler = String::from_iter((0..100_000).map(|edge| format!("a{edge} b{edge}\n")));
+    let text = format!("e\u{301} x\no\u{301} x\n{filler}\u{e9} y\no\u{301} y\n");
+    let scratch = Scratch::with("graph", text);
+    scratch.run("import graph -o store --threads 1 --memory 32M").succeeds();
+    assert_eq!(scratch.info("store")["vertices"], 200_004);
+    // An id in one form keeps it, however many keys it had.
+    scratch.run("run bfs store -p source=o\u{301}").succeeds();
+}
+
+#[test]
+fn a_list_too_long_for_the_budget_is_refused_with_what_would_do() {
+    let text = String::from_iter((0..600_000).map(|edge| format!("0 {}\n", edge % 1000)));
+    let scratch = Scratch::with("graph", text);
+    let import =
+        |memory| scratch.run(&format!("import graph -o store --threads 1 --memory {memory}M"));
+    let refusal = import(32);
+    let named = refusal.stderr.split("--memory ").nth(1).and_then(|rest| rest.split_once("MiB"));
+    let named: u32 = named.unwrap().0.parse().unwrap();
+    refusal.fails(4, &["vertices need --memory"]);
+    assert_eq!(scratch.files(), ["graph"]);
+
+    import(named * 9 / 10).fails(4, &["vertices need --memory"]);
+    import(named).succeeds();
 }
 
 #[test]

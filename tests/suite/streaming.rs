@@ -27,6 +27,37 @@ fn the_least_budget_that_a_refusal_names_streams_to_the_same_answer() {
 }
 
 #[test]
+fn status_that_does_not_fit_is_paged_for_a_plugin_without_fragments() {
+    let scratch = Scratch::with_store("uniform --scale 19 --degree 2", "--undirected");
+    for algorithm in ["betweenness -p source=1", "mis", "triangles", "biconnectivity"] {
+        let arguments = format!("run {algorithm} store --threads 2");
+        let tight = format!("{arguments} --memory {}", scratch.least_memory(&arguments));
+        let plan = scratch.run(&format!("{tight} --explain")).succeeds();
+        assert!(plan.contains("page the status"), "{plan}");
+        assert!(
+            scratch.run(&tight).succeeds() == scratch.run(&arguments).succeeds(),
+            "{algorithm}"
+        );
+    }
+}
+
+#[test]
+fn edges_beyond_the_window_are_mapped_span_by_span_and_not_streamed() {
+    let scratch = with_store("--undirected");
+    let size = scratch.read("store").len() as u64;
+    for algorithm in ["bfs", "sssp", "wcc", "pagerank", "triangles"] {
+        scratch
+            .run(&format!("run {algorithm} store --edge-window 600K --verify --stats stats"))
+            .succeeds();
+        let stats = scratch.json("stats");
+        assert!(
+            stats["mode"] == "memory" && stats["bytes_read"].as_u64().unwrap() < 2 * size,
+            "{stats}"
+        );
+    }
+}
+
+#[test]
 fn cached_blocks_are_read_once_and_inactive_ones_never() {
     let scratch = with_store("--undirected");
     let size = scratch.read("store").len() as u64;

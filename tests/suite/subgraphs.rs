@@ -29,9 +29,9 @@ fn a_budget_too_small_for_the_vertices_gives_the_same_answer_and_leaves_the_stor
         let store = scratch.read("store");
         for algorithm in ["bfs", "sssp", "wcc", "pagerank -p iterations=3"] {
             let arguments = format!("run {algorithm} store --threads 2 --stats stats");
-            let least = scratch.least_memory(&arguments);
+            let least = scratch.least_memory(&format!("{arguments} --mode subgraph"));
             let run = |options: &str| scratch.run(&format!("{arguments} {options}"));
-            run(&format!("--memory {least} --mode stream")).fails(4, &["--mode subgraph"]);
+            run(&format!("--memory {least} --mode memory")).fails(4, &["--mode subgraph"]);
             let expected = run("").succeeds();
             let found = run(&format!("--memory {least}")).succeeds();
             let stats = scratch.json("stats");
@@ -67,11 +67,50 @@ fn a_grid_takes_few_rounds_and_most_blocks_sit_them_out() {
 }
 
 #[test]
-fn contracted_edges_make_later_rounds_read_less() {
+fn sampled_lists_make_later_rounds_read_less() {
     let scratch = Scratch::with_store("uniform --scale 12 --degree 256", "--undirected");
     let stats = scratch.stats("wcc --mode subgraph --subgraphs 4 --without shortcuts");
+    let store = scratch.read("store").len() as u64;
     let read = per_round(&stats, "bytes_read");
-    assert!(read.len() > 1 && read[1] * 20 < read[0], "{stats}");
+    assert!(read.len() > 2 && read[1] * 10 < store, "{stats}");
+}
+
+#[test]
+fn a_round_moves_a_few_times_the_store_however_many_blocks_there_are() {
+    let scratch = Scratch::with_store("kronecker --scale 15", "--undirected");
+    let store = scratch.read("store").len() as u64;
+    for algorithm in ["wcc", "bfs", "sssp", "pagerank -p iterations=3"] {
+        let stats = scratch.stats(&format!(
+            "{algorithm} --mode subgraph --subgraphs 32 --border-entries 2000 --without shortcuts"
+        ));
+        let moved =
+            stats["bytes_read"].as_u64().unwrap() + stats["bytes_written"].as_u64().unwrap();
+        assert!(moved <= 4 * store * stats["rounds"].as_u64().unwrap(), "{stats}");
+    }
+}
+
+#[test]
+fn a_grid_whose_store_has_no_locality_is_given_some() {
+    let cell = |row: u32, column: u32| (row * 128 + column) * 7919 % (128 * 128);
+    let edges = (0..128).flat_map(|line| {
+        (1..128).map(move |at| {
+            format!(
+                "{} {}\n{} {}\n",
+                cell(line, at - 1),
+                cell(line, at),
+                cell(at - 1, line),
+                cell(at, line)
+            )
+        })
+    });
+    let scratch = Scratch::with("graph", String::from_iter(edges));
+    scratch.run("import graph -o store --undirected --order file").succeeds();
+    let rounds = |partitioner: &str| {
+        let arguments = format!("bfs --mode subgraph --subgraphs 8 --partitioner {partitioner}");
+        scratch.stats(&arguments)["rounds"].as_u64().unwrap()
+    };
+    assert!(rounds("auto") * 3 < rounds("range"));
+    assert_eq!(scratch.files(), ["graph", "stats", "store"]);
 }
 
 #[test]

@@ -41,6 +41,11 @@ impl Bitmap {
         }
     }
 
+    /// Whether `range` has a member.
+    pub fn any(&self, range: Range<u32>) -> bool {
+        self.ones(range).next().is_some()
+    }
+
     /// The number of members in `range`.
     pub fn count(&self, range: Range<u32>) -> u32 {
         masks(range).map(|WordMask { index, mask }| (self.0[index] & mask).count_ones()).sum()

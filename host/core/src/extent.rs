@@ -26,6 +26,11 @@ impl Extent {
         Self { file: self.file.clone(), offset: self.offset + start, length: self.length - start }
     }
 
+    /// Some of its `bytes`, counted from its start.
+    pub fn part(&self, bytes: std::ops::Range<u64>) -> Self {
+        Self { length: bytes.end - bytes.start, ..self.after(bytes.start) }
+    }
+
     /// Gives the pages of a file in memory back to the system. They read as zeros afterwards.
     pub fn discard(&self) {
         os::punch_hole(&self.file, self.offset, self.length);

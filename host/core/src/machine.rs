@@ -77,8 +77,19 @@ pub fn temporary_file(folder: &Path) -> Result<File> {
         Some(source) => source(),
         None => tempfile::tempfile_in(folder),
     };
-    file.with_context(|| {
-        let message = format!("cannot use scratch space in {}; set TMPDIR", folder.display());
-        Failure::new(ErrorKind::Input, message)
-    })
+    file.with_context(|| unusable_scratch(folder))
+}
+
+/// Sets disk space aside for the first `length` bytes of a [`temporary_file`] in `folder`. A write
+/// through a mapping would otherwise kill the process on a full disk. Fails if the disk is full.
+pub fn reserve_disk(file: &File, length: u64, folder: &Path) -> Result<()> {
+    match os::allocate(file, length.max(1)) {
+        Err(error) if error.kind() == std::io::ErrorKind::Unsupported => Ok(()),
+        reserved => reserved.with_context(|| unusable_scratch(folder)),
+    }
+}
+
+fn unusable_scratch(folder: &Path) -> Failure {
+    let message = format!("cannot use scratch space in {}; set TMPDIR", folder.display());
+    Failure::new(ErrorKind::Input, message)
 }

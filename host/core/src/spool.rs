@@ -96,15 +96,28 @@ impl Spool {
 
     /// Keeps an array: in memory if what is left of the budget covers it, and otherwise on disk.
     pub fn put<T: Pod>(&self, mut entries: Vec<T>) -> Result<Spooled<T>> {
-        let bytes = size_of_val(&entries[..]) as u64;
-        if self.budget.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(bytes)).is_ok() {
+        let Some(offset) = self.place(size_of_val(&entries[..])) else {
             entries.shrink_to_fit();
             return Ok(Spooled::Memory(entries));
-        }
-
-        let offset = self.end.fetch_add(bytes.next_multiple_of(ALIGNMENT), Relaxed);
+        };
         self.write_at(&entries, offset)?;
         Ok(Spooled::Disk { offset, len: entries.len() })
+    }
+
+    /// Makes an array of `len` zeros for [`Self::write`] to fill, which may exceed the memory.
+    pub fn zeroed<T: Pod>(&self, len: usize) -> Result<Spooled<T>> {
+        let bytes = len * size_of::<T>();
+        let Some(offset) = self.place(bytes) else { return Ok(Spooled::Memory(zeroed_vec(len))) };
+        // The last byte makes the file long enough. Those before it are a hole.
+        self.write_at(&[0u8], offset + bytes as u64 - 1)?;
+        Ok(Spooled::Disk { offset, len })
+    }
+
+    /// Takes so many `bytes` from the budget, or else returns where in the file they go.
+    fn place(&self, bytes: usize) -> Option<u64> {
+        let bytes = bytes as u64;
+        let taken = self.budget.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(bytes));
+        taken.is_err().then(|| self.end.fetch_add(bytes.next_multiple_of(ALIGNMENT), Relaxed))
     }
 
     /// Reads the entries in `range`, which must lie within the array. Those in memory are borrowed.
@@ -113,18 +126,44 @@ impl Spool {
         array: &'a Spooled<T>,
         range: Range<usize>,
     ) -> Result<Cow<'a, [T]>> {
+        if let Spooled::Memory(entries) = array {
+            return Ok(entries[range].into());
+        }
+        let mut entries = zeroed_vec(range.len());
+        self.read_into(array, range.start, &mut entries)?;
+        Ok(entries.into())
+    }
+
+    /// Fills `entries` with those of the array from `start` on, which must exist.
+    pub fn read_into<T: Pod>(
+        &self,
+        array: &Spooled<T>,
+        start: usize,
+        entries: &mut [T],
+    ) -> Result<()> {
+        assert!(start + entries.len() <= array.len(), "a read is within its array");
         match array {
-            Spooled::Memory(entries) => Ok(entries[range].into()),
+            Spooled::Memory(held) => entries.copy_from_slice(&held[start..][..entries.len()]),
             Spooled::Disk { offset, .. } => {
-                let mut entries = zeroed_vec(range.len());
-                let offset = offset + (range.start * size_of::<T>()) as u64;
+                self.bytes_read.fetch_add(size_of_val(entries) as u64, Relaxed);
                 self.file()?
-                    .read_exact_at(cast_slice_mut(&mut entries), offset)
+                    .read_exact_at(cast_slice_mut(entries), offset + bytes_of::<T>(start))
                     .with_context(|| self.failure())?;
-                self.bytes_read.fetch_add(size_of_val(&entries[..]) as u64, Relaxed);
-                Ok(entries.into())
             }
         }
+        Ok(())
+    }
+
+    /// Overwrites the entries of the array from `start` on, which must exist.
+    pub fn write<T: Pod>(&self, array: &mut Spooled<T>, start: usize, entries: &[T]) -> Result<()> {
+        assert!(start + entries.len() <= array.len(), "a write is within its array");
+        match array {
+            Spooled::Memory(held) => held[start..][..entries.len()].copy_from_slice(entries),
+            Spooled::Disk { offset, .. } => {
+                self.write_at(entries, *offset + bytes_of::<T>(start))?
+            }
+        }
+        Ok(())
     }
 
     /// Reads a whole array, which stays in the spool.
@@ -149,22 +188,6 @@ impl Spool {
         Ok(())
     }
 
-    /// Makes `slot` hold `entries`. An array there is freed, or is overwritten if it is on disk and
-    /// has the same length.
-    pub fn replace<T: Pod>(&self, slot: &mut Option<Spooled<T>>, entries: &[T]) -> Result<()> {
-        if let Some(Spooled::Disk { offset, len }) = *slot
-            && len == entries.len()
-        {
-            return self.write_at(entries, offset);
-        }
-
-        if let Some(old) = slot.take() {
-            self.free(old);
-        }
-        *slot = Some(self.put(entries.to_vec())?);
-        Ok(())
-    }
-
     /// Reads a whole array, and frees it.
     pub fn take<T: Pod>(&self, array: Spooled<T>) -> Result<Vec<T>> {
         match array {
@@ -182,7 +205,7 @@ impl Spool {
 
     /// Gives an array's memory back to the budget, or its disk blocks back to the file system.
     pub fn free<T>(&self, array: Spooled<T>) {
-        let bytes = (array.len() * size_of::<T>()) as u64;
+        let bytes = bytes_of::<T>(array.len());
         if let Spooled::Disk { offset, .. } = array
             && let Some(Ok(file)) = self.file.get()
         {
@@ -209,4 +232,8 @@ impl Spool {
         let message = format!("cannot use scratch space in {}", self.folder.display());
         Failure::new(ErrorKind::Input, message)
     }
+}
+
+fn bytes_of<T>(entries: usize) -> u64 {
+    (entries * size_of::<T>()) as u64
 }

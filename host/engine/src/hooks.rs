@@ -17,10 +17,15 @@ pub struct Hooks {
     pub batch_arcs: u32,
     /// The arcs in a block of a store that is imported, if not the usual number.
     pub block_arcs: Option<u32>,
-    /// The bytes of edges that a plugin sees at once. A larger graph is streamed.
+    /// The most bytes of edges that a plugin sees at once. It sees a larger graph span by span.
     pub edge_window: u32,
+    /// The most entries that a run by subgraph keeps in memory of its hubs, of its logs and of a
+    /// chunk. With few, the borders of a small graph go through the disk.
+    pub border_entries: u32,
     /// The scheduling policies that are on. Turning one off measures what it is worth.
     pub policies: Policies,
+    /// Ends a phase at every save point, as if a checkpoint were always due.
+    pub pauses: bool,
     /// Runs one thread at a time, and lets this seed decide at each shared write which runs next.
     /// The same seed repeats the same race.
     pub schedule_seed: Option<u64>,
@@ -35,8 +40,10 @@ impl Default for Hooks {
         Self {
             batch_arcs: 2048,
             block_arcs: None,
-            edge_window: 2 << 30,
+            edge_window: u32::MAX,
+            border_entries: u32::MAX,
             policies: Policies::without(&[]),
+            pauses: false,
             schedule_seed: None,
             delay_seed: None,
             slowdown: None,
@@ -62,11 +69,11 @@ pub enum Policy {
 /// The policies that can be turned off, to measure what each is worth.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Policies {
-    /// Read ahead and write behind while the threads compute.
+    /// Have the kernel read ahead while the threads compute.
     pub overlap: bool,
     /// Evaluate several blocks as one subgraph.
     pub grouping: bool,
-    /// Skip the blocks, reads and writes that MiniGraph's shortcuts A, B and C skip.
+    /// Skip the blocks that have no work, and keep in memory the status that fits there.
     pub shortcuts: bool,
     /// Stream only the lists of active vertices.
     pub selective_reads: bool,

@@ -10,6 +10,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, bail};
 use wasmparser::{Operator, Parser, Payload, Validator, WasmFeatures};
 use wasmtime::component::Component;
+use wasmtime::component::types::ComponentItem;
 use wasmtime::{Config, Engine};
 
 use crate::memory::{ADDRESS_SPACE, ReservingCreator};
@@ -59,6 +60,18 @@ impl Compiled {
         // SAFETY: `deserialize` needs bytes that `serialize` wrote, which the caller vouches for.
         let component = unsafe { Component::deserialize(&engine, code) }?;
         Ok(Self { engine, component })
+    }
+
+    /// Whether the component imports the constructor of `lockstep.buckets`. A component imports
+    /// only the functions that its code can call.
+    pub fn uses_buckets(&self) -> bool {
+        let engine = &self.engine;
+        self.component.component_type().imports(engine).any(|(_, import)| match import.ty {
+            ComponentItem::ComponentInstance(interface) => {
+                interface.get_export(engine, "[constructor]buckets").is_some()
+            }
+            _ => false,
+        })
     }
 
     /// A function that makes every instance of interruptible code trap.

@@ -58,9 +58,10 @@ impl From<wit::Description> for Description {
                 in_edges: description.view.in_edges,
                 weights: description.view.weights.into(),
                 labels: description.view.labels,
-                // This one is declared through an import.
+                // These are declared through imports.
                 any_order: false,
                 weights_flag: None,
+                sampled_arcs: None,
             },
             columns: convert_all(description.columns),
             rows: match description.rows {
@@ -75,6 +76,8 @@ impl From<wit::Description> for Description {
             variation: description.variation.into(),
             mutation: description.mutation.map(Aggregator::from),
             needs_atomics: description.needs_atomics,
+            pulls_in_fragments: false,
+            uses_buckets: false,
         }
     }
 }

@@ -4,7 +4,7 @@
 //! *driver*, which runs the sequential parts, and one for each thread that runs batches. A
 //! component is [`Linked`] to the host's imports once, and each [`Instance`] is then cheap to make.
 //!
-//! The type parameter `H` is the engine's implementation of the imports `lockstep` and `mutation`.
+//! The type parameter `H` is the engine's implementation of its [imports](EngineImports).
 //! This crate knows nothing else of graphs.
 
 use std::sync::Arc;
@@ -16,7 +16,9 @@ use pramble_core::os::{HUGE_PAGE, Reservation};
 use wasmtime::component::{HasSelf, Linker};
 use wasmtime::{ResourceLimiter, Store};
 
-use crate::bindings::{Exports, ExportsPre, declare, lockstep, mutation, report};
+use crate::bindings::{
+    EngineImports, Exports, ExportsPre, declare, lockstep, mutation, report, sampling, saving,
+};
 use crate::compile::Compiled;
 use crate::memory::{self, ADDRESS_SPACE, WINDOW_BYTES};
 use crate::probe::accepted_worlds;
@@ -54,6 +56,8 @@ pub struct InstanceData<H> {
 struct Declarations {
     any_order: bool,
     weights_flag: Option<u32>,
+    sampled_arcs: Option<u32>,
+    pulls_in_fragments: bool,
 }
 
 impl declare::Host for Declarations {
@@ -66,17 +70,29 @@ impl declare::Host for Declarations {
         self.weights_flag = Some(parameter);
         Ok(())
     }
+
+    fn sample_lists(&mut self, arcs: u32) -> Result<()> {
+        self.sampled_arcs = Some(arcs);
+        Ok(())
+    }
+
+    fn pulls_in_fragments(&mut self) -> Result<()> {
+        self.pulls_in_fragments = true;
+        Ok(())
+    }
 }
 
 /// A component whose imports are resolved, ready to instantiate many times.
 pub struct Linked<H: 'static>(ExportsPre<InstanceData<H>>);
 
-impl<H: lockstep::Host + mutation::Host + Send> Linked<H> {
+impl<H: EngineImports + Send> Linked<H> {
     /// Resolves the imports. Fails if they or the exports are not those of the interface.
     pub fn new(compiled: &Compiled) -> Result<Self> {
         let mut linker = Linker::<InstanceData<H>>::new(&compiled.engine);
         lockstep::add_to_linker::<_, HasSelf<H>>(&mut linker, |data| &mut data.lockstep)?;
         mutation::add_to_linker::<_, HasSelf<H>>(&mut linker, |data| &mut data.lockstep)?;
+        sampling::add_to_linker::<_, HasSelf<H>>(&mut linker, |data| &mut data.lockstep)?;
+        saving::add_to_linker::<_, HasSelf<H>>(&mut linker, |data| &mut data.lockstep)?;
         declare::add_to_linker::<_, HasSelf<_>>(&mut linker, |data| &mut data.declarations)?;
         report::add_to_linker::<_, HasSelf<_>>(&mut linker, |data| &mut data.report)?;
 
@@ -138,10 +154,12 @@ impl<H: Send> Instance<H> {
         let declarations = std::mem::take(&mut self.store.data_mut().declarations);
         description.view.any_order = declarations.any_order;
         description.view.weights_flag = declarations.weights_flag;
+        description.view.sampled_arcs = declarations.sampled_arcs;
+        description.pulls_in_fragments = declarations.pulls_in_fragments;
         Ok(description)
     }
 
-    /// What answers this instance's calls to `lockstep` and `mutation`.
+    /// What answers this instance's calls to the engine's imports.
     pub fn lockstep(&mut self) -> &mut H {
         &mut self.store.data_mut().lockstep
     }

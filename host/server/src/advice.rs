@@ -4,14 +4,13 @@
 //! who speaks HTTP has no such flag, but a field or a query parameter of nearly the same name.
 
 /// The advice that has no field of its own, and what a tenant can do instead.
-const PHRASES: [(&str, &str); 11] = [
+const PHRASES: [(&str, &str); 10] = [
     ("raise --max-scratch", "ask the operator for a larger quota of `scratch`"),
     ("raise --max-result", "delete old jobs or graphs"),
     ("; set TMPDIR", ""),
     ("add -p ", "add to `parameters` "),
     ("-p weighted=true", "the parameter `weighted=true`"),
     ("pass `--granularity barrier`", "choose another `mode`"),
-    (", or `--partitioner range`", ""),
     ("pass them to `pramble import`", "leave them out, or upload the graph's file"),
     ("\n\nFor more information, try '--help'.", ""),
     ("--vertices ", "the form's part `vertices` "),

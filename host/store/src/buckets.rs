@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use anyhow::Result;
+
 /// The vertices are cut into at most this many equal *stretches*, whose table stays in the cache.
 const STRETCH_BITS: u32 = 14;
 
@@ -16,28 +18,36 @@ pub(crate) struct SourceBuckets {
 }
 
 impl SourceBuckets {
-    /// Cuts vertices with so many edge `ends` into buckets of about `capacity` arcs.
-    pub fn cut(ends: Vec<u32>, capacity: u64) -> Self {
+    /// Cuts so many `vertices` into buckets of about `capacity` arcs. `ends` gives the edge ends at
+    /// each vertex, a chunk at a time, and this fails only if that does.
+    pub fn cut(
+        vertices: u32,
+        ends: impl Iterator<Item = Result<Vec<u32>>>,
+        capacity: u64,
+    ) -> Result<Self> {
         let mut starts = vec![0];
-        let vertex_bits = usize::BITS - ends.len().leading_zeros();
+        let vertex_bits = u32::BITS - vertices.leading_zeros();
         let stretch_shift = vertex_bits.saturating_sub(STRETCH_BITS);
         let mut of_stretch = Vec::new();
         let mut filled = 0;
-        for (vertex, &ends) in (0..).zip(&ends) {
-            // A vertex takes memory even if it has no edge.
-            let size = u64::from(ends) + 1;
-            if filled > 0 && filled + size > capacity {
-                starts.push(vertex);
-                filled = 0;
-            }
-            filled += size;
-            if vertex % (1 << stretch_shift) == 0 {
-                of_stretch.push((starts.len() - 1) as u16);
+        let mut numbers = 0..vertices;
+        for chunk in ends {
+            for (ends, vertex) in chunk?.into_iter().zip(&mut numbers) {
+                // A vertex takes memory even if it has no edge.
+                let size = u64::from(ends) + 1;
+                if filled > 0 && filled + size > capacity {
+                    starts.push(vertex);
+                    filled = 0;
+                }
+                filled += size;
+                if vertex % (1 << stretch_shift) == 0 {
+                    of_stretch.push((starts.len() - 1) as u16);
+                }
             }
         }
         of_stretch.push((starts.len() - 1) as u16);
-        starts.push(ends.len() as u32);
-        Self { starts, of_stretch, stretch_shift }
+        starts.push(vertices);
+        Ok(Self { starts, of_stretch, stretch_shift })
     }
 
     pub fn len(&self) -> usize {
@@ -71,7 +81,7 @@ mod tests {
     fn every_source_is_found_in_its_bucket() {
         for vertices in [0, 1, 1000, 100_000] {
             let ends = (0..vertices).map(|vertex| 5000 / (1 + vertex % 30_000)).collect();
-            let buckets = SourceBuckets::cut(ends, 500);
+            let buckets = SourceBuckets::cut(vertices, [Ok(ends)].into_iter(), 500).unwrap();
             for bucket in 0..buckets.len() {
                 assert!(buckets.sources(bucket).all(|source| buckets.of(source) == bucket));
             }

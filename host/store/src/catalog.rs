@@ -124,7 +124,8 @@ impl ShardEntry {
         if directed { self.arcs } else { self.arcs.midpoint(self.self_loops) }
     }
 
-    pub(crate) fn is_delta_encoded(&self) -> bool {
+    /// Whether the lists must be decoded before a plugin can read them.
+    pub fn is_delta_encoded(&self) -> bool {
         self.positions.is_some()
     }
 

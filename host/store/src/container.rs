@@ -31,7 +31,7 @@ use crate::format::{
 };
 
 /// The pages that a thread checks at a time.
-const PAGES_PER_TASK: usize = 16;
+const PAGES_PER_TASK: usize = 4;
 
 /// Whether a store's bytes need checking before use.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -250,6 +250,9 @@ impl Container {
         // renaming, which leaves this mapping on the old file.
         let map = unsafe { MmapOptions::new().len(self.stamp.length as usize).map(&*self.file) };
         let map = map.with_context(|| format!("cannot map {}", self.name))?;
+        // The kernel then reads the file into huge pages, which later map many times faster.
+        // Ordinary pages serve if it declines.
+        let _ = map.advise(memmap2::Advice::HugePage);
         Ok(self.map.get_or_init(|| map.into()))
     }
 
@@ -298,6 +301,17 @@ impl Container {
         self.bytes(section)?;
         let is_aligned = section.offset.is_multiple_of(SECTION_ALIGNMENT);
         ensure!(is_aligned, self.damaged("a section is misaligned"));
+        Ok(Extent { file: self.file.clone(), offset: section.offset, length: section.length })
+    }
+
+    /// As [`Self::extent`], for a part of a section that is mapped only for a while, and of which
+    /// `wanted` bytes will be read. It leaves none mapped here.
+    pub(crate) fn passing_extent(&self, section: Section, wanted: u64) -> Result<Extent> {
+        let verified_bytes = self.verify_section(section, Access::Mapped)?;
+        if verified_bytes > 0 {
+            self.release();
+        }
+        self.bytes_read.fetch_add(verified_bytes.max(wanted), Relaxed);
         Ok(Extent { file: self.file.clone(), offset: section.offset, length: section.length })
     }
 

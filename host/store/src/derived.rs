@@ -4,14 +4,16 @@
 //! the ids of the original. The undirected view of a directed graph is derived here.
 
 use std::fs::File;
+use std::ops::Range;
 
 use anyhow::Result;
 use pramble_core::spool::Spool;
-use pramble_core::vertex::{NO_VERTEX, Rank};
+use pramble_core::vertex::NO_VERTEX;
 
-use crate::catalog::Catalog;
+use crate::catalog::{Catalog, IdsEntry};
 use crate::lists::Lists;
 use crate::store::Store;
+use crate::table::chunks;
 use crate::writer::{Layout, StoreWriter};
 
 /// What an edge of the undirected view weighs.
@@ -26,7 +28,7 @@ pub enum Merge {
 }
 
 impl Store {
-    /// Writes a store of the same vertices, which have these `ranks`, to `file`.
+    /// Writes a store of the same vertices to `file`.
     ///
     /// `write_edges` writes the out-shard, and puts that and whatever else is new in the catalog.
     ///
@@ -38,15 +40,37 @@ impl Store {
         file: &File,
         layout: Layout,
         spool: &Spool,
-        ranks: impl Iterator<Item = Rank>,
+        write_edges: impl FnOnce(&mut StoreWriter, &mut Catalog) -> Result<()>,
+    ) -> Result<()> {
+        self.write_renumbered_copy(
+            file,
+            layout,
+            spool,
+            |vertices| self.raw_ranks(vertices),
+            write_edges,
+        )
+    }
+
+    /// The ranks of some `vertices`, as plain numbers.
+    pub(crate) fn raw_ranks(&self, vertices: Range<usize>) -> Result<Vec<u32>> {
+        self.read_ranks(vertices.start as u32..vertices.end as u32).map(bytemuck::cast_vec)
+    }
+
+    /// As [`Self::write_copy`], for vertices in another order. `ranks` gives those of a range of them.
+    pub(crate) fn write_renumbered_copy(
+        &self,
+        file: &File,
+        layout: Layout,
+        spool: &Spool,
+        ranks: impl Fn(Range<usize>) -> Result<Vec<u32>>,
         write_edges: impl FnOnce(&mut StoreWriter, &mut Catalog) -> Result<()>,
     ) -> Result<()> {
         let layout = Layout { version: self.version(), ..layout };
         let mut writer = StoreWriter::new(file, layout, spool)?;
         let mut catalog = Catalog {
-            ids: writer.integer_ids(std::iter::empty())?,
+            ids: IdsEntry::Integers(writer.array::<i64>(std::iter::empty())?),
             labels: None,
-            ranks: writer.ranks(ranks)?,
+            ranks: writer.array(chunks(self.vertices() as usize).map(ranks))?,
             in_shard: None,
             counts_directions: false,
             partition: None,
@@ -71,8 +95,7 @@ impl Store {
         cuts.sort_unstable();
         cuts.dedup();
 
-        let ranks = self.ranks()?.iter().copied();
-        self.write_copy(file, Layout::default(), spool, ranks, |writer, catalog| {
+        self.write_copy(file, Layout::default(), spool, |writer, catalog| {
             catalog.out_shard = writer.shard(cuts.array_windows(), |&[first, end]| {
                 Ok(merge_lists(&outgoing.read(first, end)?, &incoming.read(first, end)?, merge))
             })?;

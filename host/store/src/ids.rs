@@ -12,6 +12,9 @@ use pramble_core::vertex::Rank;
 use crate::catalog::{IdsEntry, TextEntry};
 use crate::container::Container;
 
+/// Text is checked so many strings at a time, so that it need not all be in memory.
+const STRINGS_PER_CHECK: usize = 1 << 16;
+
 /// The user's ids in ascending order. The position of an id is its [`Rank`].
 #[derive(Clone, Copy)]
 pub enum Ids<'a> {
@@ -56,12 +59,22 @@ pub struct TextColumn<'a> {
 impl<'a> TextColumn<'a> {
     pub(crate) fn open(container: &'a Container, entry: &TextEntry, count: u32) -> Result<Self> {
         let ends: &[u64] = container.array(entry.ends, count.into())?;
-        // Bytes that are not UTF-8 count as no text, which puts the ends out of bounds.
-        let text = str::from_utf8(container.bytes(entry.bytes)?).unwrap_or_default();
-        let is_well_formed =
-            ends.is_sorted() && ends.iter().all(|&end| text.is_char_boundary(end as usize));
-        ensure!(is_well_formed, container.damaged("its text is malformed"));
-        Ok(Self { ends, text })
+        let text = container.bytes(entry.bytes)?;
+        let mut start = 0;
+        for ends in ends.chunks(STRINGS_PER_CHECK) {
+            container.release_pages();
+            let last = ends[ends.len() - 1];
+            let strings = text.get(start as usize..last as usize).map(str::from_utf8);
+            let is_well_formed = strings.and_then(Result::ok).is_some_and(|strings| {
+                let is_boundary =
+                    |&end: &u64| strings.is_char_boundary(end.wrapping_sub(start) as usize);
+                ends.is_sorted() && ends.iter().all(is_boundary)
+            });
+            ensure!(is_well_formed, container.damaged("its text is malformed"));
+            start = last;
+        }
+        // SAFETY: the loop has checked these bytes, in pieces that leave no gap.
+        Ok(Self { ends, text: unsafe { str::from_utf8_unchecked(&text[..start as usize]) } })
     }
 
     /// The string at `position`.

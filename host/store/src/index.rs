@@ -13,7 +13,11 @@
 
 use std::ops::Range;
 
+use anyhow::Result;
 use bytemuck::{Pod, Zeroable};
+use pramble_core::spool::Spool;
+
+use crate::series::Series;
 
 /// Where a block of consecutive lists starts. One more after the last block marks the end.
 ///
@@ -38,35 +42,38 @@ pub fn arcs_in(index: &[u32], vertices: Range<u32>) -> u32 {
 /// Builds an index from the lengths of the lists.
 ///
 /// It cuts blocks by the degrees alone, so that a store does not depend on the number of threads
-/// or the memory that built it.
-pub(crate) struct IndexBuilder {
+/// or the memory that built it. Its methods fail if the spool does.
+pub(crate) struct IndexBuilder<'a> {
     /// A block ends before the list that would take it past this many arcs.
     block_arcs: u64,
     pub blocks: Vec<BlockStart>,
     /// The low bits of the number of each list's first arc.
-    pub first_arcs: Vec<u32>,
+    pub first_arcs: Series<'a, u32>,
     /// The low bits of each list's position, if the lists are delta-encoded.
-    pub first_bytes: Vec<u32>,
+    pub first_bytes: Series<'a, u32>,
     /// Where the next list will start.
     pub end: BlockStart,
     pub max_degree: u32,
 }
 
-impl IndexBuilder {
-    pub fn new(block_arcs: u32) -> Self {
+impl<'a> IndexBuilder<'a> {
+    pub fn new(block_arcs: u32, spool: &'a Spool) -> Result<Self> {
         let end = BlockStart::default();
-        Self {
+        let mut builder = Self {
             block_arcs: block_arcs.into(),
             blocks: vec![end],
-            first_arcs: vec![0],
-            first_bytes: vec![0],
+            first_arcs: Series::new(spool),
+            first_bytes: Series::new(spool),
             end,
             max_degree: 0,
-        }
+        };
+        builder.first_arcs.push(0)?;
+        builder.first_bytes.push(0)?;
+        Ok(builder)
     }
 
     /// Adds the next vertex's list, which has `encoded_bytes` if it is delta-encoded.
-    pub fn push(&mut self, degree: u32, encoded_bytes: Option<u64>) {
+    pub fn push(&mut self, degree: u32, encoded_bytes: Option<u64>) -> Result<()> {
         let filled = self.end.first_arc - self.blocks[self.blocks.len() - 1].first_arc;
         if filled > 0 && filled + u64::from(degree) > self.block_arcs {
             self.blocks.push(self.end);
@@ -77,10 +84,11 @@ impl IndexBuilder {
         self.end.first_byte += encoded_bytes.unwrap_or(4 * u64::from(degree));
         self.max_degree = self.max_degree.max(degree);
 
-        self.first_arcs.push(self.end.first_arc as u32);
+        self.first_arcs.push(self.end.first_arc as u32)?;
         if encoded_bytes.is_some() {
-            self.first_bytes.push(self.end.first_byte as u32);
+            self.first_bytes.push(self.end.first_byte as u32)?;
         }
+        Ok(())
     }
 
     /// Ends the last block.

@@ -26,6 +26,7 @@
 //!
 //! This crate is internal. Programs use the `pramble` crate, whose interface is stable.
 
+mod array;
 mod buckets;
 mod catalog;
 mod container;
@@ -41,8 +42,10 @@ mod outline;
 pub mod partition;
 mod reads;
 mod sections;
+mod series;
 mod shard;
 mod store;
+mod table;
 mod weights;
 mod writer;
 

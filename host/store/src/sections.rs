@@ -14,9 +14,6 @@ use crate::format::{
 
 const CANNOT_WRITE: &str = "cannot write the store";
 
-/// A checksum is far quicker over this many entries at once than over one at a time.
-const ENTRIES_PER_WRITE: usize = 1 << 12;
-
 /// Writes sections one after another, and checksums their pages as they pass.
 pub(crate) struct SectionWriter<'a> {
     file: HugePageWriter<'a>,
@@ -69,21 +66,6 @@ impl<'a> SectionWriter<'a> {
     /// Makes a section of a slice.
     pub fn array<T: Pod>(&mut self, entries: &[T]) -> Result<Section> {
         self.section(|writer| writer.write(entries))
-    }
-
-    /// Makes a section of the entries that an iterator yields.
-    pub fn sequence<T: Pod>(&mut self, mut entries: impl Iterator<Item = T>) -> Result<Section> {
-        self.section(|writer| {
-            let mut batch = Vec::new();
-            loop {
-                batch.clear();
-                batch.extend(entries.by_ref().take(ENTRIES_PER_WRITE));
-                writer.write(&batch)?;
-                if batch.len() < ENTRIES_PER_WRITE {
-                    return Ok(());
-                }
-            }
-        })
     }
 
     /// Appends to the current section.

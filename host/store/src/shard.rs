@@ -9,8 +9,8 @@
 //! targets  | 1  2 |   | 0  1  2 |
 //! ```
 //!
-//! There are two ways to get at the lists. A graph that fits in memory is mapped whole, as
-//! *extents*. Otherwise ranges of lists are copied into buffers, which leaves nothing mapped.
+//! There are two ways to get at the lists. They can be mapped, whole or in part, as *extents*. Or
+//! ranges of them are copied into buffers, which decodes them and leaves nothing mapped.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -28,6 +28,7 @@ use crate::format::Section;
 use crate::index::{BlockStart, arcs_in};
 use crate::lists::Lists;
 use crate::outline::sizes_agree;
+use crate::table::chunks;
 
 /// The delta encoding at its worst: a varint, or a frame of one gap, takes five bytes.
 const MOST_BYTES_PER_ARC: u64 = 5;
@@ -77,11 +78,16 @@ impl Shard {
 
     /// Whether the index gives `block` just the arcs that lie before the `next` block.
     fn agrees_with_index(&self, block: &BlockStart, next: &BlockStart) -> bool {
-        self.container.release_pages();
         let entries = block.first_vertex as usize..=next.first_vertex as usize;
         let Some(index) = self.index.get(entries) else { return false };
 
-        let degrees = index.array_windows().map(|[first, end]| u64::from(end.wrapping_sub(*first)));
+        // A block of empty lists can have most of the index, so that is read in chunks.
+        let arcs_of = |chunk: Range<usize>| -> u64 {
+            self.container.release_pages();
+            let starts = index[chunk.start..=chunk.end].array_windows();
+            starts.map(|[first, end]| u64::from(end.wrapping_sub(*first))).sum()
+        };
+        let degrees = chunks(index.len().saturating_sub(1)).map(arcs_of);
         index.first() == Some(&(block.first_arc as u32))
             && block.first_byte <= next.first_byte
             && next.first_arc.wrapping_sub(block.first_arc) <= u32::MAX.into()
@@ -93,6 +99,34 @@ impl Shard {
         (self.index.len() - 1) as u32
     }
 
+    /// See [`Container::release_pages`].
+    pub(crate) fn release_pages(&self) {
+        self.container.release_pages();
+    }
+
+    /// The lengths of the lists of `vertices`, which leaves nothing mapped.
+    pub(crate) fn read_degrees(&self, vertices: Range<usize>) -> Result<Vec<u32>> {
+        let mut index = vec![0; vertices.len() + 1];
+        self.read_index(vertices.start as u32, &mut index)?;
+        Ok(index.array_windows().map(|[first, end]| end.wrapping_sub(*first)).collect())
+    }
+
+    /// Appends the checked targets of one vertex to `targets`, and leaves its index unmapped.
+    pub(crate) fn append_list(&self, vertex: u32, targets: &mut Vec<u32>) -> Result<()> {
+        let mut index = [0; 2];
+        self.read_index(vertex, &mut index)?;
+        let start = targets.len();
+        targets.resize(start + arcs_in(&index, 0..1) as usize, 0);
+        let list = &mut targets[start..];
+        if self.entry.is_delta_encoded() {
+            self.decode(vertex, &index, self.targets_section(vertex..vertex + 1)?, list)?;
+        } else {
+            let section = self.entry.targets.part(4 * self.full_arc(vertex, index[0]), 0);
+            self.container.read(section.offset, cast_slice_mut(list))?;
+        }
+        self.check_targets(list)
+    }
+
     /// The length of the list of `vertex`.
     #[inline]
     pub fn degree(&self, vertex: u32) -> u32 {
@@ -102,9 +136,14 @@ impl Shard {
     /// The full number of the first arc of `vertex`, which may be one past the last vertex.
     #[inline]
     pub fn first_arc(&self, vertex: u32) -> u64 {
+        self.full_arc(vertex, self.index[vertex as usize])
+    }
+
+    /// The same, from the `low_bits` that the index has for `vertex`.
+    #[inline]
+    fn full_arc(&self, vertex: u32, low_bits: u32) -> u64 {
         let block = self.blocks[self.block_of(vertex)];
-        let arcs_before = self.index[vertex as usize].wrapping_sub(block.first_arc as u32);
-        block.first_arc + u64::from(arcs_before)
+        block.first_arc + u64::from(low_bits.wrapping_sub(block.first_arc as u32))
     }
 
     /// The position in `blocks` of the block that holds `vertex`.
@@ -159,6 +198,19 @@ impl Shard {
         self.container.extent(weights.values)
     }
 
+    /// The targets of `vertices` as a range of the file, of which the arcs that are `wanted` will
+    /// be read. The lists must not be delta-encoded.
+    pub fn targets_of(&self, vertices: Range<u32>, wanted: u64) -> Result<Extent> {
+        self.container.passing_extent(self.targets_section(vertices)?, 4 * wanted)
+    }
+
+    /// As [`Self::targets_of`], for the weights if the shard has any.
+    pub fn weights_of(&self, vertices: Range<u32>, wanted: u64) -> Result<Option<Extent>> {
+        let width = self.entry.weight_type().map_or(0, |weight_type| weight_type.width());
+        let section = self.weights_section(vertices);
+        section.map(|section| self.container.passing_extent(section, width * wanted)).transpose()
+    }
+
     /// Fills `targets` with those of the vertices from `first` up to `end`.
     ///
     /// A crafted store can hold targets that are not vertices. Those do no harm in a plugin's
@@ -168,14 +220,28 @@ impl Shard {
         if !self.entry.is_delta_encoded() {
             return self.container.read(section.offset, cast_slice_mut(targets));
         }
+        self.decode(first, &self.index[first as usize..=end as usize], section, targets)
+    }
 
+    /// Decodes the lists in a `section`, which start at that of `first` and have this `index`.
+    fn decode(
+        &self,
+        first: u32,
+        index: &[u32],
+        section: Section,
+        targets: &mut [u32],
+    ) -> Result<()> {
         let malformed = || self.container.damaged("its edge lists are malformed");
         ensure!(section.length <= MOST_BYTES_PER_ARC * targets.len() as u64, malformed());
         let mut encoded = vec![0; section.length as usize + PADDING];
         self.container.read(section.offset, &mut encoded[..section.length as usize])?;
-
-        let index = &self.index[first as usize..=end as usize];
         Codec::new().decode_lists(first, index, &encoded, targets).ok_or_else(malformed)
+    }
+
+    /// Fills `index` with the entries from that of `vertex` on, and leaves none mapped.
+    pub fn read_index(&self, vertex: u32, index: &mut [u32]) -> Result<()> {
+        let section = self.entry.index.part(4 * u64::from(vertex), 0);
+        self.container.read(section.offset, cast_slice_mut(index))
     }
 
     /// Fills `weights`, in their stored type, from the first arc of `vertex` on. It does nothing
@@ -189,6 +255,7 @@ impl Shard {
 
     /// A copy of the targets of `vertices`, each of which is checked to be a vertex.
     pub fn checked_targets(&self, vertices: Range<u32>) -> Result<Vec<u32>> {
+        self.release_pages();
         let arcs = self.first_arc(vertices.end) - self.first_arc(vertices.start);
         let mut targets = vec![0; arcs as usize];
         let mut rest = &mut targets[..];
@@ -196,12 +263,16 @@ impl Shard {
             let arcs = arcs_in(&self.index, sources.clone()) as usize;
             let part = rest.split_off_mut(..arcs).unwrap_or_default();
             self.read_targets(sources.start, sources.end, part)?;
-
-            let largest = part.iter().copied().fold(0, u32::max);
-            let in_range = part.is_empty() || largest < self.vertices();
-            ensure!(in_range, self.container.damaged("an edge leads to no vertex"));
+            self.check_targets(part)?;
         }
         Ok(targets)
+    }
+
+    fn check_targets(&self, targets: &[u32]) -> Result<()> {
+        let largest = targets.iter().copied().fold(0, u32::max);
+        let in_range = targets.is_empty() || largest < self.vertices();
+        ensure!(in_range, self.container.damaged("an edge leads to no vertex"));
+        Ok(())
     }
 
     /// A checked copy of the lists of the vertices from `first` up to `end`, with their weights.

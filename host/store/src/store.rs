@@ -118,9 +118,29 @@ impl Store {
     /// A copy of the ranks of `vertices`, which leaves none mapped.
     pub fn read_ranks(&self, vertices: Range<u32>) -> Result<Vec<Rank>> {
         let mut ranks = vec![Rank::NONE; vertices.len()];
-        let offset = self.catalog.ranks.part(4 * u64::from(vertices.start), 0).offset;
-        self.container.read(offset, bytemuck::cast_slice_mut(&mut ranks))?;
+        self.read_ranks_into(vertices.start, &mut ranks)?;
         Ok(ranks)
+    }
+
+    /// As [`Self::read_ranks`], for as many vertices from `first` on as fill `ranks`.
+    pub fn read_ranks_into(&self, first: u32, ranks: &mut [Rank]) -> Result<()> {
+        let offset = self.catalog.ranks.part(4 * u64::from(first), 0).offset;
+        self.container.read(offset, bytemuck::cast_slice_mut(ranks))
+    }
+
+    /// Fills `ranks` with those of some ascending `vertices`, and reads only the ranks near them.
+    pub fn gather_ranks(&self, vertices: &[StoreVertex], mut ranks: &mut [Rank]) -> Result<()> {
+        for run in
+            vertices.chunk_by(|one, other| one.0 / RANKS_PER_READ == other.0 / RANKS_PER_READ)
+        {
+            let first = run[0];
+            let stored = self.read_ranks(first.0..run[run.len() - 1].0 + 1)?;
+            let run_ranks = ranks.split_off_mut(..run.len()).expect("each vertex has an id");
+            for (rank, vertex) in run_ranks.iter_mut().zip(run) {
+                *rank = stored[vertex.index() - first.index()];
+            }
+        }
+        Ok(())
     }
 
     /// The vertex whose id has this rank. Finding it takes a scan of the ranks.

@@ -2,22 +2,23 @@
 //!
 //! Each method of [`StoreWriter`] appends sections and returns the entry that locates them. The
 //! caller gathers those entries in a catalog, which is written last. A shard's targets go straight
-//! to the file as they are produced. Its weights wait in a spool until the narrowest type for all
-//! of them is known, and only its index stays in memory.
+//! to the file as they are produced. Its index waits in a spool, as do its weights until the
+//! narrowest type for all of them is known.
 
 use std::fs::File;
 
 use anyhow::{Result, ensure};
+use bytemuck::Pod;
 use pramble_core::pipeline;
 use pramble_core::spool::{Spool, Spooled};
-use pramble_core::vertex::Rank;
 
-use crate::catalog::{Catalog, IdsEntry, ShardEntry, TextEntry, WeightsEntry};
+use crate::catalog::{Catalog, ShardEntry, TextEntry, WeightsEntry};
 use crate::delta::{Codec, PADDING};
 use crate::format::{Section, Version};
 use crate::index::IndexBuilder;
 use crate::lists::Lists;
 use crate::sections::{Bookmark, SectionWriter};
+use crate::series::Series;
 use crate::weights::{ExactTypes, NarrowWeights, WeightSummary, WeightType};
 
 /// How a store keeps its edges.
@@ -49,6 +50,26 @@ impl Default for Layout {
     }
 }
 
+/// Strings that wait in a spool to become a [`TextColumn`](crate::TextColumn).
+pub(crate) struct SpooledText<'a> {
+    ends: Series<'a, u64>,
+    bytes: Series<'a, u8>,
+    end: u64,
+}
+
+impl<'a> SpooledText<'a> {
+    pub fn new(spool: &'a Spool) -> Self {
+        Self { ends: Series::new(spool), bytes: Series::new(spool), end: 0 }
+    }
+
+    /// Appends a string. Fails if the spool does.
+    pub fn push(&mut self, string: &[u8]) -> Result<()> {
+        self.end += string.len() as u64;
+        self.ends.push(self.end)?;
+        self.bytes.extend(&[string])
+    }
+}
+
 /// Writes the sections of a store, and returns the entries that its catalog needs.
 pub struct StoreWriter<'a> {
     sections: SectionWriter<'a>,
@@ -76,36 +97,18 @@ impl<'a> StoreWriter<'a> {
         self.sections.bookmark()
     }
 
-    /// Writes ascending ids that are all i64s.
-    pub(crate) fn integer_ids(&mut self, ids: impl Iterator<Item = i64>) -> Result<IdsEntry> {
-        self.sections.sequence(ids).map(IdsEntry::Integers)
-    }
-
-    /// Writes a sequence of strings. It takes one pass for their ends, and one for their bytes.
-    pub(crate) fn text<'t>(
+    /// Writes an array that comes in `chunks`, and fails if one of them does.
+    pub(crate) fn array<T: Pod>(
         &mut self,
-        strings: impl Iterator<Item = &'t [u8]> + Clone,
-    ) -> Result<TextEntry> {
-        let ends = self.sections.section(|writer| {
-            let mut end = 0u64;
-            for string in strings.clone() {
-                end += string.len() as u64;
-                writer.write(&[end])?;
-            }
-            Ok(())
-        })?;
-        let bytes = self.sections.section(|writer| {
-            for string in strings {
-                writer.write(string)?;
-            }
-            Ok(())
-        })?;
-        Ok(TextEntry { ends, bytes })
+        mut chunks: impl Iterator<Item = Result<Vec<T>>>,
+    ) -> Result<Section> {
+        self.sections.section(|writer| chunks.try_for_each(|chunk| writer.write(&chunk?)))
     }
 
-    /// Writes the rank of each vertex.
-    pub(crate) fn ranks(&mut self, ranks: impl Iterator<Item = Rank>) -> Result<Section> {
-        self.sections.sequence(ranks)
+    /// Writes a sequence of strings.
+    pub(crate) fn text(&mut self, text: SpooledText) -> Result<TextEntry> {
+        let ends = self.array(text.ends.into_chunks())?;
+        Ok(TextEntry { ends, bytes: self.array(text.bytes.into_chunks())? })
     }
 
     /// Writes a shard whose lists `produce` makes in parallel, a part at a time. The parts must
@@ -123,7 +126,7 @@ impl<'a> StoreWriter<'a> {
         let spool = self.spool;
         let compressed = self.layout.compression == Compression::Delta;
         let codec = compressed.then(|| Codec::of_version(self.layout.version));
-        let mut index = IndexBuilder::new(self.layout.block_arcs);
+        let mut index = IndexBuilder::new(self.layout.block_arcs, spool)?;
         let mut spooled_weights = Vec::new();
         let mut self_loops = 0;
 
@@ -147,9 +150,9 @@ impl<'a> StoreWriter<'a> {
 
         let weights = self.weights(spooled_weights)?;
         let blocks = self.sections.array(&index.blocks)?;
-        let first_arcs = self.sections.array(&index.first_arcs)?;
+        let first_arcs = self.array(index.first_arcs.into_chunks())?;
         let positions =
-            if compressed { Some(self.sections.array(&index.first_bytes)?) } else { None };
+            if compressed { Some(self.array(index.first_bytes.into_chunks())?) } else { None };
         Ok(ShardEntry {
             arcs: index.end.first_arc,
             self_loops,
@@ -227,7 +230,7 @@ impl PreparedLists {
     /// Appends the lists to the section of targets, and to its index.
     fn append_targets(self, writer: &mut SectionWriter, index: &mut IndexBuilder) -> Result<()> {
         for (at, &degree) in self.lists.degrees.iter().enumerate() {
-            index.push(degree, self.encoded.as_ref().map(|encoded| encoded.lengths[at]));
+            index.push(degree, self.encoded.as_ref().map(|encoded| encoded.lengths[at]))?;
         }
         match &self.encoded {
             Some(encoded) => writer.write(&encoded.bytes),

@@ -6,7 +6,9 @@
 //! takes O(nm), so each time the steps have doubled it also looks for such a cycle among the edges
 //! that explain the present distances (after Cherkassky and Goldberg, 1999).
 
-use pramble_sdk::{Algorithm, Atomic, Edge, Frontier, Graph, Plugin, Result, Summary, Vertex};
+use pramble_sdk::{
+    Algorithm, Atomic, Edge, Frontier, Graph, Plugin, Result, SavePoints, Summary, Vertex,
+};
 
 /// Most searches end sooner than this, and never pay for looking.
 const FIRST_LOOK: u32 = 16;
@@ -17,6 +19,7 @@ struct BellmanFord {
     parent: Atomic<Vertex>,
     /// The first walk along the parents that passed each vertex, counted from 1.
     walk: Atomic<u32>,
+    save_points: SavePoints,
 }
 
 impl BellmanFord {
@@ -77,14 +80,17 @@ impl Algorithm for BellmanFord {
         let parent = plugin.atomic("parent", Vertex::default());
         let walk = plugin.atomic("walk", 0);
         plugin.distance_column(distance).scratch(parent).scratch(walk);
-        Self { source, distance, parent, walk }
+        Self { source, distance, parent, walk, save_points: plugin.save_points("steps") }
     }
 
     fn peval(&self, graph: Graph) -> Result {
+        self.distance.set(self.source, 0.0);
+        self.inc_eval(graph, graph.frontier([self.source]))
+    }
+
+    fn inc_eval(&self, graph: Graph, mut closer: Frontier) -> Result {
         let distance = self.distance;
-        distance.set(self.source, 0.0);
-        let mut closer = graph.frontier([self.source]);
-        for step in 1..=graph.vertex_count() {
+        for step in self.save_points.completed() + 1..=graph.vertex_count() {
             closer = closer.vertices().out_edges().select_targets(move |edge| {
                 distance.min(edge.target, distance.get(edge.source) + edge.weight)
             });
@@ -92,6 +98,9 @@ impl Algorithm for BellmanFord {
                 break;
             } else if step >= FIRST_LOOK && step.is_power_of_two() {
                 self.sink(graph.frontier(self.find_negative_cycles(graph)));
+            }
+            if step < graph.vertex_count() && self.save_points.pause(step, Some(&closer)) {
+                return Ok(());
             }
         }
         self.sink(closer);

@@ -21,8 +21,8 @@ use std::collections::BinaryHeap;
 
 use count::{Count, Scaled};
 use pramble_sdk::{
-    Algorithm, Atomic, Frontier, Graph, Neighbors, Plugin, Random, Result, Sequence, Summary,
-    Vertex, refuse,
+    Algorithm, Atomic, Frontier, Graph, Neighbors, Plugin, Random, Result, SavePoints, Sequence,
+    Summary, Vertex, refuse,
 };
 use weighted::WeightedSearch;
 
@@ -38,6 +38,8 @@ struct Betweenness {
     source: Option<Vertex>,
     samples: Option<u32>,
     random: Random,
+    /// One follows each source.
+    save_points: SavePoints,
     /// The vertices that the search reached, the shallow ones first.
     order: Sequence<Vertex>,
     paths: Atomic<u64>,
@@ -122,7 +124,7 @@ impl Betweenness {
     }
 
     /// The sources that draw the least numbers.
-    fn sample(self, graph: Graph, samples: u32) -> impl Iterator<Item = Vertex> {
+    fn sample(self, graph: Graph, samples: u32) -> Vec<Vertex> {
         let mut least = BinaryHeap::new();
         for v in (0..graph.vertex_count()).map(|index| graph.vertex(index)) {
             least.push((self.random.bits(graph.id(v)), v));
@@ -130,7 +132,7 @@ impl Betweenness {
                 least.pop();
             }
         }
-        least.into_sorted_vec().into_iter().map(|(_, v)| v)
+        least.into_sorted_vec().into_iter().map(|(_, v)| v).collect()
     }
 
     fn sources(self, graph: Graph) -> u32 {
@@ -158,6 +160,7 @@ impl Algorithm for Betweenness {
                 "Estimate from this many random sources, instead of searching from all",
             ),
             random: plugin.random(),
+            save_points: plugin.save_points("completed"),
             weighted: plugin
                 .weighted("Measure a path by the sum of its weights, which must be positive")
                 .then_some(WeightedSearch { distance, order, paths, centrality }),
@@ -176,11 +179,17 @@ impl Algorithm for Betweenness {
                 let share = if graph.is_directed() { 1.0 } else { 0.5 };
                 let sources = self.sources(graph);
                 let scale = share * f64::from(graph.vertex_count()) / f64::from(sources);
-                self.sample(graph, sources)
-                    .for_each(|source| self.add_source(graph, source, scale));
+                let sample = self.sample(graph, sources);
+                for step in self.save_points.steps(sources) {
+                    self.add_source(graph, sample[step as usize], scale);
+                }
             }
         }
         Ok(())
+    }
+
+    fn inc_eval(&self, graph: Graph, _: Frontier) -> Result {
+        self.peval(graph)
     }
 
     fn assemble(&self, graph: Graph, summary: &mut Summary) -> Result {

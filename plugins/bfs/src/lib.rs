@@ -8,11 +8,14 @@
 //! spread, least first, until none changes.
 
 use pramble_sdk::{
-    Aggregator, Algorithm, Atomic, Frontier, Graph, Iteration, Plugin, Result, Run, Staleness,
-    Summary, Vertex,
+    Aggregator, Algorithm, Atomic, Edge, Frontier, Graph, Iteration, Plugin, Result, Run,
+    Staleness, Summary, Vertex,
 };
 
 const UNSEEN: u32 = u32::MAX;
+
+/// In a fragment, a smaller level is not worth the lockstep that a pull takes to prepare.
+const LEAST_TO_PULL: u32 = 1 << 12;
 
 struct Bfs {
     source: Vertex,
@@ -59,7 +62,15 @@ impl Algorithm for Bfs {
         let depth = self.depth;
         self.iteration.in_order(1.0).run(changed, |level| {
             let edges = level.vertices().out_edges();
-            edges.lower(depth, move |edge| depth.get(edge.source).saturating_add(1))
+            let through = move |edge: Edge| depth.get(edge.source).saturating_add(1);
+            if level.len() < LEAST_TO_PULL {
+                return edges.lower(depth, through);
+            }
+            let least = level.vertices().reduce(UNSEEN, move |v| depth.get(v), u32::min);
+            edges.edge_map(
+                move |v| depth.get(v) > least.saturating_add(1),
+                move |edge| depth.min(edge.target, through(edge)),
+            )
         });
         Ok(())
     }

@@ -10,8 +10,8 @@
 use std::cell::RefCell;
 
 use pramble_sdk::{
-    Aggregator, Algorithm, Frontier, Graph, Id, Neighbors, Plugin, Result, Snapshot, Summary,
-    Total, Vertex,
+    Aggregator, Algorithm, Frontier, Graph, Id, Neighbors, Plugin, Result, SavePoints, Snapshot,
+    Summary, Total, Vertex,
 };
 
 /// Finding the neighbours of the changed vertices pays when fewer than one in this many changed.
@@ -47,6 +47,7 @@ struct Cdlp {
     iterations: u32,
     label: Snapshot<Id>,
     completed: Total<u32>,
+    save_points: SavePoints,
 }
 
 impl Algorithm for Cdlp {
@@ -59,14 +60,20 @@ impl Algorithm for Cdlp {
             plugin.number("iterations", 10, 0..=u32::MAX, "How often labels propagate");
         let label = plugin.snapshot("community", Id::NONE);
         plugin.column(label);
-        Self { iterations, label, completed: plugin.total("completed", Aggregator::Owner) }
+        let completed = plugin.total("completed", Aggregator::Owner);
+        Self { iterations, label, completed, save_points: plugin.save_points("saved") }
     }
 
     fn peval(&self, graph: Graph) -> Result {
         let label = self.label;
         graph.vertices().for_each(move |v| label.set(v, graph.id(v)));
+        self.inc_eval(graph, graph.frontier([]))
+    }
+
+    fn inc_eval(&self, graph: Graph, _: Frontier) -> Result {
+        let label = self.label;
         let mut unsettled: Option<Frontier> = None;
-        let mut completed = 0;
+        let mut completed = self.save_points.completed();
         while completed < self.iterations {
             completed += 1;
             let voters = unsettled.as_ref().map_or(graph.vertices(), Frontier::vertices);
@@ -77,6 +84,9 @@ impl Algorithm for Cdlp {
             });
             if changed.is_empty() {
                 break;
+            }
+            if completed < self.iterations && self.save_points.pause(completed, None) {
+                return Ok(());
             }
             let few = changed.len() < graph.vertex_count() / FEW_CHANGES;
             unsettled = few.then(|| changed.vertices().out_edges().select_targets(|_| true));

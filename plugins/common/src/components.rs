@@ -6,7 +6,8 @@
 
 use pramble_sdk::{DisjointSets, Edge, Graph, Portable, Vertex};
 
-const SAMPLED_EDGES: usize = 2;
+/// The edges of each vertex that are linked before the giant component is looked for.
+pub const SAMPLED_EDGES: usize = 2;
 const SAMPLED_VERTICES: u32 = 1024;
 
 /// Makes `sets` the weakly connected components of the whole graph, whose view has in-edges.

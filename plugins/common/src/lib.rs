@@ -5,5 +5,5 @@ mod components;
 mod triangles;
 
 pub use clusters::Clusters;
-pub use components::{LargestSet, connect, connect_over, largest_set};
-pub use triangles::Triangles;
+pub use components::{LargestSet, SAMPLED_EDGES, connect, connect_over, largest_set};
+pub use triangles::{Triangles, in_parts};

@@ -11,7 +11,7 @@
 
 use std::cell::Cell;
 
-use pramble_sdk::{Atomic, Graph, Neighbors, Plugin, Run, SecondHop, Vertex};
+use pramble_sdk::{Atomic, Graph, Neighbors, Plugin, Run, SavePoints, SecondHop, Vertex, Vertices};
 
 /// Lists up to this long count as equally long, and are intersected without marks.
 const SHORT: u32 = 8;
@@ -25,6 +25,9 @@ const COUNT_MASK: u32 = (1 << WEIGHT_SHIFT) - 1;
 
 /// The lists whose starts are loaded together, so that their misses in the cache overlap.
 const LISTS_AHEAD: usize = 32;
+
+/// A count that may be saved goes through the vertices in this many parts.
+const PARTS: u32 = 64;
 
 thread_local! {
     /// The mark of each vertex, or zero. Counting in the marks takes one atomic operation for each
@@ -45,24 +48,24 @@ impl Triangles {
         Self { at: plugin.heap_per_vertex(4).atomic("triangles", 0) }
     }
 
-    /// Counts them.
-    pub fn count(self, graph: Graph) {
-        self.find::<false>(graph);
+    /// Counts those that fall to `vertices`. Each triangle falls to one of its corners.
+    pub fn count(self, graph: Graph, vertices: Vertices) {
+        self.find::<false>(graph, vertices);
     }
 
-    /// Gives each corner of a triangle the weight of the opposite edge, which must be 1 or 2.
-    pub fn weigh(self, graph: Graph) {
-        self.find::<true>(graph);
+    /// As [`Self::count`], but gives each corner the weight of the opposite edge, which must be 1 or 2.
+    pub fn weigh(self, graph: Graph, vertices: Vertices) {
+        self.find::<true>(graph, vertices);
     }
 
-    fn find<const WEIGHTED: bool>(self, graph: Graph) {
+    fn find<const WEIGHTED: bool>(self, graph: Graph, vertices: Vertices) {
         let longest_of = |run: Run| run.out_degrees().fold(0, u32::max);
         let longest = graph.vertices().reduce_runs(0, longest_of, u32::max);
         let is_even = longest > SHORT
             && u64::from(longest) * u64::from(graph.vertex_count())
                 <= EVEN_SKEW * graph.arc_count();
 
-        graph.vertices().out_lists().for_each_two_hops(move |v, neighbors, hop| {
+        vertices.out_lists().for_each_two_hops(move |v, neighbors, hop| {
             let has_earlier = |count: usize| neighbors.get(count - 1).is_some_and(|&last| last < v);
             if is_even {
                 if has_earlier(2) {
@@ -152,6 +155,31 @@ impl Triangles {
             self.at.add(v, at_v);
         }
         MARKS.set(all_marks);
+    }
+}
+
+/// Has `visit` go through the vertices that earlier phases left, until a save is due. The parts that
+/// it gets have about equally many arcs.
+pub fn in_parts(graph: Graph, save_points: SavePoints, visit: impl Fn(Vertices)) {
+    if !save_points.are_wanted() {
+        return visit(graph.vertices());
+    }
+    let arcs_per_part = graph.arc_count().div_ceil(PARTS.into()).max(1);
+    let mut cuts = vec![0];
+    let mut arcs = 0;
+    for index in 0..graph.vertex_count() {
+        if arcs >= arcs_per_part {
+            cuts.push(index as usize);
+            arcs = 0;
+        }
+        arcs += u64::from(graph.out_degree(graph.vertex(index)));
+    }
+    cuts.push(graph.vertex_count() as usize);
+
+    for part in save_points.steps(cuts.len() as u32 - 1) {
+        let first = cuts[part as usize];
+        let end = cuts[part as usize + 1];
+        visit(graph.vertices().filter(move |v| (first..end).contains(&v.index())).vertices());
     }
 }
 

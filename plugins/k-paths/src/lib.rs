@@ -41,7 +41,7 @@ impl Algorithm for KPaths {
         if !walks && k > LONGEST_PATH {
             refuse("paths are counted up to k=3; add -p walks=true to count longer walks");
         } else if !walks && k == LONGEST_PATH {
-            triangles.count(graph);
+            triangles.count(graph, graph.vertices());
         }
         for edges in 1..=k {
             graph.vertices().out_lists().for_each(move |v, neighbors| {

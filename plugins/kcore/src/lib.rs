@@ -13,7 +13,7 @@ use std::cell::RefCell;
 
 use pramble_sdk::{
     Aggregator, Algorithm, Atomic, Frontier, Graph, Iteration, Neighbors, Plugin, Result,
-    Staleness, Summary, Vertex,
+    SavePoints, Staleness, Summary, Vertex,
 };
 
 thread_local! {
@@ -26,15 +26,17 @@ struct KCore {
     /// An upper bound, which falls to the core number.
     core: Atomic<u32>,
     iteration: Iteration,
+    /// One follows each k of the peeling.
+    save_points: SavePoints,
 }
 
 impl KCore {
     fn peel(self, graph: Graph) {
         let core = self.core;
-        let mut k = 0;
-        let mut unpeeled = graph.vertex_count();
+        let mut k = self.save_points.completed();
         // All unpeeled vertices, and some peeled ones.
-        let mut left = graph.vertices().filter(|_| true);
+        let mut left = graph.vertices().filter(move |v| core.get(v) >= k);
+        let mut unpeeled = left.len();
         while unpeeled > 0 {
             if unpeeled < left.len() / 4 * 3 {
                 left = left.vertices().filter(move |v| core.get(v) >= k);
@@ -49,6 +51,9 @@ impl KCore {
                 );
             }
             k += 1;
+            if unpeeled > 0 && self.save_points.pause(k, None) {
+                return;
+            }
         }
     }
 
@@ -93,23 +98,23 @@ impl Algorithm for KCore {
         plugin.name("kcore", "The core number of every vertex").any_order().undirected();
         let core = plugin.atomic("core", u32::MAX);
         plugin.column(core);
-        Self { core, iteration: plugin.fixpoint(core, Aggregator::Owner, Staleness::Always) }
+        let iteration = plugin.fixpoint(core, Aggregator::Owner, Staleness::Always);
+        Self { core, iteration, save_points: plugin.save_points("peeled") }
     }
 
     fn peval(&self, graph: Graph) -> Result {
         let core = self.core;
         graph.vertices().out_lists().for_each(move |v, list| core.set(v, list.simple_degree()));
+        self.inc_eval(graph, graph.frontier([]))
+    }
+
+    /// A mirror has no list, so any owned vertex may be the neighbour of one that changed.
+    fn inc_eval(&self, graph: Graph, _: Frontier) -> Result {
         if graph.is_whole() {
             self.peel(graph)
         } else {
             self.settle(graph)
         }
-        Ok(())
-    }
-
-    /// A mirror has no list, so any owned vertex may be the neighbour of one that changed.
-    fn inc_eval(&self, graph: Graph, _: Frontier) -> Result {
-        self.settle(graph);
         Ok(())
     }
 

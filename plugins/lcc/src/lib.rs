@@ -7,11 +7,12 @@
 //! triangles. The method for that is in `common`.
 
 use common::Triangles;
-use pramble_sdk::{Algorithm, Atomic, Graph, Plugin, Result, Summary};
+use pramble_sdk::{Algorithm, Atomic, Frontier, Graph, Plugin, Result, SavePoints, Summary};
 
 struct Lcc {
     triangles: Triangles,
     coefficient: Atomic<f64>,
+    save_points: SavePoints,
 }
 
 /// Whether the input joins the ends of every edge both ways, as an undirected input does. Counting
@@ -26,20 +27,27 @@ impl Algorithm for Lcc {
         plugin.undirected_counting_directions();
         let coefficient = plugin.atomic("coefficient", 0.0);
         plugin.column(coefficient);
-        Self { triangles: Triangles::declare(plugin), coefficient }
+        let save_points = plugin.save_points("parts");
+        Self { triangles: Triangles::declare(plugin), coefficient, save_points }
     }
 
     fn peval(&self, graph: Graph) -> Result {
-        if is_symmetric(graph) {
-            self.triangles.count(graph);
-        } else {
-            self.triangles.weigh(graph);
-        }
+        common::in_parts(graph, self.save_points, |part| {
+            if is_symmetric(graph) {
+                self.triangles.count(graph, part);
+            } else {
+                self.triangles.weigh(graph, part);
+            }
+        });
         Ok(())
     }
 
+    fn inc_eval(&self, graph: Graph, _: Frontier) -> Result {
+        self.peval(graph)
+    }
+
     fn assemble(&self, graph: Graph, summary: &mut Summary) -> Result {
-        let Self { triangles, coefficient } = *self;
+        let Self { triangles, coefficient, .. } = *self;
         let scale = if is_symmetric(graph) { 2.0 } else { 1.0 };
         let total = graph.vertices().out_lists().sum(move |v, neighbors| {
             let others = f64::from(neighbors.simple_degree());

@@ -10,8 +10,8 @@
 use std::cell::RefCell;
 
 use pramble_sdk::{
-    Aggregator, Algorithm, Atomic, Execution, Frontier, Graph, Id, Plugin, Random, Result, Summary,
-    Vertex,
+    Aggregator, Algorithm, Atomic, Execution, Frontier, Graph, Id, Plugin, Random, Result,
+    SavePoints, Summary, Vertex,
 };
 
 thread_local! {
@@ -27,6 +27,7 @@ struct RandomWalk {
     arriving: Atomic<u64>,
     here: Atomic<u64>,
     visits: Atomic<u64>,
+    save_points: SavePoints,
 }
 
 impl RandomWalk {
@@ -67,13 +68,17 @@ impl RandomWalk {
         let arriving = self.arriving;
         let mut occupied = graph.vertices().filter(move |v| arriving.get(v) > 0);
         self.welcome(&occupied);
-        for step in graph.round()..self.steps {
+        let first = if graph.is_whole() { self.save_points.completed() } else { graph.round() };
+        for step in first..self.steps {
             if occupied.is_empty() {
                 break;
             }
             occupied = self.step(graph, &occupied, step);
             if !graph.is_whole() {
                 return graph.request_round();
+            }
+            if self.save_points.pause(step + 1, None) {
+                return;
             }
             self.welcome(&occupied);
         }
@@ -95,6 +100,7 @@ impl Algorithm for RandomWalk {
             arriving,
             here,
             visits,
+            save_points: plugin.save_points("steps"),
         }
     }
 

@@ -69,6 +69,10 @@ impl<A: Algorithm> Guest for Exports<A> {
         if let Some(parameter) = plugin.weights_flag {
             declare::weights_if(parameter);
         }
+        if let Some(arcs) = plugin.sampled_arcs {
+            declare::sample_lists(arcs);
+        }
+        declare::pulls_in_fragments();
         plugin.description
     }
 

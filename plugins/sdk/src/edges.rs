@@ -7,7 +7,7 @@ use crate::bindings::pramble::plugin::windows::{Batch, Pass, WeightType};
 use crate::expansion::{Group, expand, weight_type};
 use crate::kernel::Lockstep;
 use crate::neighbors::fold_lists;
-use crate::pull::pull;
+use crate::pull::{pull, push_to_mirrors};
 use crate::selection::{Selection, select_members};
 use crate::window::Window;
 use crate::{Atomic, Element, Frontier, Graph, Neighbors, Portable, Vertex};
@@ -166,9 +166,9 @@ impl Edges<'_> {
         Lockstep { operator: Operator::EdgeMap, ..self.0 }.select(
             #[inline(always)]
             move |pass, batch| {
+                let is_first =
+                    move |edge: Edge| wanted(edge.target) && counts.add(edge.target, 1) == 0;
                 if pass.pull_from == 0 {
-                    let is_first =
-                        move |edge: Edge| wanted(edge.target) && counts.add(edge.target, 1) == 0;
                     return push::<UNWEIGHTED>(
                         graph,
                         pass,
@@ -187,6 +187,7 @@ impl Edges<'_> {
                         count > 0
                     }
                 });
+                push_to_mirrors::<UNWEIGHTED>(graph, pass, batch, is_first);
             },
         )
     }

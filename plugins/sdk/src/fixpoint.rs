@@ -1,6 +1,6 @@
 //! Argan's ACE model: an algorithm as steps towards a fixpoint, between which messages can pass.
 
-use crate::bindings::pramble::plugin::lockstep;
+use crate::bindings::pramble::plugin::{lockstep, saving};
 use crate::{
     Aggregator, Algorithm, Buckets, Execution, Frontier, Graph, Plugin, Result, Staleness, Status,
     Summary,
@@ -98,6 +98,7 @@ pub struct Iteration {
     asynchronous: bool,
     status: u32,
     bucket_width: Option<f64>,
+    has_save_points: bool,
 }
 
 impl Plugin {
@@ -112,7 +113,8 @@ impl Plugin {
         self.execution(Execution::Monotone(staleness)).aggregate(array, aggregator);
         let graph = self.graph;
         let asynchronous = self.is_asynchronous();
-        Iteration { graph, asynchronous, status: array.number(), bucket_width: None }
+        let status = array.number();
+        Iteration { graph, asynchronous, status, bucket_width: None, has_save_points: false }
     }
 }
 
@@ -127,11 +129,21 @@ impl Iteration {
         Self { status: array.number(), ..self }
     }
 
+    /// Makes the end of each step a [save point](crate::SavePoints). [`Self::run`] may then return
+    /// early, and IncEval gets the vertices that were active. So it must be the end of its phase.
+    pub fn with_save_points(self) -> Self {
+        Self { has_save_points: true, ..self }
+    }
+
     /// Runs `step` until no vertex is active. Between two steps, the host may pass messages.
     pub fn run(self, mut active: Frontier, mut step: impl FnMut(&Frontier) -> Frontier) {
+        let may_pause = self.has_save_points && saving::is_wanted();
         let Some(width) = self.bucket_width else {
             while !active.is_empty() {
                 active = self.end_step(&active, step(&active));
+                if may_pause && saving::is_due() {
+                    return self.pause(std::iter::once(active));
+                }
             }
             return;
         };
@@ -139,6 +151,17 @@ impl Iteration {
         buckets.insert(&active);
         while let Some(first) = buckets.pop() {
             buckets.insert(&self.end_step(&first, step(&first)));
+            if may_pause && saving::is_due() {
+                return self.pause(std::iter::from_fn(|| buckets.pop()));
+            }
+        }
+    }
+
+    /// Leaves the `active` vertices for another round, if there are any.
+    fn pause(self, active: impl Iterator<Item = Frontier>) {
+        for vertices in active.filter(|vertices| !vertices.is_empty()) {
+            saving::carry_over(&vertices.handle);
+            self.graph.request_round();
         }
     }
 

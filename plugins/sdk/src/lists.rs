@@ -94,8 +94,8 @@ impl Lists<'_> {
 
     /// Visits every vertex with access to other vertices' lists, as triangle counting needs.
     ///
-    /// When the edges do not all fit in the window, a vertex is visited several times, and each
-    /// list is at hand in exactly one of those visits.
+    /// When the edges do not all fit in the window, a vertex is visited several times. The list of
+    /// each of its neighbours is at hand in exactly one of those visits.
     pub fn for_each_two_hops(self, visit: impl Fn(Vertex, Neighbors, SecondHop) + Portable) {
         let graph = self.0.over.graph;
         let step = Lockstep { operator: Operator::TwoHops, ..self.0 };

@@ -2,12 +2,13 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::bindings::pramble::plugin::windows::{Batch, Pass};
+use crate::bindings::pramble::plugin::windows::{Batch, Members, Pass};
 use crate::expansion::weight_type;
+use crate::kernel::fold_members;
 use crate::neighbors::read_weight;
 use crate::spans::Span;
 use crate::window::Window;
-use crate::{Edge, Graph, Vertex};
+use crate::{Edge, Graph, Selection, Vertex};
 
 /// Pulls for the vertices of a batch, which are consecutive. `WEIGHTS` is the type of the weights.
 #[inline(always)]
@@ -33,6 +34,39 @@ pub(crate) fn pull<const WEIGHTS: u8>(
             selection.atomic64(word).fetch_or(selected, Relaxed);
         }
     }
+    push_to_mirrors::<WEIGHTS>(graph, pass, batch, move |edge| wanted(edge.target) && update(edge));
+}
+
+/// Mirrors have no lists to pull through. So the vertices of a batch that are in the frontier push to
+/// them, along the ends of their lists.
+#[inline(never)]
+pub(crate) fn push_to_mirrors<const WEIGHTS: u8>(
+    graph: Graph,
+    pass: &Pass,
+    batch: Batch,
+    update: impl Fn(Edge) -> bool + Copy,
+) {
+    if graph.fragment.owned == graph.fragment.vertices {
+        return;
+    }
+    let lists = pass.far;
+    let targets = Window::<Vertex>::at(lists.targets);
+    Selection::with(graph, pass, |selection| {
+        fold_members(Members::Masked(pass.pull_from), batch, (), |(), source| {
+            let Span { first_arc, len, .. } = Span::of(source, lists);
+            for arc in (0..len).rev().map(|position| first_arc.wrapping_add(position)) {
+                let target = targets.read(arc);
+                if graph.owns(target) {
+                    break;
+                }
+                let weight =
+                    read_weight(weight_type(WEIGHTS), lists.weights, arc, graph.mean_weight());
+                if update(Edge { source, target, weight }) {
+                    selection.insert(target);
+                }
+            }
+        });
+    });
 }
 
 /// Pulls for the `candidates` among the 64 vertices of a `word`, and returns those that it selects.

@@ -64,7 +64,7 @@ impl Fixpoint for Sssp {
     }
 
     fn iteration(&self, graph: Graph) -> Iteration {
-        self.iteration.in_order(self.width(graph))
+        self.iteration.in_order(self.width(graph)).with_save_points()
     }
 
     fn start(&self, graph: Graph) -> Frontier {
@@ -76,9 +76,8 @@ impl Fixpoint for Sssp {
         let distance = self.distance;
         let edges = nearest.vertices().out_edges();
         let through = move |edge: Edge| distance.get(edge.source) + edge.weight;
-        // Other fragments hear of a vertex soonest if every step returns all that it lowered.
-        let has_others = self.is_asynchronous || !graph.is_whole();
-        if has_others || mean_degree(graph) > MOST_DEGREE_FOR_SEARCH {
+        // Other workers hear of a vertex soonest if every step returns all that it lowered.
+        if self.is_asynchronous || mean_degree(graph) > MOST_DEGREE_FOR_SEARCH {
             return edges.lower(distance, through);
         }
         let arcs = f64::from(nearest.len()) * mean_degree(graph);

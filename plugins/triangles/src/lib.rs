@@ -4,9 +4,12 @@
 
 use std::cell::Cell;
 
-use pramble_sdk::{Algorithm, Graph, Plugin, Result, Summary};
+use pramble_sdk::{Algorithm, Frontier, Graph, Plugin, Result, SavePoints, Summary};
 
-struct Triangles(common::Triangles);
+struct Triangles {
+    triangles: common::Triangles,
+    save_points: SavePoints,
+}
 
 impl Algorithm for Triangles {
     fn declare(plugin: &mut Plugin) -> Self {
@@ -16,16 +19,20 @@ impl Algorithm for Triangles {
             .undirected();
         let triangles = common::Triangles::declare(plugin);
         plugin.column(triangles.at);
-        Self(triangles)
+        Self { triangles, save_points: plugin.save_points("parts") }
     }
 
     fn peval(&self, graph: Graph) -> Result {
-        self.0.count(graph);
+        common::in_parts(graph, self.save_points, |part| self.triangles.count(graph, part));
         Ok(())
     }
 
+    fn inc_eval(&self, graph: Graph, _: Frontier) -> Result {
+        self.peval(graph)
+    }
+
     fn assemble(&self, graph: Graph, summary: &mut Summary) -> Result {
-        let at = self.0.at;
+        let at = self.triangles.at;
         let corners: u64 =
             graph.vertices().sum_runs(move |run| run.entries(at).iter().map(Cell::get).sum());
         summary.add("triangles", corners / 3);

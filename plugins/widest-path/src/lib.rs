@@ -34,7 +34,7 @@ impl Fixpoint for WidestPath {
 
     fn iteration(&self, graph: Graph) -> Iteration {
         let span = graph.mean_weight().abs() / BUCKETS_PER_MEAN;
-        self.iteration.in_order(if span.is_normal() { -span } else { -1.0 })
+        self.iteration.in_order(if span.is_normal() { -span } else { -1.0 }).with_save_points()
     }
 
     fn start(&self, graph: Graph) -> Frontier {

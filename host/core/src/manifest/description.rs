@@ -47,6 +47,11 @@ pub struct Description {
     /// Whether the code relies on atomic instructions. Compilers quietly drop them unless
     /// told otherwise, so the host refuses such a plugin when it contains none.
     pub needs_atomics: bool,
+    /// Whether an edge map that pulls also pushes along the edges that lead to mirrors, so that it
+    /// may pull in a fragment.
+    pub pulls_in_fragments: bool,
+    /// Whether the code can make a queue of buckets, whose memory the host must plan for.
+    pub uses_buckets: bool,
 }
 
 /// A value that the user sets with `-p NAME=VALUE`.
@@ -156,6 +161,8 @@ pub struct View {
     pub any_order: bool,
     /// The position of a boolean parameter. Unless that is true, the weights are ignored.
     pub weights_flag: Option<u32>,
+    /// The arcs that the host may cut each list to, until the plugin asks for the whole of it.
+    pub sampled_arcs: Option<u32>,
 }
 
 /// What the edges weigh in the plugin's view.
@@ -244,6 +251,17 @@ pub enum Variation {
 }
 
 impl Status {
+    /// The bytes of a vertex's entry.
+    pub fn width(&self) -> usize {
+        self.element.width()
+    }
+
+    /// So many entries with these `bits` in every element.
+    pub fn entries_of(&self, bits: u64, count: usize) -> Vec<u8> {
+        let element = &bits.to_le_bytes()[..self.element.width()];
+        element.repeat(count * self.width() / element.len())
+    }
+
     /// The bits that a mirror holds while it has no update for its owner.
     pub fn neutral(&self) -> u64 {
         if self.aggregator == Some(Aggregator::Sum) { 0 } else { self.initial }
@@ -277,7 +295,7 @@ impl Description {
     /// The bytes that the status arrays take for each vertex.
     pub fn status_bytes(&self) -> usize {
         let copies = |semantics| if semantics == Semantics::Snapshot { 2 } else { 1 };
-        self.status.iter().map(|status| copies(status.semantics) * status.element.width()).sum()
+        self.status.iter().map(|status| copies(status.semantics) * status.width()).sum()
     }
 }
 

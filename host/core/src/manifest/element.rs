@@ -84,4 +84,20 @@ impl Element {
             }
         }
     }
+
+    /// Merges an `incoming` entry into the one that is `held`, element by element. Returns whether
+    /// that changed any bit, so a NaN that stays a NaN is no change.
+    #[inline]
+    pub fn merge_entry(self, aggregator: Aggregator, held: &mut [u8], incoming: &[u8]) -> bool {
+        let mut has_changed = false;
+        let mut index = 0;
+        while index as usize * self.width() < held.len() {
+            let before = self.read(held, index);
+            let merged = self.merge(aggregator, before, self.read(incoming, index));
+            self.write(held, index, merged);
+            has_changed |= merged != before;
+            index += 1;
+        }
+        has_changed
+    }
 }

@@ -149,6 +149,24 @@ impl Reservation {
         Ok(())
     }
 
+    /// Has the next growth take its pages from these `bytes` of `file`, which must be zeros and start
+    /// at a page. The kernel can then write them out when memory is short. Fails if it refuses.
+    pub fn back_growth(&self, file: &File, bytes: Range<u64>) -> Result<()> {
+        let size = self.size();
+        let length = ((bytes.end - bytes.start) as usize).min(self.capacity - size);
+        if length == 0 {
+            return Ok(());
+        }
+
+        let flags = MapFlags::SHARED | MapFlags::FIXED | MapFlags::NORESERVE;
+        let start = self.pointer_to(size);
+        // SAFETY: `FIXED` replaces only pages between the size and the capacity of this reservation.
+        // They were inaccessible and stay so, so nothing refers to them.
+        unsafe { mm::mmap(start, length, ProtFlags::empty(), flags, file, bytes.start) }
+            .context("cannot map a file as a heap")?;
+        Ok(())
+    }
+
     /// Replaces the pages that a range touches with private zeros, which unmaps any file there.
     ///
     /// Fails if those pages are not all accessible, or if the kernel refuses.

@@ -1,34 +1,25 @@
 //! Saves a run between two rounds, so that it can resume after it was stopped.
 //!
-//! A checkpoint is one file, which each save replaces atomically. After a line with its version,
-//! the file is a sequence of *frames*:
-//!
-//! ```text
-//! pramble checkpoint 1\n
-//! ┌─────────────┬───────────────┬─────────────────────┐
-//! │ length: u64 │ so many bytes │ their CRC-32: u32   │ ...
-//! └─────────────┴───────────────┴─────────────────────┘
-//! ```
-//!
-//! Numbers are little-endian. A frame holds an array as it is in memory, or a value in postcard's
-//! encoding. The first frame is the run's [`Identity`]. Frames have no names, so the rest must be
-//! read in the order in which they were written.
+//! A checkpoint is one file of `frames`, which each save replaces atomically. The first frame is the
+//! run's [`Identity`]. Since version 2, the second has its cuts if it runs by subgraph.
 
 use std::fs::{self, File, TryLockError};
-use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Error, Result, anyhow, bail, ensure};
-use bytemuck::{Pod, cast_slice, cast_slice_mut, zeroed_vec};
+use anyhow::{Context, Result, bail, ensure};
 use pramble_core::atomic_file::AtomicFile;
-use serde::de::DeserializeOwned;
+use pramble_core::manifest::{Description, Rows};
 use serde::{Deserialize, Serialize};
 
+use super::frames::{CheckpointReader, CheckpointWriter};
+
 const FILE_NAME: &str = "checkpoint";
-const MAGIC: &[u8] = b"pramble checkpoint ";
-const VERSION: &[u8] = b"1\n";
+
+/// How a run differs whose graph is numbered or cut in another way.
+const OTHER_LAYOUT: &str = "another --mode, --subgraphs or partition";
 
 /// A save is due once the rounds since the last one have taken this many times as long as it did.
 /// That keeps saving to about a tenth of the time.
@@ -61,7 +52,7 @@ impl Identity {
         } else if self.parameters != other.parameters {
             Some("other parameters")
         } else if self.layout != other.layout {
-            Some("another --mode, --memory, --threads or partition")
+            Some(OTHER_LAYOUT)
         } else {
             None
         }
@@ -75,6 +66,8 @@ pub struct Checkpoint {
     pub folder: PathBuf,
     /// The run that is saved there.
     pub identity: Identity,
+    /// The cuts of its task, if it runs by subgraph.
+    pub cuts: Option<Vec<u32>>,
 }
 
 impl Checkpoint {
@@ -102,10 +95,21 @@ impl Checkpoint {
         }
     }
 
-    /// The run that is saved in `folder`, if a readable one is.
-    pub fn saved_in(folder: &Path) -> Option<Identity> {
+    /// The run that is saved in `folder`, if a readable one is. Its cuts are known only if it is a
+    /// run of this `plugin` on so many `vertices`.
+    pub fn saved_in(folder: &Path, plugin: &Description, vertices: u32) -> Option<Self> {
         let path = folder.join(FILE_NAME);
-        CheckpointReader::new(File::open(&path).ok()?, &path).ok()?.value().ok()
+        let mut reader = CheckpointReader::new(File::open(&path).ok()?, &path).ok()?;
+        let identity = reader.value().ok()?;
+        let cuts = if reader.is_of_version_one() {
+            cuts_of_version_one(&mut reader, plugin, vertices).unwrap_or(None)
+        } else {
+            reader.value().ok()?
+        };
+        let covers = |cuts: &Vec<u32>| {
+            cuts.len() > 1 && cuts.is_sorted() && cuts[0] == 0 && cuts.last() == Some(&vertices)
+        };
+        Some(Self { folder: folder.into(), identity, cuts: cuts.filter(covers) })
     }
 
     fn path(&self) -> PathBuf {
@@ -117,12 +121,37 @@ impl Checkpoint {
     }
 }
 
+/// Version 1 has no frame for the cuts, but each of its blocks starts with its number of vertices.
+fn cuts_of_version_one(
+    reader: &mut CheckpointReader,
+    plugin: &Description,
+    vertices: u32,
+) -> Result<Option<Vec<u32>>> {
+    // The round and any emitted rows come first. Then only a run by subgraph has a single byte.
+    reader.skip()?;
+    while plugin.rows == Rows::Emitted && reader.skip()? > 0 {}
+    if reader.skip()? != 1 {
+        return Ok(None);
+    }
+
+    let mut cuts = vec![0];
+    let mut end = 0u32;
+    while end < vertices || cuts.len() == 1 {
+        end = end.saturating_add(reader.value()?);
+        cuts.push(end);
+        for _ in 0..=plugin.status.len() {
+            reader.skip()?;
+        }
+    }
+    Ok(Some(cuts))
+}
+
 /// Holds the lock on a checkpoint's folder, and decides when a run is saved there.
 pub(crate) struct Saver<'a> {
     checkpoint: &'a Checkpoint,
     _lock: File,
     /// No save starts before this time.
-    next_due: Instant,
+    pub next_due: Instant,
     /// The size of all saves so far.
     pub bytes_written: u64,
 }
@@ -156,7 +185,13 @@ impl<'a> Saver<'a> {
 
         let mut reader = CheckpointReader::new(file, &path)?;
         let saved: Identity = reader.value()?;
-        if let Some(what) = saved.difference(&self.checkpoint.identity) {
+        let mut difference = saved.difference(&self.checkpoint.identity);
+        if !reader.is_of_version_one()
+            && reader.value::<Option<Vec<u32>>>()? != self.checkpoint.cuts
+        {
+            difference = difference.or(Some(OTHER_LAYOUT));
+        }
+        if let Some(what) = difference {
             bail!(
                 "{} is of a run with {what}; repeat that command, or delete it to start anew",
                 path.display()
@@ -192,125 +227,10 @@ impl<'a> Saver<'a> {
         file: &File,
         write: impl FnOnce(&mut CheckpointWriter) -> Result<()>,
     ) -> Result<u64> {
-        let mut writer = CheckpointWriter { file: BufWriter::new(file) };
-        writer.file.write_all(&[MAGIC, VERSION].concat())?;
+        let mut writer = CheckpointWriter::new(file)?;
         writer.value(&self.checkpoint.identity)?;
+        writer.value(&self.checkpoint.cuts)?;
         write(&mut writer)?;
-        // Asking for the position also flushes the buffer.
-        Ok(writer.file.stream_position()?)
-    }
-}
-
-/// Appends frames to a checkpoint.
-pub(crate) struct CheckpointWriter<'a> {
-    file: BufWriter<&'a File>,
-}
-
-impl CheckpointWriter<'_> {
-    /// Writes an array as one frame.
-    pub fn array<T: Pod>(&mut self, entries: &[T]) -> Result<()> {
-        let bytes: &[u8] = cast_slice(entries);
-        let checksum = crc32fast::hash(bytes);
-        self.file.write_all(&(bytes.len() as u64).to_le_bytes())?;
-        self.file.write_all(bytes)?;
-        self.file.write_all(&checksum.to_le_bytes())?;
-        Ok(())
-    }
-
-    /// Ends a series of arrays with an empty frame, so none of the series may be empty.
-    pub fn end_chunks(&mut self) -> Result<()> {
-        self.array::<u8>(&[])
-    }
-
-    /// Writes a value as one frame.
-    pub fn value(&mut self, value: &impl Serialize) -> Result<()> {
-        self.array(&postcard::to_stdvec(value)?)
-    }
-}
-
-/// Reads the frames of a checkpoint in order, and checks each against its checksum.
-pub(crate) struct CheckpointReader {
-    file: BufReader<File>,
-    /// The length of the whole file, which limits what a damaged frame can make a reader allocate.
-    file_length: u64,
-    path: PathBuf,
-}
-
-impl CheckpointReader {
-    fn new(file: File, path: &Path) -> Result<Self> {
-        let file_length = file.metadata()?.len();
-        let mut reader = Self { file: BufReader::new(file), file_length, path: path.into() };
-
-        let mut line = [0; MAGIC.len() + VERSION.len()];
-        reader.read_exact(&mut line)?;
-        let version = line.strip_prefix(MAGIC).ok_or_else(|| reader.damaged())?;
-        ensure!(
-            version == VERSION,
-            "{} was saved by a newer pramble; upgrade, or delete it to start anew",
-            path.display()
-        );
-        Ok(reader)
-    }
-
-    /// The error for a file whose contents make no sense.
-    pub fn damaged(&self) -> Error {
-        anyhow!("{} is damaged, or is no checkpoint; delete it to start anew", self.path.display())
-    }
-
-    /// Reads an array of any length.
-    pub fn array<T: Pod>(&mut self) -> Result<Vec<T>> {
-        let length = self.frame_length()?;
-        let mut entries = zeroed_vec(length / size_of::<T>());
-        self.frame_body(length, cast_slice_mut(&mut entries))?;
-        Ok(entries)
-    }
-
-    /// Hands `receive` each array of a series that [`CheckpointWriter::end_chunks`] ended.
-    pub fn chunks<T: Pod>(&mut self, mut receive: impl FnMut(Vec<T>) -> Result<()>) -> Result<()> {
-        loop {
-            let chunk = self.array()?;
-            if chunk.is_empty() {
-                return Ok(());
-            }
-            receive(chunk)?;
-        }
-    }
-
-    /// Reads an array into `entries`, whose length it must have.
-    pub fn fill<T: Pod>(&mut self, entries: &mut [T]) -> Result<()> {
-        let length = self.frame_length()?;
-        self.frame_body(length, cast_slice_mut(entries))
-    }
-
-    /// Reads a value.
-    pub fn value<T: DeserializeOwned>(&mut self) -> Result<T> {
-        postcard::from_bytes(&self.array()?).map_err(|_| self.damaged())
-    }
-
-    fn frame_length(&mut self) -> Result<usize> {
-        let mut bytes = [0; 8];
-        self.read_exact(&mut bytes)?;
-        let length = u64::from_le_bytes(bytes);
-        ensure!(length <= self.file_length, self.damaged());
-        Ok(length as usize)
-    }
-
-    /// Reads the rest of a frame of this `length`, which must fill `bytes` exactly.
-    fn frame_body(&mut self, length: usize, bytes: &mut [u8]) -> Result<()> {
-        let mut checksum = [0; 4];
-        self.read_exact(bytes)?;
-        self.read_exact(&mut checksum)?;
-        ensure!(
-            length == bytes.len() && crc32fast::hash(bytes).to_le_bytes() == checksum,
-            self.damaged()
-        );
-        Ok(())
-    }
-
-    fn read_exact(&mut self, bytes: &mut [u8]) -> Result<()> {
-        match self.file.read_exact(bytes) {
-            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Err(self.damaged()),
-            other => other.with_context(|| format!("cannot read {}", self.path.display())),
-        }
+        writer.finish()
     }
 }

@@ -1,6 +1,6 @@
 //! What stays the same throughout a run: the plugin, its arguments, and the graph.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
 use pramble_core::extent::Extent;
@@ -14,6 +14,9 @@ use pramble_store::Store;
 use super::task::{Input, Task};
 use crate::lockstep::{Role, Setting};
 use crate::schedule::Strategy;
+
+/// A run samples the lists only if that leaves less than one arc in this many.
+const LEAST_GAIN_OF_SAMPLING: u64 = 4;
 
 /// The value of each of a plugin's parameters, if it has one, with vertices in the numbering `V`.
 pub(crate) type ArgumentValues<V> = Vec<Option<Value<V>>>;
@@ -51,10 +54,25 @@ impl<'a> RunContext<'a> {
         let asynchronous =
             matches!(task.strategy, Strategy::Spread(spread) if spread.granularity.is_some());
 
+        let arguments = renumber_arguments(&task.arguments, |rank| input.store.vertex_at(rank))?;
+        let as_vertex = |value: &Value<StoreVertex>| match *value {
+            Value::Vertex(vertex) => Some(vertex),
+            _ => None,
+        };
+        let named = arguments.iter().flatten().filter_map(as_vertex).collect();
+
+        let catalog = input.store.catalog();
+        let pays = |&arcs: &u32| {
+            let sample = u64::from(arcs).saturating_mul(catalog.vertices.into());
+            catalog.out_shard.arcs / LEAST_GAIN_OF_SAMPLING > sample
+        };
+        let by_subgraph = matches!(task.strategy, Strategy::Subgraphs(_));
+        let sampled_arcs = plugin.view.sampled_arcs.filter(|arcs| by_subgraph && pays(arcs));
+
         Ok(Self {
             plugin,
             asynchronous,
-            arguments: renumber_arguments(&task.arguments, |rank| input.store.vertex_at(rank))?,
+            arguments,
             store: input.store,
             linked: Linked::new(compiled)?,
             report: Report::new(observer.clone(), rows),
@@ -64,23 +82,29 @@ impl<'a> RunContext<'a> {
                 observer,
                 timeline,
                 per_id,
+                named,
+                pulls_in_fragments: plugin.pulls_in_fragments,
+                sampled_arcs,
+                save_due: Mutex::new(None),
             }),
         })
+    }
+
+    /// Whether the plugin may replace edges in this run.
+    pub fn may_mutate(&self) -> bool {
+        self.plugin.mutation.is_some() && self.setting.sampled_arcs.is_none()
     }
 
     /// Whether the plugin may have replaced edges before this `round`. From then on, the graph is
     /// directed and has no in-edges.
     pub fn has_mutated(&self, round: u32) -> bool {
-        self.plugin.mutation.is_some() && round > 0
+        self.may_mutate() && round > 0
     }
 
-    /// The vertices that the arguments name. Every fragment owns or mirrors each of them.
-    pub fn named_vertices(&self) -> Vec<StoreVertex> {
-        let as_vertex = |value: &Value<StoreVertex>| match *value {
-            Value::Vertex(vertex) => Some(vertex),
-            _ => None,
-        };
-        self.arguments.iter().flatten().filter_map(as_vertex).collect()
+    /// The numbers of the status arrays that last from one phase to the next.
+    pub fn kept_arrays(&self) -> impl Iterator<Item = usize> + use<'a> {
+        let declared = &self.plugin.status;
+        (0..declared.len()).filter(move |&number| declared[number].kept)
     }
 }
 

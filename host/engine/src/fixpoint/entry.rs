@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::Result;
-use pramble_core::manifest::Descriptions;
+use pramble_core::manifest::{Description, Descriptions};
 use pramble_core::progress::Observer;
 use pramble_sandbox::{Compiled, Linked, Report};
 
@@ -16,7 +16,7 @@ use super::task::{Input, RawResult, Task};
 use super::whole::Whole;
 #[cfg(feature = "cluster")]
 use super::workers::run_workers;
-use crate::lockstep::{EdgeBudget, Role};
+use crate::lockstep::Role;
 use crate::schedule::Strategy;
 
 /// Asks a plugin for its descriptions: the usual one, and the one for the asynchronous mode.
@@ -29,8 +29,10 @@ pub fn describe(compiled: &Compiled, observer: Arc<dyn Observer>) -> Result<Desc
     let report = Report::new(observer, None);
     let mut instance = Linked::new(compiled)?.instantiate(role, &report)?;
 
-    Descriptions { usual: instance.describe(false)?, asynchronous: instance.describe(true)? }
-        .check()
+    let uses_buckets = compiled.uses_buckets();
+    let usual = Description { uses_buckets, ..instance.describe(false)? };
+    let asynchronous = Description { uses_buckets, ..instance.describe(true)? };
+    Descriptions { usual, asynchronous }.check()
 }
 
 /// Runs a plugin to its fixpoint, and writes its columns or rows to `sink`.
@@ -54,12 +56,7 @@ pub fn run(
     let saver = task.checkpoint.as_ref().map(Saver::open).transpose()?;
 
     let rounds: Box<dyn Rounds> = match task.strategy {
-        Strategy::Edges(bytes) => {
-            Box::new(Whole::new(&context, EdgeBudget { bytes, streamed: false })?)
-        }
-        Strategy::Buffer(bytes) => {
-            Box::new(Whole::new(&context, EdgeBudget { bytes, streamed: true })?)
-        }
+        Strategy::Whole(budget) => Box::new(Whole::new(&context, budget)?),
         Strategy::Subgraphs(budget) => Box::new(Subgraphs::new(&context, &task.cuts, budget)?),
         // Each worker runs the loop over the rounds on a thread of its own.
         #[cfg(feature = "cluster")]

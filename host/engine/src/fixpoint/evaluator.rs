@@ -8,7 +8,6 @@
 //! fragment.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
 
 use anyhow::{Context, Result};
 use pramble_core::error::ErrorKind;
@@ -29,8 +28,6 @@ pub(crate) struct Evaluator {
     driver: Instance<Role>,
     /// Collects the edges that any of the instances adds in a phase.
     mutation: Arc<Mutation>,
-    /// The most threads that its locksteps use. Another thread may change this during a phase.
-    pub threads: Arc<AtomicUsize>,
 }
 
 /// What a phase is told, besides the fragment and the status that the engine holds.
@@ -62,10 +59,9 @@ impl Evaluator {
 
         let mut pool = InstancePool::new(linked, report, &mutation, &mut driver)?;
         pool.scheduler = setting.hooks.schedule_seed.map(DeterministicScheduler::new);
-        let threads = pool.threads.clone();
 
         driver.lockstep().drive(make_engine(pool)?);
-        Ok(Self { driver, mutation, threads })
+        Ok(Self { driver, mutation })
     }
 
     /// As [`Self::new`], with an engine that is empty until a fragment is staged in it.
@@ -84,12 +80,12 @@ impl Evaluator {
     pub fn evaluate(
         &mut self,
         input: PhaseInput,
-        changed: Option<Vec<FragmentVertex>>,
+        changed: Option<impl IntoIterator<Item = FragmentVertex>>,
         spool: &Arc<Spool>,
     ) -> Result<PhaseOutput> {
         let plugin = input.context.plugin;
         let visit = self.begin_phase(input)?;
-        if plugin.mutation.is_some() {
+        if input.context.may_mutate() {
             let arcs = self.engine()?.arcs();
             let no_edges = NewEdges::new(plugin, spool.clone());
             self.mutation.permit(no_edges, visit.fragment.vertices, arcs);

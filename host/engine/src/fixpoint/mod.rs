@@ -23,7 +23,7 @@
 //! | Module | The fragments | Status crosses borders |
 //! |---|---|---|
 //! | `whole` | One, which is the whole graph | Never |
-//! | `subgraphs` | Groups of blocks, which are loaded in turn | Through the [`Border`] |
+//! | `subgraphs` | Groups of blocks, which are loaded in turn | Through memory and logs on disk |
 //! | `workers` | One for each worker, all in memory at once | In messages |
 //!
 //! The other modules serve those three:
@@ -35,16 +35,20 @@
 //! | `rounds` | The loop over the rounds, and the trait that the three ways implement |
 //! | `evaluator` | Calls the plugin for one phase |
 //! | `fragment` | Makes a fragment from blocks of vertices, and numbers it |
-//! | `checkpoint` | Saves a run between rounds |
+//! | `batch`, `exchange` | Pass changes from one fragment to another |
+//! | `checkpoint`, `frames` | Save a run between rounds |
 //! | `columns` | Writes status arrays as columns of the result |
 //! | `trace` | Records what each round cost |
 
+mod batch;
 mod checkpoint;
 mod columns;
 mod context;
 mod entry;
 mod evaluator;
+mod exchange;
 mod fragment;
+mod frames;
 mod rounds;
 mod subgraphs;
 mod task;
@@ -56,6 +60,5 @@ mod workers;
 pub use checkpoint::{Checkpoint, Identity};
 pub use columns::Sink;
 pub use entry::{describe, run};
-pub use subgraphs::Border;
 pub use task::{Input, RawResult, Task};
 pub use trace::{Counters, GranularityStats, Trace, TracedRound};

@@ -6,19 +6,25 @@
 //! A checkpoint holds the [`RoundState`], then the rows emitted so far if the plugin emits any, and
 //! then whatever [`Resumable::save`] writes.
 
+use std::time::{Duration, Instant};
+
 use anyhow::{Context, Result};
 use pramble_core::manifest::{Rows, Scalar, Verdict};
 use pramble_core::vertex::{FragmentVertex, StoreVertex};
 use pramble_sandbox::EmittedRows;
 use serde::{Deserialize, Serialize};
 
-use super::checkpoint::{CheckpointReader, CheckpointWriter, Saver};
+use super::checkpoint::Saver;
 use super::columns::{Sink, rank_of};
 use super::context::RunContext;
+use super::frames::{CheckpointReader, CheckpointWriter};
 use super::task::RawResult;
 use super::trace::{Counters, GranularityStats, Trace};
 
 const NOT_RESUMABLE: &str = "workers cannot be saved in a checkpoint";
+
+/// A phase runs at least so long before it ends at a save point, which repays starting the next.
+const LEAST_PHASE: Duration = Duration::from_millis(200);
 
 /// What the rounds so far hand to the next phase, besides status.
 #[derive(Default, Serialize, Deserialize)]
@@ -31,6 +37,16 @@ pub(crate) struct RoundState {
 
 /// A way to run rounds: on the whole graph, by subgraph, or as one of several workers.
 pub(crate) trait Rounds {
+    /// Does what a run needs before its first round, unless it resumes from a checkpoint.
+    fn start(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Whether a phase may end early, at a save point.
+    fn has_save_points(&self) -> bool {
+        false
+    }
+
     /// Runs PEval or IncEval wherever it is due. The verdict says whether another round is needed.
     fn run(&mut self, state: &RoundState) -> Result<Verdict>;
 
@@ -82,9 +98,20 @@ pub(crate) fn run_to_completion(
     sink: Sink,
 ) -> Result<RawResult> {
     let timeline = &context.setting.timeline;
+    let mut state = RoundState::default();
+    if let Some(saver) = &saver
+        && let Some(mut checkpoint) = saver.latest()?
+    {
+        state = restore(context, &mut *rounds, &mut checkpoint)?;
+        let note = format!("resuming from the checkpoint after round {}", state.round);
+        context.setting.observer.note(&note);
+    } else {
+        rounds.start()?;
+    }
+
     let setup = timeline.elapsed();
     let mut trace = Trace::start(timeline, rounds.counters()?);
-    let scalars = reach_fixpoint(context, &mut *rounds, saver, &mut trace)?;
+    let scalars = reach_fixpoint(context, &mut *rounds, state, saver, &mut trace)?;
 
     if let Some(rows) = &context.report.rows {
         rounds.write_rows(rows, sink)?;
@@ -105,20 +132,18 @@ pub(crate) fn run_to_completion(
 fn reach_fixpoint(
     context: &RunContext,
     rounds: &mut dyn Rounds,
+    mut state: RoundState,
     mut saver: Option<Saver>,
     trace: &mut Trace,
 ) -> Result<Vec<Scalar<StoreVertex>>> {
     let timeline = &context.setting.timeline;
-    let mut state = RoundState::default();
-    if let Some(saver) = &saver
-        && let Some(mut checkpoint) = saver.latest()?
-    {
-        state = restore(context, rounds, &mut checkpoint)?;
-        let note = format!("resuming from the checkpoint after round {}", state.round);
-        context.setting.observer.note(&note);
-    }
-
     loop {
+        if rounds.has_save_points() {
+            let now = Instant::now();
+            let due = saver.as_ref().map(|saver| saver.next_due.max(now + LEAST_PHASE));
+            let due = if context.setting.hooks.pauses { Some(now) } else { due };
+            *context.setting.save_due.lock().unwrap() = due;
+        }
         let Verdict { again, totals } = rounds.run(&state)?;
         state = RoundState { round: state.round.saturating_add(1), totals };
         if again && let Some(saver) = &mut saver {
@@ -132,11 +157,12 @@ fn reach_fixpoint(
     }
 
     if saver.is_some() && state.round == 1 {
-        let note =
-            "--checkpoint had no effect: a run is saved between rounds, and this one had only one";
+        let note = "--checkpoint had no effect: the run ended before it could be saved, which is \
+                    between rounds or at the plugin's save points";
         context.setting.observer.note(note);
     }
 
+    *context.setting.save_due.lock().unwrap() = None;
     let summary = rounds.assemble(&state)?;
     let counters = counters_with_checkpoints(rounds, saver.as_ref())?;
     trace.finish(timeline, counters);

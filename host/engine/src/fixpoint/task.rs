@@ -30,7 +30,7 @@ pub struct Task {
     /// How the rounds run, and in how much memory.
     pub strategy: Strategy,
     /// Where the graph is cut into blocks, if the strategy has fragments: the first vertex of each
-    /// block, and then the number of vertices.
+    /// block, and then the number of vertices. A run by subgraph cuts further what does not fit.
     pub cuts: Vec<u32>,
     /// Where the run is saved between rounds, and resumed from.
     pub checkpoint: Option<Checkpoint>,

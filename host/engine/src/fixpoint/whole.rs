@@ -2,6 +2,7 @@
 //!
 //! Every plugin can run in this way. The fragment has no mirrors, and its numbers are the store's.
 //! No other fragment changes a vertex, so IncEval runs only when the plugin asks for another round.
+//! It does that also when it stops at a save point.
 //!
 //! When a plugin replaces its edges, the new ones are sorted into a store in a scratch file. The
 //! engine then maps or streams that store in place of the original.
@@ -13,7 +14,8 @@ use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 use std::time::Instant;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
+use pramble_core::bits::{Bitmap, ones};
 use pramble_core::machine::temporary_file;
 use pramble_core::manifest::{Scalar, Verdict, View, Weights, merge_scalars};
 use pramble_core::spool::Spool;
@@ -21,13 +23,14 @@ use pramble_core::timeline::Activity;
 use pramble_core::vertex::{FragmentVertex, StoreVertex};
 use pramble_store::{Layout, Store, Trust};
 
-use super::checkpoint::{CheckpointReader, CheckpointWriter};
 use super::columns::{Sink, write_by_id};
 use super::context::{RunContext, renumber_arguments};
 use super::evaluator::{Evaluator, PhaseInput, PhaseOutput};
+use super::frames::{CheckpointReader, CheckpointWriter};
 use super::rounds::{Resumable, RoundState, Rounds};
 use super::trace::Counters;
-use crate::lockstep::{EdgeBudget, Engine, NewEdges};
+use crate::lockstep::{Engine, NewEdges};
+use crate::schedule::WholeBudget;
 
 /// The bytes that sorting takes for each new edge and each vertex, with the copies that writing
 /// makes.
@@ -44,8 +47,10 @@ const CHUNK_BYTES: usize = 1 << 20;
 pub(crate) struct Whole<'a> {
     context: &'a RunContext<'a>,
     evaluator: Evaluator,
-    /// The memory for edges, whether they are mapped, streamed or being sorted.
-    edge_bytes: u64,
+    /// Its memory for edges also serves to sort new ones.
+    budget: WholeBudget,
+    /// The vertices that the last phase carried over to the next, if it did.
+    carried: Option<Bitmap>,
     /// Holds new edges on disk until they are sorted.
     spool: Arc<Spool>,
     /// The store of the edges that replaced the original ones, if any have.
@@ -56,7 +61,7 @@ pub(crate) struct Whole<'a> {
 
 impl<'a> Whole<'a> {
     /// Makes the instances, and maps the store or its stream's buffer into them.
-    pub fn new(context: &'a RunContext, budget: EdgeBudget) -> Result<Self> {
+    pub fn new(context: &'a RunContext, budget: WholeBudget) -> Result<Self> {
         let RunContext { plugin, store, setting, .. } = context;
         let started = Instant::now();
         let evaluator = Evaluator::new(context, |pool| {
@@ -67,7 +72,8 @@ impl<'a> Whole<'a> {
         Ok(Self {
             context,
             evaluator,
-            edge_bytes: budget.bytes,
+            budget,
+            carried: None,
             spool: Arc::new(Spool::new(0, setting.scratch.clone())),
             rewritten: None,
             counters: Counters::default(),
@@ -101,10 +107,9 @@ impl<'a> Whole<'a> {
         let file = temporary_file(&setting.scratch)?;
 
         let threads = rayon::current_num_threads() as u64;
-        let bytes_per_thread = self.edge_bytes.max(LEAST_SORTING_BUDGET) / threads;
+        let bytes_per_thread = self.budget.edge_bytes.max(LEAST_SORTING_BUDGET) / threads;
         let parts = cut_sources(edges, store.vertices(), bytes_per_thread / SORTING_BYTES)?;
-        let ranks = store.ranks()?.iter().copied();
-        store.write_copy(&file, Layout::default(), &self.spool, ranks, |writer, catalog| {
+        store.write_copy(&file, Layout::default(), &self.spool, |writer, catalog| {
             catalog.out_shard =
                 writer.shard(parts.into_iter(), |part| edges.lists(part, |target| target))?;
             Ok(())
@@ -120,7 +125,7 @@ impl<'a> Whole<'a> {
         let store = Store::open(file, "the scratch file of new edges", Trust::Verify)?;
         let shard = store.catalog().out_shard;
         let bytes = shard.targets.length + shard.weights.map_or(0, |weights| weights.values.length);
-        let budget = EdgeBudget { bytes: self.edge_bytes, streamed: bytes > self.edge_bytes };
+        let budget = WholeBudget { is_streamed: bytes > self.budget.edge_bytes, ..self.budget };
 
         // New edges may weigh anything, whatever the plugin asked of the original ones.
         let view = self.context.plugin.view;
@@ -142,12 +147,6 @@ impl<'a> Whole<'a> {
             self.evaluator.engine()?.drop_in_edges();
         }
         Ok(())
-    }
-
-    /// The numbers of the status arrays that last from one phase to the next.
-    fn kept_arrays(&self) -> impl Iterator<Item = usize> + use<'a> {
-        let declared = &self.context.plugin.status;
-        (0..declared.len()).filter(move |&number| declared[number].kept)
     }
 }
 
@@ -175,15 +174,21 @@ fn cut_sources(edges: &NewEdges, vertices: u32, part_size: u64) -> Result<Vec<Ra
 }
 
 impl Rounds for Whole<'_> {
+    fn has_save_points(&self) -> bool {
+        true
+    }
+
     fn run(&mut self, state: &RoundState) -> Result<Verdict> {
         let is_peval = state.round == 0;
         let PhaseOutput { verdict, new_edges } = self.run_phase(state, |whole, input| {
             if is_peval {
                 whole.evaluator.engine()?.allocate_status(&input.context.plugin.status)?;
             }
-            let changed = if is_peval { None } else { Some(Vec::new()) };
+            let carried = whole.carried.take().unwrap_or_default();
+            let changed = (!is_peval).then(|| ones(&carried.0).map(FragmentVertex));
             whole.evaluator.evaluate(input, changed, &whole.spool)
         })?;
+        self.carried = self.evaluator.engine()?.passed_on.take();
 
         let new_store = match new_edges {
             Some(edges) => Some(self.write_store(&edges)?),
@@ -210,11 +215,14 @@ impl Rounds for Whole<'_> {
         let RunContext { plugin, store, .. } = self.context;
         let engine = self.evaluator.engine()?;
         engine.release_store()?;
+        store.container().release();
 
+        // The index and the ranks have left eight bytes for each vertex, unless they were paged.
+        let budget = if self.budget.is_paged { self.budget.edge_bytes } else { u64::MAX };
         let all_vertices = 0..store.vertices();
         let entries = engine.status[status].bytes();
         let element = plugin.status[status].element;
-        write_by_id(element, &[all_vertices], |_| Ok(entries.into()), u64::MAX, store, sink)
+        write_by_id(element, &[all_vertices], |_| Ok(entries.into()), budget, store, sink)
     }
 
     fn counters(&mut self) -> Result<Counters> {
@@ -238,9 +246,10 @@ impl Rounds for Whole<'_> {
 }
 
 /// A checkpoint holds each kept status array, and then the store of new edges, if any, in chunks.
+/// Since version 2, the bitmap of the vertices that are carried over follows.
 impl Resumable for Whole<'_> {
     fn save(&mut self, checkpoint: &mut CheckpointWriter) -> Result<()> {
-        for status in self.kept_arrays() {
+        for status in self.context.kept_arrays() {
             checkpoint.array(self.evaluator.engine()?.status[status].bytes())?;
         }
 
@@ -253,12 +262,13 @@ impl Resumable for Whole<'_> {
                 checkpoint.array(&chunk)?;
             }
         }
-        checkpoint.end_chunks()
+        checkpoint.end_chunks()?;
+        checkpoint.array(self.carried.as_ref().map_or(&[][..], |carried| &carried.0))
     }
 
     fn restore(&mut self, checkpoint: &mut CheckpointReader) -> Result<()> {
         self.evaluator.engine()?.allocate_status(&self.context.plugin.status)?;
-        for status in self.kept_arrays() {
+        for status in self.context.kept_arrays() {
             self.evaluator.engine()?.status[status].edit(|entries| checkpoint.fill(entries))?;
         }
 
@@ -270,6 +280,13 @@ impl Resumable for Whole<'_> {
             };
             Ok(file.write_all(&chunk)?)
         })?;
+
+        if !checkpoint.is_of_version_one() {
+            let carried = Bitmap(checkpoint.array()?);
+            let exists = |vertex| vertex < self.context.store.vertices();
+            ensure!(ones(&carried.0).all(exists), checkpoint.damaged());
+            self.carried = Some(carried);
+        }
         self.end_round(new_store)
     }
 }

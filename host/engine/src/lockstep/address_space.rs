@@ -50,12 +50,7 @@ impl AddressSpace {
     /// can back it with huge pages.
     pub fn map(&mut self, extent: &Extent, pool: &InstancePool) -> Result<u32> {
         let address = self.0.start + extent.offset % HUGE;
-        self.0.start = (address + extent.length).next_multiple_of(HUGE);
-        if self.0.start >= self.0.end {
-            let windows = size(WINDOW_BYTES.into());
-            fail!(Limit, "the graph does not fit in a plugin's {windows} of windows");
-        }
-
+        self.advance_to(address + extent.length)?;
         pool.map(address as u32, extent, Sharing::Private)?;
         Ok(address as u32)
     }
@@ -67,6 +62,23 @@ impl AddressSpace {
             pool.populate(address, extent.length);
         }
         Ok(address)
+    }
+
+    /// Sets aside addresses for an extent of up to `length` bytes, wherever it starts in a huge
+    /// page. Fails if they do not fit.
+    pub fn set_aside(&mut self, length: u64) -> Result<Self> {
+        let start = self.0.start;
+        self.advance_to(start + HUGE + length)?;
+        Ok(Self(start..self.0.start))
+    }
+
+    fn advance_to(&mut self, end: u64) -> Result<()> {
+        self.0.start = end.next_multiple_of(HUGE);
+        if self.0.start > self.0.end {
+            let windows = size(WINDOW_BYTES.into());
+            fail!(Limit, "the graph does not fit in a plugin's {windows} of windows");
+        }
+        Ok(())
     }
 
     /// Splits off the next `bytes`, or half of what is left if that is less.

@@ -9,9 +9,13 @@
 //! | live arrays | left by earlier arrays | zeros that take no memory |
 //! 0            used                   touched                     length
 //! ```
+//!
+//! A *paged* arena has a scratch file on disk instead. The kernel then keeps as many of its pages in
+//! memory as there is room for, and writes the others out.
 
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -19,6 +23,7 @@ use bytemuck::Pod;
 use memmap2::MmapRaw;
 use pramble_core::error::fail;
 use pramble_core::extent::Extent;
+use pramble_core::machine::{reserve_disk, temporary_file};
 use pramble_core::os::{self, HUGE_PAGE};
 use pramble_core::shared_file;
 use pramble_core::text::size;
@@ -45,6 +50,8 @@ pub struct Arena {
     touched: usize,
     /// The bytes before this offset have been offered huge pages.
     in_huge_pages: usize,
+    /// The folder of the file, if the arena is paged.
+    paged_in: Option<PathBuf>,
 }
 
 impl Arena {
@@ -52,14 +59,20 @@ impl Arena {
     /// the file.
     pub fn new(address: u32, length: u32) -> Result<Self> {
         let (file, map) = shared_file::create("pramble-status", length.into())?;
-        Ok(Self {
-            extent: Extent { file, offset: 0, length: length.into() },
-            address,
-            map: Arc::new(map.into()),
-            used: 0,
-            touched: 0,
-            in_huge_pages: 0,
-        })
+        Ok(Self::over(Extent { file, offset: 0, length: length.into() }, map.into(), address))
+    }
+
+    /// As [`Self::new`], for an arena that is paged from the folder `scratch`.
+    pub fn paged(address: u32, length: u32, scratch: &Path) -> Result<Self> {
+        let file = temporary_file(scratch)?;
+        let map = shared_file::grow(&file, length.into())?;
+        let extent = Extent { file: file.into(), offset: 0, length: length.into() };
+        Ok(Self { paged_in: Some(scratch.into()), ..Self::over(extent, map.into(), address) })
+    }
+
+    fn over(extent: Extent, map: MmapRaw, address: u32) -> Self {
+        let map = Arc::new(map);
+        Self { extent, address, map, used: 0, touched: 0, in_huge_pages: 0, paged_in: None }
     }
 
     /// The bytes of memory that the arena holds.
@@ -104,9 +117,11 @@ impl Arena {
         self.used = end;
         self.touched = self.touched.max(end);
 
-        // Each instance has its own page tables, so a small page would fault once in each.
         let huge_end = end.next_multiple_of(HUGE).min(self.map.len() / HUGE * HUGE);
-        if end > SMALL_ARENA.max(self.in_huge_pages) && huge_end > self.in_huge_pages {
+        if let Some(folder) = &self.paged_in {
+            reserve_disk(&self.extent.file, end as u64, folder)?;
+        } else if end > SMALL_ARENA.max(self.in_huge_pages) && huge_end > self.in_huge_pages {
+            // Each instance has its own page tables, so a small page would fault once in each.
             os::use_huge_pages(self.map.as_mut_ptr(), self.in_huge_pages..huge_end);
             self.in_huge_pages = huge_end;
         }

@@ -4,6 +4,9 @@
 //! number. To pull is to have every vertex look for members in its list of the opposite direction.
 //! A pull visits all vertices, but each writes only its own status and may stop early, so it wins
 //! when the frontier is large.
+//!
+//! Mirrors have no lists to pull through. So in a fragment, the batches of a pull also push along the
+//! arcs that lead to mirrors. That pays only if those are few.
 
 use anyhow::Result;
 use pramble_sandbox::bindings::lockstep::Direction;
@@ -35,6 +38,7 @@ pub fn choose_traversal<'a>(
     frontier: &mut Frontier,
     direction: Direction,
     graph: &'a GraphWindows,
+    pulls_in_fragments: bool,
 ) -> Result<Traversal<'a>> {
     let reversed = match direction {
         Direction::Outgoing => Direction::Incoming,
@@ -43,10 +47,13 @@ pub fn choose_traversal<'a>(
     let Some((forward, opposite)) = graph.side(direction).zip(graph.side(reversed)) else {
         return Ok(Traversal::Push { arcs: None });
     };
-    // A pull would miss the edges that lead to mirrors, which have no lists.
-    let vertices = graph.fragment.vertices;
-    if graph.fragment.owned != vertices {
-        return Ok(Traversal::Push { arcs: None });
+    let vertices = graph.fragment.owned;
+    if vertices != graph.fragment.vertices {
+        let may_pay = pulls_in_fragments && 2 * forward.arcs_to_mirrors <= forward.arcs;
+        // A mirror in the frontier would offer edges to a pull that it offers to no push.
+        if !may_pay || frontier.has_members_from(vertices) {
+            return Ok(Traversal::Push { arcs: None });
+        }
     }
 
     if frontier.pulled && frontier.len() > vertices / PULL_VERTEX_FRACTION {

@@ -11,25 +11,29 @@
 use std::sync::Arc;
 
 use anyhow::Result;
+use pramble_core::bits::Bitmap;
 use pramble_core::error::fail;
 use pramble_core::manifest::{Description, Status, View};
 use pramble_core::os::Sharing;
+use pramble_core::vertex::FragmentVertex;
 use pramble_sandbox::bindings::lockstep::Operator;
 use pramble_sandbox::bindings::windows::{Batch, Fragment, Members, Partial, Pass, WeightType};
 use pramble_store::Store;
 
 use super::address_space::AddressSpace;
-use super::arena::Arena;
+use super::arena::{Arena, SharedArray};
 use super::batches::{cut_positions, whole};
 use super::frontier::{Frontier, NO_SELECTION};
-use super::graph::{EdgeBudget, GraphWindows, NO_LISTS};
+use super::graph::{GraphWindows, NO_LISTS};
 use super::passes::Passes;
 use super::pool::InstancePool;
 use super::setting::Setting;
 use super::status::{Numbers, StatusArray};
 use super::step_plan::{StepPlan, StepRequest};
 use super::stream::EdgeStream;
+use super::two_hops::SecondHops;
 use super::workspace::WorkspaceWindow;
+use crate::schedule::WholeBudget;
 
 /// The addresses that a graph whose edges were replaced may need beyond those of the original.
 const GROWTH_BYTES: u64 = 256 << 20;
@@ -69,7 +73,11 @@ pub struct Engine {
     pub per_id: u32,
     /// Empty frontiers that wait to be reused, since an arena frees no single array.
     pub(super) spare_frontiers: Vec<Frontier>,
-    setting: Arc<Setting>,
+    /// Where a step over two hops lists the members of each pass, if the edges are streamed.
+    pass_members: Option<SharedArray<FragmentVertex>>,
+    /// The vertices that the phase has carried over or completed, if it has any.
+    pub passed_on: Option<Bitmap>,
+    pub(super) setting: Arc<Setting>,
     /// The number of locksteps so far.
     pub locksteps: u64,
     /// The blocks that streaming locksteps did not read, because they were inactive or cached.
@@ -83,7 +91,7 @@ impl Engine {
         pool: InstancePool,
         store: &Store,
         plugin: &Description,
-        budget: EdgeBudget,
+        budget: WholeBudget,
         setting: Arc<Setting>,
     ) -> Result<Self> {
         let mut space = AddressSpace::new(pool.base);
@@ -93,8 +101,14 @@ impl Engine {
             space.take(GROWTH_BYTES);
         }
 
+        let heap_bytes =
+            u64::from(plugin.workspace.heap_bytes_per_vertex) * u64::from(store.vertices());
+        if budget.is_paged && heap_bytes > 0 {
+            pool.page_heaps(heap_bytes, &setting.scratch)?;
+        }
+
         let source = GraphSource::Store(start.until(&space));
-        Ok(Self { stream, ..Self::new(pool, source, graph, space, setting)? })
+        Ok(Self { stream, ..Self::new(pool, source, graph, space, budget.is_paged, setting)? })
     }
 
     /// Makes an engine whose arrays by id and arena take the `rest` of the windows.
@@ -103,13 +117,18 @@ impl Engine {
         source: GraphSource,
         graph: GraphWindows,
         mut rest: AddressSpace,
+        is_paged: bool,
         setting: Arc<Setting>,
     ) -> Result<Self> {
         let per_id = match &setting.per_id {
             Some(extent) => rest.map(extent, &pool)?,
             None => 0,
         };
-        let arena = Arena::new(rest.address(), rest.length())?;
+        let arena = if is_paged {
+            Arena::paged(rest.address(), rest.length(), &setting.scratch)?
+        } else {
+            Arena::new(rest.address(), rest.length())?
+        };
         pool.map(arena.address, &arena.extent, Sharing::Shared)?;
 
         Ok(Self {
@@ -122,6 +141,8 @@ impl Engine {
             workspace: WorkspaceWindow::default(),
             per_id,
             spare_frontiers: Vec::new(),
+            pass_members: None,
+            passed_on: None,
             setting,
             locksteps: 0,
             blocks_skipped: 0,
@@ -130,7 +151,7 @@ impl Engine {
 
     /// Maps `store`, which has the same vertices, in place of the one before. The status stays, and
     /// so do the figures that describe the original graph. Fails as [`Self::on_store`] does.
-    pub fn remap(&mut self, store: &Store, view: View, budget: EdgeBudget) -> Result<()> {
+    pub fn remap(&mut self, store: &Store, view: View, budget: WholeBudget) -> Result<()> {
         let mut space = self.release_store()?;
         let before = self.graph.fragment;
         (self.graph, self.stream) = GraphWindows::map(store, view, budget, &mut space, &self.pool)?;
@@ -161,7 +182,7 @@ impl Engine {
         self.graph.sides.iter().map(|side| side.arcs).sum()
     }
 
-    /// Whether the edges pass through a buffer, instead of being mapped whole.
+    /// Whether the instances see the edges a span at a time.
     pub fn is_streaming(&self) -> bool {
         self.stream.is_some()
     }
@@ -219,7 +240,7 @@ impl Engine {
     /// Runs a step over vertices up to its barrier, unless it is small enough for the driver.
     pub(super) fn run(&mut self, request: StepRequest) -> Result<Dispatched> {
         let StepRequest { operator, kernel, .. } = request;
-        let plan = StepPlan::new(request, &self.graph)?;
+        let plan = StepPlan::new(request, &self.graph, self.setting.pulls_in_fragments)?;
 
         let least_cost = u64::from(self.setting.hooks.batch_arcs);
         if !plan.is_streamed && plan.cost <= INLINE_BATCHES as u64 * least_cost {
@@ -232,10 +253,19 @@ impl Engine {
             return self.pool.run(kernel, &plan.pass, &batches).map(Dispatched::Done);
         };
 
-        let passes = Passes::plan(plan.visited, side, cutter, stream, &self.setting);
+        let passes = Passes::plan(plan.visited, side, cutter, stream, &self.pool, &self.setting);
         let read_before = stream.blocks_read;
-        let two_hops = operator == Operator::TwoHops;
-        let partials = passes.run(kernel, plan.pass, two_hops, stream, &self.pool)?;
+        let partials = if operator == Operator::TwoHops {
+            let room = stream.most_vertices_in_a_span();
+            let list = match &mut self.pass_members {
+                Some(list) if list.len() >= room => list,
+                list => list.insert(self.arena.allocate(room, "the members of a pass")?),
+            };
+            let hops = SecondHops::new(plan.visited, plan.vertices, &self.setting.named, list);
+            passes.run_two_hops(kernel, plan.pass, hops, stream)?
+        } else {
+            passes.run(kernel, plan.pass, stream)?
+        };
         let read = stream.blocks_read - read_before;
         self.blocks_skipped += stream.blocks(side.number).saturating_sub(read);
         Ok(Dispatched::Done(partials))

@@ -12,7 +12,7 @@
 use std::borrow::Cow;
 
 use anyhow::Result;
-use pramble_core::bits::ones;
+use pramble_core::bits::{ones, ones_in};
 use pramble_core::error::fail;
 use pramble_core::vertex::FragmentVertex;
 use pramble_sandbox::bindings::windows::Selection;
@@ -24,6 +24,9 @@ const SPARSE_FRACTION: u32 = 16;
 
 /// With more members than one vertex in this many, scanning the bitmap beats using the list.
 const SCAN_FRACTION: u32 = 512;
+
+/// A slice of a dense frontier has the members among this many vertices.
+const VERTICES_PER_SLICE: u32 = 1 << 18;
 
 /// What the batches of a step that selects no vertices are told.
 pub const NO_SELECTION: Selection = Selection { bits: 0, list: 0, length: 0 };
@@ -195,6 +198,29 @@ impl Frontier {
         } else {
             Ok(Cow::Owned(self.members()?.collect()))
         }
+    }
+
+    /// Hands `visit` the members a slice at a time, which takes little memory however many they
+    /// are. Fails if one of them does not exist.
+    pub fn for_each_slice(&mut self, mut visit: impl FnMut(&[FragmentVertex])) -> Result<()> {
+        if self.is_sparse() {
+            visit(self.list(false)?);
+            return Ok(());
+        }
+        self.trim();
+        let mut slice = Vec::new();
+        for first in (0..self.vertices).step_by(VERTICES_PER_SLICE as usize) {
+            let end = first.saturating_add(VERTICES_PER_SLICE).min(self.vertices);
+            slice.clear();
+            slice.extend(ones_in(&self.bits, first..end).map(FragmentVertex));
+            visit(&slice);
+        }
+        Ok(())
+    }
+
+    /// Whether any vertex from `first` on is a member.
+    pub fn has_members_from(&self, first: u32) -> bool {
+        ones_in(&self.bits, first..self.vertices).next().is_some()
     }
 
     fn is_worth_scanning(&self) -> bool {

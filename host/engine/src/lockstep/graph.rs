@@ -3,9 +3,11 @@
 //! A graph has one or two *sides*: its out-lists, and its in-lists if those differ and the plugin
 //! asks for them. Each side is in compressed sparse rows. Its *index* has the number of each
 //! vertex's first arc, and its targets and weights have an entry for each arc. The indexes and the
-//! ids are always mapped. The targets and weights are mapped too, unless they are streamed.
+//! ids are always mapped. The targets and weights are mapped too, unless they exceed the memory or
+//! the windows. A stream then shows them a span at a time.
 
 use std::ops::Deref;
+use std::sync::OnceLock;
 
 use anyhow::Result;
 use pramble_core::manifest::{View, Weights};
@@ -13,28 +15,18 @@ use pramble_core::vertex::FragmentVertex;
 use pramble_sandbox::bindings::lockstep::Direction;
 use pramble_sandbox::bindings::windows::{self, Batch, Fragment, Lists};
 use pramble_store::{Array, Shard, Store, WeightType, arcs_in};
-use serde::{Deserialize, Serialize};
-use std::sync::OnceLock;
 
 use super::address_space::AddressSpace;
 use super::arena::SharedArray;
 use super::pool::InstancePool;
 use super::stream::EdgeStream;
+use crate::schedule::WholeBudget;
 
 /// Degrees are even if none is more than this many times the mean.
 const EVEN_SKEW: u64 = 8;
 
 /// Lists that stand in where a pass has none.
 pub const NO_LISTS: Lists = Lists { first: 0, end: 0, index: 0, targets: 0, weights: 0 };
-
-/// The memory for the edges of the whole graph.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct EdgeBudget {
-    /// The size of that memory.
-    pub bytes: u64,
-    /// Whether the edges pass through it, instead of being mapped whole.
-    pub streamed: bool,
-}
 
 /// The host's own view of an index. Instances see it copy-on-write, so a plugin cannot change it.
 pub enum Index {
@@ -61,6 +53,8 @@ pub struct Side {
     pub index: Index,
     /// The number of arcs in all lists.
     pub arcs: u64,
+    /// The number of those that lead to mirrors.
+    pub arcs_to_mirrors: u64,
     /// The number of arcs in the longest list.
     pub max_degree: u32,
     /// The address at which instances see the index.
@@ -106,13 +100,13 @@ impl GraphWindows {
         Self { fragment, sides }
     }
 
-    /// Maps `store`, which must already be undirected if `view` says so. If the `budget` has the
-    /// edges streamed, their stream is returned too. Fails if the store cannot be read or does not
+    /// Maps `store`, which must already be undirected if `view` says so. If the edges are not all
+    /// mapped, their stream is returned too. Fails if the store cannot be read or does not
     /// fit in `space`.
     pub fn map(
         store: &Store,
         view: View,
-        budget: EdgeBudget,
+        budget: WholeBudget,
         space: &mut AddressSpace,
         pool: &InstancePool,
     ) -> Result<(Self, Option<EdgeStream>)> {
@@ -121,11 +115,17 @@ impl GraphWindows {
         let weights_of = |shard: &Shard| shard.entry.weights.filter(|_| has_weights);
         let shards = store.shards(view.in_edges)?;
 
+        let weight_width =
+            weights_of(&shards[0]).map_or(0, |weights| weights.weight_type.width() as usize);
+        let arcs: u64 = shards.iter().map(|shard| shard.entry.arcs).sum();
+        let is_resident =
+            !budget.is_streamed && arcs * (4 + weight_width as u64) <= budget.window_bytes;
+
         let mut sides = Vec::new();
         for (number, shard) in shards.iter().enumerate() {
             let index = space.map_populated(&shard.index_extent()?, pool)?;
             let mut resident = None;
-            if !budget.streamed {
+            if is_resident {
                 let targets = space.map_populated(&shard.targets_extent()?, pool)?;
                 let weights = match weights_of(shard) {
                     Some(weights) => space.map_populated(&shard.weights_extent(&weights)?, pool)?,
@@ -139,6 +139,7 @@ impl GraphWindows {
                 all_batches: Default::default(),
                 index: Index::Stored(shard.index.clone()),
                 arcs: shard.entry.arcs,
+                arcs_to_mirrors: 0,
                 max_degree: shard.entry.max_degree,
                 index_address: index,
                 resident,
@@ -147,15 +148,10 @@ impl GraphWindows {
 
         fragment.ids = space.map(&store.ranks_extent()?, pool)?;
         let graph = Self::new(fragment, sides);
-        if !budget.streamed {
+        if is_resident {
             return Ok((graph, None));
         }
-
-        let weight_width =
-            weights_of(&shards[0]).map_or(0, |weights| weights.weight_type.width() as usize);
-        let mut stream = EdgeStream::new(shards, weight_width, budget.bytes)?;
-        stream.address = space.map(&stream.extent, pool)?;
-        Ok((graph, Some(stream)))
+        Ok((graph, Some(EdgeStream::new(shards, weight_width, budget, space, pool)?)))
     }
 
     /// The lists in `direction`, unless the view lacks them.

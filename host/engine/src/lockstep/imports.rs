@@ -1,4 +1,4 @@
-//! Answers a plugin's calls to the `lockstep` and `mutation` interfaces.
+//! Answers a plugin's calls to the interfaces `lockstep`, `mutation`, `sampling` and `saving`.
 //!
 //! All instances of a plugin run the same code and have the same imports, but only the driver may
 //! ask for locksteps, frontiers and buckets. While the driver runs a step inline, it counts as
@@ -8,14 +8,16 @@
 //! buckets by handle, and each handle is a key of one of the driver's slabs.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use anyhow::Result;
 use bytemuck::cast_slice;
+use pramble_core::bits::Bitmap;
 use pramble_core::error::{ErrorKind, fail};
 use pramble_core::vertex::FragmentVertex;
 use pramble_sandbox::bindings::lockstep::{self, Dispatch, Outcome, Scope, Step};
 use pramble_sandbox::bindings::windows::Partial;
-use pramble_sandbox::bindings::{Resource, mutation};
+use pramble_sandbox::bindings::{Resource, mutation, sampling, saving};
 use slab::Slab;
 
 use super::buckets::Buckets;
@@ -104,6 +106,17 @@ impl Role {
     ) -> Result<Resource<lockstep::Frontier>> {
         check_vertices(members, self.engine()?.fragment().vertices)?;
         self.frontier(members.iter().copied())
+    }
+
+    /// Adds the members of a frontier to those that the phase passes on to the next round.
+    fn pass_on(&mut self, vertices: &Resource<lockstep::Frontier>) -> Result<()> {
+        let Driver { engine, frontiers, .. } = self.idle_driver()?;
+        let count = engine.fragment().vertices;
+        let passed_on = engine.passed_on.get_or_insert_with(|| Bitmap::new(count));
+        for vertex in entry(frontiers, vertices)?.members()? {
+            passed_on.set(vertex.0);
+        }
+        Ok(())
     }
 
     fn idle_driver(&mut self) -> Result<&mut Driver> {
@@ -227,6 +240,34 @@ impl mutation::Host for Role {
     }
 }
 
+impl sampling::Host for Role {
+    fn is_sampled(&mut self) -> Result<bool> {
+        Ok(self.engine()?.setting.sampled_arcs.is_some())
+    }
+
+    fn complete(&mut self, vertices: Resource<lockstep::Frontier>) -> Result<()> {
+        if self.is_sampled()? { self.pass_on(&vertices) } else { Ok(()) }
+    }
+}
+
+impl saving::Host for Role {
+    fn is_wanted(&mut self) -> Result<bool> {
+        Ok(self.engine()?.setting.save_due.lock().unwrap().is_some())
+    }
+
+    fn is_due(&mut self) -> Result<bool> {
+        let due = *self.engine()?.setting.save_due.lock().unwrap();
+        Ok(due.is_some_and(|due| due <= Instant::now()))
+    }
+
+    fn carry_over(&mut self, vertices: Resource<lockstep::Frontier>) -> Result<()> {
+        if !self.is_wanted()? {
+            fail!(Plugin, "it carries vertices over to another round, but no save is wanted");
+        }
+        self.pass_on(&vertices)
+    }
+}
+
 impl lockstep::HostFrontier for Role {
     fn new(&mut self, members: Vec<u32>) -> Result<Resource<lockstep::Frontier>> {
         self.checked_frontier(cast_slice(&members))
@@ -274,9 +315,8 @@ impl lockstep::HostBuckets for Role {
     ) -> Result<()> {
         let Driver { engine, frontiers, queues, .. } = self.idle_driver()?;
         let buckets = entry(queues, &handle)?;
-        let vertices = entry(frontiers, &vertices)?.listing()?;
-        buckets.insert(&vertices, engine.priorities(buckets.status)?);
-        Ok(())
+        let priorities = engine.priorities(buckets.status)?;
+        entry(frontiers, &vertices)?.for_each_slice(|slice| buckets.insert(slice, priorities))
     }
 
     fn pop(

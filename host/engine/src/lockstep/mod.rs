@@ -20,9 +20,10 @@
 //! |---|---|
 //! | `imports`, `steps`, `mutation`, `new_edges` | Answer the plugin's calls |
 //! | `engine`, `staged`, `setting` | Hold the state that locksteps work on, and run them |
-//! | `step_plan`, `direction`, `visit_set`, `batches`, `passes` | Plan one lockstep |
+//! | `step_plan`, `direction`, `visit_set`, `batches` | Plan one lockstep |
+//! | `passes`, `two_hops` | Run one on edges that are streamed |
 //! | `status`, `frontier`, `buckets`, `workspace` | The plugin's data structures |
-//! | `graph`, `stream` | Show the edges to the instances, whole or a span at a time |
+//! | `graph`, `stream`, `spans`, `slots`, `buffer` | Show the edges to the instances, whole or a span at a time |
 //! | `pool`, `address_space`, `arena` | The instances and the memory that they share |
 
 #![cfg_attr(not(feature = "cluster"), expect(unused, reason = "only workers listen to steps"))]
@@ -31,6 +32,7 @@ mod address_space;
 mod arena;
 mod batches;
 mod buckets;
+mod buffer;
 mod direction;
 mod engine;
 mod frontier;
@@ -41,16 +43,20 @@ mod new_edges;
 mod passes;
 mod pool;
 mod setting;
+mod slots;
+mod spans;
 mod staged;
 mod status;
 mod step_plan;
 mod steps;
 mod stream;
+mod two_hops;
 mod visit_set;
 mod workspace;
 
+pub use arena::{ALIGNMENT, Arena, SharedArray};
 pub use engine::Engine;
-pub use graph::{EdgeBudget, whole_fragment};
+pub use graph::whole_fragment;
 pub use imports::Role;
 pub use mutation::Mutation;
 pub use new_edges::{NewEdge, NewEdges};

@@ -44,7 +44,10 @@ impl Mutation {
     /// Records that the phase replaces its edges. Fails if it has no permit.
     pub(super) fn replace(&self) -> Result<()> {
         let Some(permit) = &mut *self.0.lock().unwrap() else {
-            fail!(Plugin, "it replaces edges, but does not declare mutation, or is in Assemble")
+            fail!(
+                Plugin,
+                "it replaces edges, but does not declare mutation, has sampled lists, or is in Assemble"
+            )
         };
         permit.replaces = true;
         Ok(())

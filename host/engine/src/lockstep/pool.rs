@@ -4,6 +4,7 @@
 //! data only through the windows, which the pool maps at the same address in all of them and in the
 //! driver.
 
+use std::path::Path;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
@@ -11,9 +12,10 @@ use std::sync::{Arc, Mutex};
 use anyhow::{Context, Result};
 use pramble_core::error::fail;
 use pramble_core::extent::Extent;
-use pramble_core::os::{Reservation, Sharing};
+use pramble_core::machine::{reserve_disk, temporary_file};
+use pramble_core::os::{HUGE_PAGE, Reservation, Sharing};
+use pramble_sandbox::bindings::EngineImports;
 use pramble_sandbox::bindings::windows::{Batch, Partial, Pass};
-use pramble_sandbox::bindings::{lockstep, mutation};
 use pramble_sandbox::{DeterministicScheduler, Instance, Linked, Report};
 
 use super::mutation::Mutation;
@@ -26,8 +28,6 @@ pub struct InstancePool {
     memories: Vec<Arc<Reservation>>,
     /// The address at which the windows start in all of them.
     pub(super) base: u32,
-    /// The most threads that a lockstep may use. Another thread may change it at any time.
-    pub threads: Arc<AtomicUsize>,
     /// If present, this scheduler runs the threads one at a time, in an order that can be repeated.
     pub scheduler: Option<Arc<DeterministicScheduler>>,
 }
@@ -44,7 +44,7 @@ impl InstancePool {
         driver: &mut Instance<H>,
     ) -> Result<Self>
     where
-        H: From<Arc<Mutation>> + lockstep::Host + mutation::Host + Send + 'static,
+        H: From<Arc<Mutation>> + EngineImports + Send + 'static,
     {
         let base = driver.reserve_windows()?;
 
@@ -60,8 +60,7 @@ impl InstancePool {
         }
         memories.push(driver.memory().clone());
 
-        let threads = Arc::new(AtomicUsize::new(instances.len()));
-        Ok(Self { instances, memories, base, threads, scheduler: None })
+        Ok(Self { instances, memories, base, scheduler: None })
     }
 
     /// Maps a window into every instance and the driver.
@@ -77,6 +76,19 @@ impl InstancePool {
     pub(super) fn unmap(&self, address: u32, length: u32) -> Result<()> {
         for memory in &self.memories {
             memory.clear(address, length.into())?;
+        }
+        Ok(())
+    }
+
+    /// Has the next so many `bytes` of each instance's heap be paged from the folder `scratch`.
+    pub(super) fn page_heaps(&self, bytes: u64, scratch: &Path) -> Result<()> {
+        let bytes = bytes.next_multiple_of(HUGE_PAGE.into());
+        let length = bytes * self.memories.len() as u64;
+        let file = temporary_file(scratch)?;
+        reserve_disk(&file, length, scratch)?;
+        file.set_len(length)?;
+        for (number, memory) in (0..).zip(&self.memories) {
+            memory.back_growth(&file, number * bytes..(number + 1) * bytes)?;
         }
         Ok(())
     }
@@ -121,7 +133,7 @@ impl InstancePool {
         match &self.scheduler {
             Some(scheduler) => scheduler.share(work),
             None => rayon::in_place_scope(|scope| {
-                for _ in 1..self.threads.load(Relaxed).min(batches.len()) {
+                for _ in 1..self.instances.len().min(batches.len()) {
                     scope.spawn(|_| work());
                 }
                 work();

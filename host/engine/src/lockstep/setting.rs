@@ -1,11 +1,13 @@
 //! The surroundings of a job, which are the same for each of its engines.
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
 use pramble_core::extent::Extent;
 use pramble_core::progress::Observer;
 use pramble_core::timeline::Timeline;
+use pramble_core::vertex::StoreVertex;
 
 use crate::hooks::Hooks;
 
@@ -22,4 +24,12 @@ pub struct Setting {
     pub timeline: Timeline,
     /// The labels and the numbers that the user gave for each id, if the plugin takes any.
     pub per_id: Option<Extent>,
+    /// The vertices that the plugin's arguments name.
+    pub named: Vec<StoreVertex>,
+    /// Whether the plugin can pull in a fragment that has mirrors.
+    pub pulls_in_fragments: bool,
+    /// The arcs that each list is cut to until the plugin completes it, if the run samples.
+    pub sampled_arcs: Option<u32>,
+    /// When the present phase should end at a save point, if it ever should.
+    pub save_due: Mutex<Option<Instant>>,
 }

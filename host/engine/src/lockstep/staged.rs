@@ -9,18 +9,17 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use pramble_core::os::Sharing;
-use pramble_core::vertex::Rank;
 use pramble_sandbox::bindings::windows::{Fragment, Lists};
 
 use super::address_space::AddressSpace;
-use super::arena::{ALIGNMENT, Arena, SharedArray};
+use super::arena::{Arena, SharedArray};
 use super::engine::{Engine, GraphSource};
 use super::graph::{GraphWindows, Index, Side};
 use super::pool::InstancePool;
 use super::setting::Setting;
 use super::workspace::WorkspaceWindow;
 
-/// One direction of a subgraph in compressed sparse rows, for the host to fill.
+/// One direction of a subgraph in compressed sparse rows.
 pub struct StagedLists {
     /// The number of each vertex's first arc, mirrors included, and then the number of arcs.
     pub index: SharedArray<u32>,
@@ -28,21 +27,26 @@ pub struct StagedLists {
     pub targets: SharedArray<u32>,
     /// The encoded weight of each arc. It is empty if all arcs weigh the same.
     pub weights: SharedArray<u8>,
+    /// The number of arcs that lead to mirrors.
+    pub arcs_to_mirrors: u64,
 }
 
 impl StagedLists {
-    /// Makes the filled lists side `number` of a fragment that has so many `vertices`.
-    fn into_side(self, number: usize, vertices: u32) -> Side {
-        let Self { index, targets, weights } = self;
+    /// Makes the lists side `number` of `fragment`.
+    fn into_side(self, number: usize, fragment: Fragment) -> Side {
+        let Self { index, targets, weights, arcs_to_mirrors } = self;
+        let degrees =
+            index[..=fragment.owned as usize].array_windows().map(|[first, end]| end - first);
         Side {
             number,
             all_batches: Default::default(),
             arcs: targets.len() as u64,
-            max_degree: index.array_windows().map(|[first, end]| end - first).max().unwrap_or(0),
+            arcs_to_mirrors,
+            max_degree: degrees.fold(0, u32::max),
             index_address: index.address,
             resident: Some(Lists {
                 first: 0,
-                end: vertices,
+                end: fragment.vertices,
                 index: index.address,
                 targets: targets.address,
                 weights: weights.address,
@@ -62,7 +66,7 @@ impl Engine {
         pool.map(stage.address, &stage.extent, Sharing::Private)?;
 
         let graph = GraphWindows::new(Fragment { vertices: 0, owned: 0, ..whole }, Vec::new());
-        Self::new(pool, GraphSource::Stage(stage), graph, space, setting)
+        Self::new(pool, GraphSource::Stage(stage), graph, space, false, setting)
     }
 
     /// Forgets the subgraph on stage and its status, and returns the empty stage. Panics if the
@@ -110,50 +114,10 @@ impl Engine {
         }
     }
 
-    /// Stages `fragment`, whose sides have so many `arcs`, and has `fill` write its ids and lists.
-    /// Fails if they do not fit on the stage, or if `fill` does.
-    ///
-    /// `status_bytes` is about what its status arrays and frontiers will take, and `slack` is as
-    /// for [`Self::clear_stage`].
-    pub fn stage(
-        &mut self,
-        mut fragment: Fragment,
-        arcs: &[usize],
-        weight_width: usize,
-        status_bytes: usize,
-        slack: usize,
-        fill: impl FnOnce(&mut [Rank], &mut [StagedLists]) -> Result<()>,
-    ) -> Result<()> {
-        let vertices = fragment.vertices as usize;
-        let graph_bytes = staged_bytes(vertices, arcs, weight_width);
-        let stage = self.clear_stage(graph_bytes, status_bytes, slack);
-
-        let what = "a subgraph";
-        let mut ids = stage.allocate_unzeroed(vertices, what)?;
-        let mut lists = Vec::new();
-        for &arcs in arcs {
-            lists.push(StagedLists {
-                index: stage.allocate_unzeroed(vertices + 1, what)?,
-                targets: stage.allocate_unzeroed(arcs, what)?,
-                weights: stage.allocate_unzeroed(arcs * weight_width, what)?,
-            });
-        }
-        fill(&mut ids, &mut lists)?;
-
-        fragment.ids = ids.address;
-        let sides = lists
-            .into_iter()
-            .enumerate()
-            .map(|(number, lists)| lists.into_side(number, fragment.vertices))
-            .collect();
+    /// Makes the `lists` that were written on stage those of `fragment`.
+    pub fn present(&mut self, fragment: Fragment, lists: Vec<StagedLists>) {
+        let sides = lists.into_iter().enumerate();
+        let sides = sides.map(|(number, lists)| lists.into_side(number, fragment)).collect();
         self.graph = GraphWindows::new(fragment, sides);
-        Ok(())
     }
-}
-
-/// An upper bound on the bytes of a subgraph's ids and lists, with the padding of their arrays.
-fn staged_bytes(vertices: usize, arcs: &[usize], weight_width: usize) -> usize {
-    let ids = 4 * vertices + ALIGNMENT;
-    let side = |arcs: &usize| 4 * vertices + (4 + weight_width) * arcs + 4 * ALIGNMENT;
-    ids + arcs.iter().map(side).sum::<usize>()
 }

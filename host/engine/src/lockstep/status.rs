@@ -28,6 +28,8 @@ const BYTES_PER_TASK: usize = 1 << 20;
 pub struct StatusArray {
     /// The type of the entries.
     pub element: Element,
+    /// The bytes of a vertex's entry.
+    pub width: usize,
     /// The bits that every entry starts with.
     initial: u64,
     /// Whether the entries last from one phase to the next.
@@ -52,7 +54,7 @@ impl StatusArray {
     pub(super) fn new(status: &Status, vertices: u32, arena: &mut Arena) -> Result<Self> {
         let Status { element, initial, kept, .. } = *status;
         let what = format!("the status array `{}`", status.name);
-        let bytes = vertices as usize * element.width();
+        let bytes = vertices as usize * status.width();
         let mut allocate_entries = || {
             if initial == 0 {
                 return arena.allocate(bytes, &what);
@@ -71,7 +73,7 @@ impl StatusArray {
                 Some(PendingWrites { back, dirty: arena.allocate(flags, &what)? })
             }
         };
-        Ok(Self { element, initial, kept, used: false, front, pending })
+        Ok(Self { element, width: status.width(), initial, kept, used: false, front, pending })
     }
 
     /// Lets the host change the entries between phases.
@@ -111,19 +113,37 @@ impl StatusArray {
         self.element.read(&self.front, vertex.0)
     }
 
-    /// Changes one entry between locksteps.
+    /// The bytes of one entry.
     #[inline]
-    pub fn set(&mut self, vertex: FragmentVertex, bits: u64) {
-        self.element.write(&mut self.front, vertex.0, bits);
+    pub fn entry(&self, vertex: FragmentVertex) -> &[u8] {
+        &self.front[vertex.index() * self.width..][..self.width]
+    }
+
+    /// Lets the host change one entry between locksteps.
+    #[inline]
+    pub fn edit_entry<T>(
+        &mut self,
+        vertex: FragmentVertex,
+        change: impl FnOnce(&mut [u8]) -> T,
+    ) -> T {
+        let bytes = vertex.index() * self.width..(vertex.index() + 1) * self.width;
+        let answer = change(&mut self.front[bytes.clone()]);
         if let Some(pending) = &mut self.pending {
-            self.element.write(&mut pending.back, vertex.0, bits);
+            pending.back[bytes.clone()].copy_from_slice(&self.front[bytes]);
         }
+        answer
+    }
+
+    /// Sets every element of the entries from that of `first` on to `bits`.
+    pub fn fill_from(&mut self, first: FragmentVertex, bits: u64) {
+        let Self { element, width, .. } = *self;
+        self.edit(|entries| fill(element, &mut entries[first.index() * width..], bits));
     }
 
     /// Makes the writes of a lockstep visible, in time that follows how much was written.
     pub(super) fn commit(&mut self) {
         let Some(PendingWrites { back, dirty }) = &mut self.pending else { return };
-        let bytes_per_flag = ENTRIES_PER_FLAG * self.element.width();
+        let bytes_per_flag = ENTRIES_PER_FLAG * self.width;
         let bytes_per_task = FLAGS_PER_TASK * bytes_per_flag;
 
         match dirty.iter().filter(|&&flag| flag != 0).count() {

@@ -55,18 +55,22 @@ pub struct StepPlan<'a> {
 impl<'a> StepPlan<'a> {
     /// Plans a step, and opens the frontier that it selects. Fails if the step follows edges that
     /// the fragment lacks, or if its frontier lists a vertex that does not exist.
-    pub fn new(request: StepRequest<'a>, graph: &'a GraphWindows) -> Result<Self> {
+    pub fn new(
+        request: StepRequest<'a>,
+        graph: &'a GraphWindows,
+        pulls_in_fragments: bool,
+    ) -> Result<Self> {
         let StepRequest { operator, direction, mut among, with_mirrors, selected, .. } = request;
         let Fragment { vertices, owned, .. } = graph.fragment;
-        let vertices = if with_mirrors || among.is_some() { vertices } else { owned };
-        let mut side = side_to_follow(operator, direction, graph)?;
+        let forward = side_to_follow(operator, direction, graph)?;
 
+        let mut side = forward;
         let mut pull_from = 0;
         let mut counted_arcs = None;
         if operator == Operator::EdgeMap
             && let Some(frontier) = among.as_deref_mut()
         {
-            match choose_traversal(frontier, direction, graph)? {
+            match choose_traversal(frontier, direction, graph, pulls_in_fragments)? {
                 Traversal::Push { arcs } => counted_arcs = arcs,
                 Traversal::Pull { opposite } => {
                     pull_from = frontier.bits().address;
@@ -78,6 +82,7 @@ impl<'a> StepPlan<'a> {
         let pushes = matches!(operator, Operator::Edges | Operator::EdgeMap) && !pulls;
 
         let among = if pulls { None } else { among };
+        let vertices = if with_mirrors || among.is_some() { vertices } else { owned };
         let members = u64::from(among.as_ref().map_or(vertices, |frontier| frontier.len()));
         let is_streamed = side.is_some_and(|side| side.resident.is_none());
         let visited = match among {
@@ -108,12 +113,13 @@ impl<'a> StepPlan<'a> {
             selection = frontier.open(is_sparse.then_some(at_most));
         }
 
-        let lists = side.and_then(|side| side.resident).unwrap_or(NO_LISTS);
+        let lists_of =
+            |side: Option<&Side>| side.and_then(|side| side.resident).unwrap_or(NO_LISTS);
         Ok(Self {
             pass: Pass {
                 members: visited.members(),
-                near: lists,
-                far: lists,
+                near: lists_of(side),
+                far: lists_of(forward),
                 pull_from,
                 selection,
             },

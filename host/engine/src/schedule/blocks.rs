@@ -1,13 +1,13 @@
 //! What the scheduler knows of a block: its size, the memory that follows, and its neighbours.
 //!
 //! A block is a range of vertices with their edge lists. Its *mirrors* are the vertices of other
-//! blocks that those lists name. A block takes memory in two ways. It is *held* while its lists and
-//! status are loaded. It is also *staged* while a plugin works on a renumbered copy of them.
+//! blocks that those lists name.
 
 use std::cmp::Reverse;
 use std::iter::Sum;
 use std::ops::Add;
 
+use pramble_core::vertex::StoreVertex;
 use serde::{Deserialize, Serialize};
 
 /// Grouping looks at this many of a block's neighbours, so the dependency graph stays linear.
@@ -16,8 +16,11 @@ const HEAVIEST_LINKS: usize = 16;
 /// Beyond this many blocks, neighbouring ones share a bit of [`Links::reach`].
 const REACH_BITS: usize = 512;
 
+/// A [`Reach`] counts mirrors in this many equal ranges of the vertices.
+const REGIONS: u32 = 512;
+
 /// The size of a block, or an upper bound on that of a group.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct BlockSize {
     /// The number of vertices that it owns.
     pub vertices: u64,
@@ -57,38 +60,47 @@ impl Sum for BlockSize {
 pub struct Footprint {
     /// The number of vertices in the graph. No subgraph has more, even with its mirrors.
     pub all_vertices: u64,
-    /// The bytes for an arc of a loaded block.
-    pub held_arc: u64,
-    /// The bytes for a vertex of a loaded block.
-    pub held_vertex: u64,
-    /// The bytes for an arc on stage.
-    pub staged_arc: u64,
-    /// The bytes for a vertex on stage, whether it is owned or a mirror.
-    pub staged_vertex: u64,
-    /// The bytes that an owned vertex takes on top of that.
-    pub staged_owned: u64,
+    /// The bytes for an arc.
+    pub arc: u64,
+    /// The bytes for an owned vertex.
+    pub owned: u64,
+    /// The bytes for a mirror.
+    pub mirror: u64,
 }
 
 impl Footprint {
-    /// The memory of blocks that are loaded, whether they wait or are being evaluated.
-    pub(crate) fn held(&self, size: BlockSize) -> u64 {
-        size.arcs * self.held_arc + size.vertices * self.held_vertex
+    /// The memory of a fragment of this `size`.
+    pub fn of(&self, size: BlockSize) -> u64 {
+        let mirrors = size.mirrors.min(self.all_vertices.saturating_sub(size.vertices));
+        size.arcs * self.arc + size.vertices * self.owned + mirrors * self.mirror
     }
+}
 
-    /// The memory that evaluating them takes besides.
-    pub(crate) fn staged(&self, size: BlockSize) -> u64 {
-        let local = (size.vertices + size.mirrors).min(self.all_vertices);
-        size.arcs * self.staged_arc + local * self.staged_vertex + size.vertices * self.staged_owned
-    }
+/// Where the mirrors of a block are, which can be said before the other blocks have been cut.
+pub struct Reach {
+    /// The vertices in each region.
+    region_size: u32,
+    /// The number of each region that has mirrors, and how many.
+    regions: Vec<(u32, u32)>,
+}
 
-    /// The memory of blocks while they are evaluated, when they are both held and staged.
-    pub fn total(&self, size: BlockSize) -> u64 {
-        self.held(size) + self.staged(size)
+impl Reach {
+    /// The reach of ascending `mirrors`, in a graph of so many `vertices`.
+    pub fn of(mut mirrors: &[StoreVertex], vertices: u32) -> Self {
+        let region_size = vertices.div_ceil(REGIONS).max(1);
+        let mut regions = Vec::new();
+        while let Some(first) = mirrors.first() {
+            let region = first.0 / region_size;
+            let count = mirrors.partition_point(|vertex| vertex.0 / region_size == region);
+            regions.push((region, count as u32));
+            mirrors = &mirrors[count..];
+        }
+        Self { region_size, regions }
     }
 }
 
 /// A block's edges in the dependency graph, which lead to the blocks whose vertices it mirrors.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Links {
     /// The blocks with most such vertices, as pairs of a block and that number, heaviest first.
     pub heaviest: Vec<(u32, u32)>,
@@ -97,8 +109,24 @@ pub struct Links {
 }
 
 impl Links {
+    /// The links of the `block` that has this `reach`, among those that `cuts` defines. A region that
+    /// has parts of several blocks counts for each of them.
+    pub fn new(block: usize, reach: &Reach, cuts: &[u32]) -> Self {
+        let mut mirrors = vec![0; cuts.len() - 1];
+        let block_of = |vertex: u32| cuts[1..cuts.len() - 1].partition_point(|&cut| cut <= vertex);
+        for &(region, count) in &reach.regions {
+            let first = region * reach.region_size;
+            let last = first.saturating_add(reach.region_size - 1);
+            for shared in &mut mirrors[block_of(first)..=block_of(last)] {
+                *shared += count;
+            }
+        }
+        mirrors[block] = 0;
+        Self::weighted(&mirrors)
+    }
+
     /// The links of a block that has so many `mirrors` in each block.
-    pub fn new(mirrors: &[u32]) -> Self {
+    pub(super) fn weighted(mirrors: &[u32]) -> Self {
         let mut weighted: Vec<(u32, u32)> =
             (0..).zip(mirrors.iter().copied()).filter(|&(_, weight)| weight > 0).collect();
         let mut links = Self::to(weighted.iter().map(|&(block, _)| block as usize), mirrors.len());
@@ -136,7 +164,7 @@ mod tests {
             mirrors[7] = 10;
             mirrors[70] = 1;
 
-            let links = Links::new(&mirrors);
+            let links = Links::weighted(&mirrors);
             assert_eq!((links.heaviest.len(), links.heaviest[0]), (HEAVIEST_LINKS, (7, 10)));
             let meets = |block| links.may_meet(&Links::to([block].into_iter(), blocks));
             assert!(meets(70) && !meets(99));

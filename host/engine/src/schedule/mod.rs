@@ -10,34 +10,28 @@
 //! | Files | Decide | After |
 //! |---|---|---|
 //! | `plan`, `blocks` | How to hold the graph, and how large its blocks are | |
-//! | `pipeline` | Which block to load, evaluate or write next | MiniGraph |
-//! | `threads` | How many threads each running subgraph gets | MiniGraph |
-//! | `grouping` | Which blocks form a subgraph | Planar |
-//! | `split` | How loaded blocks and running subgraphs share the memory | Planar |
+//! | `scheduler` | Which blocks form the next subgraph | Planar, MiniGraph |
 //! | `granularity`, `indicators`, `adjustment` | When a worker passes messages | Argan |
 
 #[cfg(feature = "cluster")]
 mod adjustment;
 mod blocks;
 mod granularity;
-mod grouping;
 #[cfg(feature = "cluster")]
 mod indicators;
-mod pipeline;
 mod plan;
-mod split;
-mod threads;
+mod scheduler;
 
 pub use blocks::{BlockSize, Footprint};
 pub use granularity::Granularity;
 pub use plan::{
     BLOCKS_PER_SUBGRAPH, MemoryEstimate, MemoryPlan, Mode, Partitioner, PlanOptions, Spread,
-    Strategy, SubgraphBudget,
+    Strategy, SubgraphBudget, WholeBudget,
 };
 
 #[cfg(feature = "cluster")]
 pub(crate) use adjustment::{Adjustment, Update};
-pub(crate) use blocks::Links;
+pub(crate) use blocks::{Links, Reach};
 #[cfg(feature = "cluster")]
 pub(crate) use indicators::Indicators;
-pub(crate) use pipeline::{Action, Evaluation, Pipeline, PipelineOptions};
+pub(crate) use scheduler::Scheduler;

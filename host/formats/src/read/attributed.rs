@@ -102,7 +102,7 @@ impl<'a> AttributedGraph<'a> {
 
     /// Declares a vertex. Its `label` may be empty.
     pub fn add_vertex(&mut self, key: Key, label: &str) -> Result<()> {
-        self.collector.importer.label(key, &self.collector.text(label.as_bytes())?);
+        self.collector.importer.label(key, &self.collector.text(label.as_bytes())?)?;
         self.undirected.add_vertex(key, self.collector)
     }
 

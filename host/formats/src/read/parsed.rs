@@ -174,7 +174,7 @@ fn first_edges(batches: &[SpooledEdges], importer: &Importer) -> Result<Vec<Read
             weights.push(batch.weights.get(edge).copied());
         }
     }
-    let ids = importer.keys.ids_of(ends.as_flattened());
+    let ids = importer.keys.ids_of(ends.as_flattened())?;
     let edges = ids.as_chunks().0.iter().cloned().zip(weights);
     Ok(edges.map(|([source, target], weight)| ReadEdge { source, target, weight }).collect())
 }

@@ -11,23 +11,42 @@ use pramble_core::text::quoted;
 use pramble_store::import::{Importer, Key, SpooledEdges};
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
+/// The forms that the input has of one id.
+struct Spellings {
+    /// One that is not composed.
+    first: String,
+    are_several: bool,
+    /// The keys of all that are not composed.
+    keys: Vec<Key>,
+}
+
 /// Gives all forms of an id the key of its composed form, NFC, and tells the user if there were any.
 pub(crate) fn merge_forms(
     batches: Vec<SpooledEdges>,
     importer: &Importer,
 ) -> Result<Vec<SpooledEdges>> {
-    let mut keys_by_composed: BTreeMap<String, Vec<Key>> = BTreeMap::new();
+    let mut by_composed: BTreeMap<String, Spellings> = BTreeMap::new();
     importer.keys.for_each_hashed(|id, key| {
         if !id.is_ascii()
             && let Ok(id) = str::from_utf8(id)
             && !is_nfc(id)
         {
-            keys_by_composed.entry(id.nfc().collect()).or_default().push(key);
+            let new = || Spellings { first: id.into(), are_several: false, keys: Vec::new() };
+            let spellings = by_composed.entry(id.nfc().collect()).or_insert_with(new);
+            spellings.are_several |= spellings.first != id;
+            spellings.keys.push(key);
         }
-    });
-    keys_by_composed
-        .retain(|id, keys| keys.len() > 1 || importer.keys.find(id.as_bytes()).is_some());
-    let Some(example) = keys_by_composed.keys().next() else { return Ok(batches) };
+    })?;
+    if by_composed.is_empty() {
+        return Ok(batches);
+    }
+    importer.keys.for_each_hashed(|id, _| {
+        if let Some(spellings) = str::from_utf8(id).ok().and_then(|id| by_composed.get_mut(id)) {
+            spellings.are_several = true;
+        }
+    })?;
+    by_composed.retain(|_, spellings| spellings.are_several);
+    let Some(example) = by_composed.keys().next() else { return Ok(batches) };
     importer.observer.note(&format!(
         "ids such as {} come in more than one Unicode form, which are read as one vertex; \
          --verbatim-ids keeps them apart",
@@ -35,7 +54,7 @@ pub(crate) fn merge_forms(
     ));
 
     let mut new_keys = HashMap::new();
-    for (id, keys) in &keys_by_composed {
+    for (id, Spellings { keys, .. }) in &by_composed {
         let composed = importer.keys.of_text(id)?;
         new_keys.extend(keys.iter().map(|&key| (key, composed)));
     }

@@ -16,6 +16,7 @@ mod preview;
 mod table;
 mod text;
 mod value;
+mod visited;
 mod xml;
 
 pub use cells::Cells;

@@ -21,7 +21,7 @@ use parquet::file::writer::{SerializedFileWriter, SerializedPageWriter, TrackedW
 use parquet::schema::types::{ColumnDescPtr, ColumnPath, Type};
 use pramble_core::pipeline;
 
-use super::table::{ColumnType, Table};
+use super::table::{ColumnType, PlainColumn, Table};
 use super::value::Value;
 
 const ROWS_PER_GROUP: usize = 1 << 17;
@@ -63,7 +63,12 @@ fn properties(table: &Table) -> WriterProperties {
     let mut properties = WriterProperties::builder().set_compression(Compression::SNAPPY);
     for (at, column) in table.columns.iter().enumerate() {
         let path = ColumnPath::from(column.name.as_str());
-        properties = properties.set_column_dictionary_enabled(path, has_few_values(table, at));
+        let repeats = has_few_values(table, at);
+        // Snappy finds nothing to save in floats that differ.
+        if !repeats && matches!(table.column_type(at), ColumnType::Float32 | ColumnType::Float64) {
+            properties = properties.set_column_compression(path.clone(), Compression::UNCOMPRESSED);
+        }
+        properties = properties.set_column_dictionary_enabled(path, repeats);
     }
     properties.build()
 }
@@ -140,6 +145,25 @@ impl<'a> ColumnChunk<'a> {
     }
 
     fn write(self, physical: PhysicalType, writer: ColumnWriter) -> Result<ColumnCloseResult> {
+        let rows = self.rows.clone();
+        match self.table.plain_column(self.column) {
+            Some(PlainColumn::Integers(integers)) => {
+                return write_cells::<Int64Type>(writer, integers[rows].iter().copied().map(Some));
+            }
+            Some(PlainColumn::Reals(reals)) => {
+                return write_cells::<DoubleType>(writer, reals[rows].iter().copied().map(Some));
+            }
+            Some(PlainColumn::Unsigned { numbers, is_distance }) => {
+                let cell =
+                    |&number: &u32| (number < u32::MAX || !is_distance).then_some(number.into());
+                return write_cells::<Int64Type>(writer, numbers[rows].iter().map(cell));
+            }
+            Some(PlainColumn::Vertices { ranks, ids }) => {
+                let cells = ranks[rows].iter().map(|rank| ids.get(rank.index()).copied());
+                return write_cells::<Int64Type>(writer, cells);
+            }
+            Some(PlainColumn::Counts(_)) | None => {}
+        }
         match physical {
             PhysicalType::DOUBLE => self.write_as::<DoubleType>(writer, Value::as_f64),
             PhysicalType::FLOAT => {
@@ -163,18 +187,25 @@ impl<'a> ColumnChunk<'a> {
         writer: ColumnWriter,
         convert: impl Fn(Value<'a>) -> Option<T::T>,
     ) -> Result<ColumnCloseResult> {
-        // Parquet takes only the values that are present, and a level for each row: 0 for null.
-        let mut values = Vec::with_capacity(self.rows.len());
-        let mut definition_levels = Vec::with_capacity(self.rows.len());
-        for row in self.rows {
-            let cell = convert(self.table.value(row, self.column));
-            definition_levels.push(i16::from(cell.is_some()));
-            if let Some(value) = cell {
-                values.push(value);
-            }
-        }
-        let mut writer = get_typed_column_writer::<T>(writer);
-        writer.write_batch(&values, Some(&definition_levels), None)?;
-        Ok(writer.close()?)
+        write_cells::<T>(writer, self.rows.map(|row| convert(self.table.value(row, self.column))))
     }
+}
+
+/// Writes a column chunk whose missing `cells` are null.
+fn write_cells<T: DataType>(
+    writer: ColumnWriter,
+    cells: impl ExactSizeIterator<Item = Option<T::T>>,
+) -> Result<ColumnCloseResult> {
+    // Parquet takes only the values that are present, and a level for each row: 0 for null.
+    let mut values = Vec::with_capacity(cells.len());
+    let mut definition_levels = Vec::with_capacity(cells.len());
+    for cell in cells {
+        definition_levels.push(i16::from(cell.is_some()));
+        if let Some(value) = cell {
+            values.push(value);
+        }
+    }
+    let mut writer = get_typed_column_writer::<T>(writer);
+    writer.write_batch(&values, Some(&definition_levels), None)?;
+    Ok(writer.close()?)
 }

@@ -24,6 +24,7 @@ use pramble_store::{Ids, Store, TextColumn};
 
 use super::cells::Cells;
 use super::value::Value;
+use super::visited::{MOST_MAPPED_BYTES, VisitedIds};
 
 /// The rows that a scan reads before it lets go of their pages.
 const ROWS_PER_CHUNK: usize = 1 << 14;
@@ -44,6 +45,8 @@ pub struct Table<'a> {
     rows: usize,
     /// Whether the cells and ids can all be in memory at once.
     fits_in_memory: bool,
+    /// Present if the ids are too large to leave in memory all that a chunk of rows may name.
+    visited: Option<VisitedIds>,
     /// The last column, if the user asked for it.
     labels: Option<TextColumn<'a>>,
 }
@@ -119,6 +122,8 @@ impl<'a> Table<'a> {
             columns.insert(0, added_column("id"));
         }
 
+        let has_large_ids =
+            !fits_in_memory && graph.catalog().dictionary_bytes() > MOST_MAPPED_BYTES;
         let table = Self {
             columns,
             per_vertex,
@@ -128,6 +133,7 @@ impl<'a> Table<'a> {
             places,
             rows,
             fits_in_memory,
+            visited: has_large_ids.then(VisitedIds::default),
             labels: None,
         };
         table.check_ranks()?;
@@ -228,6 +234,7 @@ impl<'a> Table<'a> {
             return None;
         }
         let integer_ids = if let Ids::Integers(ids) = self.ids { Some(ids) } else { None };
+        let far_ids = integer_ids.filter(|_| self.visited.is_none());
         let Some(declared) = column.checked_sub(1) else {
             return integer_ids.map(PlainColumn::Integers);
         };
@@ -240,10 +247,9 @@ impl<'a> Table<'a> {
                 is_distance: meaning == Meaning::Distance,
             }),
             Element::Float64 => try_cast_slice(bytes).ok().map(PlainColumn::Reals),
-            Element::Vertex | Element::Id => Some(PlainColumn::Vertices {
-                ranks: try_cast_slice(bytes).ok()?,
-                ids: integer_ids?,
-            }),
+            Element::Vertex | Element::Id => {
+                Some(PlainColumn::Vertices { ranks: try_cast_slice(bytes).ok()?, ids: far_ids? })
+            }
             Element::Uint64 if meaning != Meaning::Distance => {
                 try_cast_slice(bytes).ok().map(PlainColumn::Counts)
             }
@@ -279,6 +285,11 @@ impl<'a> Table<'a> {
     /// The user's id that has this rank.
     #[inline(always)]
     pub fn id(&self, rank: Rank) -> Value<'a> {
+        if let Some(visited) = &self.visited
+            && visited.are_many_with(rank)
+        {
+            self.graph.container().release();
+        }
         match self.ids {
             Ids::Integers(ids) => Value::Integer(ids[rank.index()].into()),
             Ids::Numerals(ids) | Ids::Text(ids) => Value::Text(ids.get(rank.index())),

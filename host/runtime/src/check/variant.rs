@@ -23,6 +23,8 @@ pub(super) enum Suspect {
     Threads,
     /// The edges are streamed, a block at a time.
     Stream,
+    /// A phase ends at every save point.
+    Pauses,
     /// The graph is cut into fragments.
     Borders,
     /// The graph is cut into fragments, and several threads run on those.
@@ -71,6 +73,7 @@ impl RunVariant {
         add(Suspect::Batches, 1);
         add(Suspect::Threads, 3);
         add(Suspect::Stream, 1);
+        add(Suspect::Pauses, 1);
         if plugin.description.execution != Execution::WholeGraph {
             add(Suspect::Borders, PARTITIONINGS.len() as u32);
             add(Suspect::ThreadsAtBorders, 1);
@@ -89,7 +92,7 @@ impl RunVariant {
     pub fn and_similar(self) -> Vec<Self> {
         match self.suspect {
             Suspect::Plain => Vec::new(),
-            Suspect::Batches | Suspect::Stream => vec![self],
+            Suspect::Batches | Suspect::Stream | Suspect::Pauses => vec![self],
             Suspect::Threads => (0..9).map(|seed| Self { seed, ..self }).collect(),
             Suspect::Borders | Suspect::ThreadsAtBorders | Suspect::Asynchrony => {
                 let seeds = PARTITIONINGS.len() as u32;
@@ -139,6 +142,10 @@ impl RunVariant {
                 hooks.edge_window = 0;
                 runtime.mode(Mode::Stream)
             }
+            Suspect::Pauses => {
+                hooks.pauses = true;
+                runtime
+            }
             _ => runtime,
         }
     }
@@ -184,6 +191,7 @@ impl fmt::Display for RunVariant {
         match self.suspect {
             Suspect::Batches => write!(out, " --batch-arcs 1"),
             Suspect::Stream => write!(out, " --mode stream --edge-window 0"),
+            Suspect::Pauses => write!(out, " --pauses"),
             _ => Ok(()),
         }
     }
@@ -206,6 +214,10 @@ impl fmt::Display for Suspect {
             Self::Stream => {
                 "depends on the order in which edges are streamed. With two hops, a vertex is \
                  visited once for each span of lists"
+            }
+            Self::Pauses => {
+                "does not go on rightly from a save point. IncEval finds only the kept status, the \
+                 totals and the vertices that were active"
             }
             Self::Asynchrony => {
                 "is not monotone: its answer depends on when messages arrive. Status must only \

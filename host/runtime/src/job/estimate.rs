@@ -5,35 +5,33 @@
 //! no edge is read for them. All sizes here are in bytes.
 
 use anyhow::Result;
-use pramble_core::manifest::{Description, Execution, Rows, Weights};
+use pramble_core::manifest::{Aggregator, Description, Execution, Rows, Status, Weights};
 use pramble_core::sorter::RUN_BYTES;
-use pramble_engine::fixpoint::Border;
 use pramble_engine::schedule::{Footprint, MemoryEstimate};
 use pramble_sandbox::WINDOW_BYTES;
-use pramble_store::{IdsEntry, Layout, Store, Trust};
+use pramble_store::{Layout, Order, Store, Trust};
 
 use super::Job;
 
-/// For each vertex of a subgraph: its id, its number in the store, and an allowance for frontiers,
-/// buckets and the plugin's heaps.
-const STAGED_BYTES_PER_VERTEX: u64 = 4 + 4 + 6;
-
-/// What sorting new edges into lists takes for each owned vertex.
-const SORTING_BYTES_PER_VERTEX: u64 = 12;
-
-/// The share of a plugin's windows that is set aside for frontiers, for each vertex.
+/// An allowance for the frontiers, of three bits a vertex each, which a plugin does not declare.
 const FRONTIER_BYTES_PER_VERTEX: u64 = 2;
 
+/// An allowance for buckets, if the plugin can make any.
+const BUCKET_BYTES_PER_VERTEX: u64 = 6;
+
+/// What new edges may add to each owned vertex of a fragment, beyond the arcs that they replace.
+const GROWTH_BYTES_PER_VERTEX: u64 = 8;
+
 /// The size of the edges in a plugin's view of a store.
-struct ViewSize {
+pub(super) struct ViewSize {
     /// Whether the view has to be written as a store of its own.
     is_derived: bool,
     /// The lists of edges that each vertex has, which is also the number of indexes.
-    indexes: u64,
+    pub indexes: u64,
     /// The arcs in all lists.
     arcs: u64,
     /// The size of a decoded arc: its target, and its weight if the plugin sees one.
-    arc_bytes: u64,
+    pub arc_bytes: u64,
     /// The most arcs that one vertex can have.
     longest_list: u64,
     /// The most arcs that one block of the store can have.
@@ -41,7 +39,7 @@ struct ViewSize {
 }
 
 impl ViewSize {
-    fn of(plugin: &Description, store: &Store) -> Result<Self> {
+    pub fn of(plugin: &Description, store: &Store) -> Result<Self> {
         let view = plugin.view;
         let shards = store.outlines(view.in_edges || view.undirected)?;
         let is_derived = view.undirected && shards.len() > 1;
@@ -71,13 +69,12 @@ impl ViewSize {
 /// Estimates what `job` needs on `store`, with the threads of the current rayon pool.
 ///
 /// `plugin` is the description for the job's mode. The plugin sees at most `edge_window` bytes of
-/// edges at once. `lacks_partition` says whether a branch partition would have to be made.
+/// edges at once.
 pub(crate) fn estimate_memory(
     job: &Job,
     plugin: &Description,
     store: &Store,
     edge_window: u64,
-    lacks_partition: bool,
 ) -> Result<MemoryEstimate> {
     let threads = rayon::current_num_threads() as u64;
     // Each thread has an instance of the plugin, and the driver is one more.
@@ -92,7 +89,6 @@ pub(crate) fn estimate_memory(
     let file_bytes = store.container().file().metadata()?.len();
     let held_store = if store_is_in_memory { file_bytes } else { 0 };
     let dictionary = catalog.dictionary_bytes().min(file_bytes);
-    let integer_ids = if matches!(catalog.ids, IdsEntry::Integers(_)) { 8 * vertices } else { 0 };
 
     // Emitted rows are sorted in runs of a fixed size. Other results have a row for each vertex.
     let emits_rows = plugin.rows == Rows::Emitted;
@@ -103,6 +99,9 @@ pub(crate) fn estimate_memory(
     // A vertex has its status, four bytes in each index, and four for the rank of its id.
     let mapped_per_vertex = plugin.status_bytes() as u64 + 4 * (view.indexes + 1);
     let heaps_per_vertex = u64::from(plugin.workspace.heap_bytes_per_vertex) * instances;
+    let buckets_per_vertex = if plugin.uses_buckets { BUCKET_BYTES_PER_VERTEX } else { 0 };
+    let per_vertex =
+        mapped_per_vertex + heaps_per_vertex + FRONTIER_BYTES_PER_VERTEX + buckets_per_vertex;
     let per_id = 8 * vertices * job.per_id_arrays();
     let workspace = match plugin.workspace.bytes(vertices, view.arcs / view.indexes) {
         Ok(bytes) => bytes,
@@ -120,54 +119,47 @@ pub(crate) fn estimate_memory(
         vertices,
         arcs: view.arcs,
         threads,
-        per_vertex: mapped_per_vertex + heaps_per_vertex,
+        per_vertex,
+        kept_per_vertex: status_bytes(plugin, |status| status.kept),
         workspace,
         result: dictionary + columns,
-        text: dictionary.saturating_sub(integer_ids),
         held: per_id + sorting_rows + held_store,
         edges: view.arcs * view.arc_bytes,
         edges_are_held: store_is_in_memory && !view.is_derived,
         window,
         largest_block: view.largest_block * view.arc_bytes,
         longest_list: view.longest_list,
-        derives_view: view.is_derived,
-        lacks_partition,
-        footprint: runs_on_fragments.then(|| footprint(plugin, vertices, &view, heaps_per_vertex)),
-        border_per_vertex: Border::bytes_per_vertex(plugin),
+        footprint: runs_on_fragments.then(|| footprint(plugin, vertices, &view, per_vertex)),
+        per_hub: 4 + status_bytes(plugin, |status| status.aggregator.is_some()),
+        has_hubs_first: store.order() == Order::Degree || !plugin.view.any_order,
         mutates: plugin.mutation.is_some(),
     })
 }
 
-/// What each arc and vertex of a fragment takes: while it is only held in memory, and while it is
-/// staged for the plugin.
+/// The bytes of a vertex's entries in those status arrays that `counts` accepts.
+pub(super) fn status_bytes(plugin: &Description, counts: impl Fn(&Status) -> bool) -> u64 {
+    plugin.status.iter().filter(|status| counts(status)).map(|status| status.width() as u64).sum()
+}
+
+/// What each arc and vertex of a fragment takes, if a vertex of the whole graph takes `per_vertex`.
 fn footprint(
     plugin: &Description,
     all_vertices: u64,
     view: &ViewSize,
-    heaps_per_vertex: u64,
+    per_vertex: u64,
 ) -> Footprint {
     // The weights of a graph that the plugin changes take eight bytes, however they were stored.
     let mutates = plugin.mutation.is_some();
     let has_wide_weights = mutates && plugin.view.weights != Weights::Ignored;
     let arc_bytes = if has_wide_weights { 4 + 8 } else { view.arc_bytes };
-    // New edges are taken to be no more than the old, whose place they get once they are sorted.
-    let copies_of_edges = if mutates { 2 } else { 1 };
 
-    let index_bytes = 4 * view.indexes;
-    let kept_status = plugin.status.iter().filter(|status| status.kept);
-    let kept_status_bytes: u64 = kept_status.map(|status| status.element.width() as u64).sum();
-
+    // A vertex also has its number in the store, and the entries that it last shared.
+    let per_vertex = per_vertex + 4 + u64::from(plugin.workspace.bytes_per_vertex);
+    let published = status_bytes(plugin, |status| status.aggregator == Some(Aggregator::Owner));
     Footprint {
         all_vertices,
-        held_arc: arc_bytes,
-        held_vertex: index_bytes + kept_status_bytes,
-        staged_arc: copies_of_edges * arc_bytes
-            + u64::from(plugin.workspace.bits_per_arc.div_ceil(8)),
-        staged_vertex: STAGED_BYTES_PER_VERTEX
-            + index_bytes
-            + plugin.status_bytes() as u64
-            + u64::from(plugin.workspace.bytes_per_vertex)
-            + heaps_per_vertex,
-        staged_owned: if mutates { SORTING_BYTES_PER_VERTEX } else { 0 },
+        arc: arc_bytes + u64::from(plugin.workspace.bits_per_arc.div_ceil(8)),
+        owned: per_vertex + published + if mutates { GROWTH_BYTES_PER_VERTEX } else { 0 },
+        mirror: per_vertex + status_bytes(plugin, |status| status.aggregator.is_some()),
     }
 }

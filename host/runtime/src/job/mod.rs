@@ -7,12 +7,14 @@
 //! | [`estimate`] | How much memory the job needs, from which the engine makes its [`plan`] |
 //! | [`view`] | The graph as the plugin needs to see it |
 //! | [`prepare`] | The store that the job runs on, and where that is cut into blocks |
+//! | [`release_one`] | How release 0.1.0 would have cut it, to resume a run that it saved |
 
 pub(crate) mod arguments;
 pub(crate) mod estimate;
 mod per_id;
 pub(crate) mod plan;
 pub(crate) mod prepare;
+pub(crate) mod release_one;
 mod view;
 
 use std::path::PathBuf;
@@ -20,6 +22,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use pramble_core::manifest::{Description, Value, Weights};
 use pramble_core::progress::Observer;
+use pramble_engine::fixpoint::Checkpoint;
 use pramble_engine::schedule::Mode;
 use pramble_store::Store;
 
@@ -50,7 +53,7 @@ impl Plugin {
 }
 
 impl Job<'_> {
-    /// Saves the job in `folder` between rounds, and resumes it from there if it was cut short.
+    /// Saves the job in `folder` now and then, and resumes it from there if it was cut short.
     ///
     /// The checkpoint stays until it is [discarded](crate::Outcome::discard_checkpoint).
     pub fn checkpoint(self, folder: impl Into<PathBuf>) -> Self {
@@ -87,6 +90,11 @@ impl Job<'_> {
         } else if graph.has_chosen_weights {
             observer.note(&format!("`{name}` uses no weights, so --weight-column has no effect"));
         }
+    }
+
+    /// The run that the job's checkpoint has, if any. The plugin's `description` helps to read it.
+    pub(crate) fn saved_run(&self, description: &Description, graph: &Store) -> Option<Checkpoint> {
+        Checkpoint::saved_in(self.checkpoint_folder.as_deref()?, description, graph.vertices())
     }
 
     /// The values that the parameters have on `graph`.

@@ -3,21 +3,20 @@
 //! Stores may be derived on the way, each from the one before:
 //!
 //! ```text
-//! the graph's store --> renumbered by a branch partition --> undirected --> in degree order
+//! the graph's store --> renumbered by the partitioner --> undirected --> in degree order
 //! ```
 //!
-//! A branch partition renumbers the vertices so that each of its blocks is a range. So with either
+//! A branch partition renumbers the vertices so that each of its blocks is a range. So with any
 //! partitioner, the blocks are described by *cuts*: the vertex numbers at which they start.
 
 use anyhow::Result;
-use pramble_core::error::fail;
 use pramble_core::manifest::Description;
 use pramble_core::shared_file;
-use pramble_engine::fixpoint::Identity;
+use pramble_engine::fixpoint::{Checkpoint, Identity};
 use pramble_engine::schedule::{
-    BLOCKS_PER_SUBGRAPH, BlockSize, Footprint, MemoryPlan, Partitioner, PlanOptions,
+    BLOCKS_PER_SUBGRAPH, BlockSize, Footprint, MemoryPlan, Mode, Partitioner, PlanOptions, Strategy,
 };
-use pramble_store::partition::range::{RangeSize, Ranges};
+use pramble_store::partition::range::Ranges;
 use pramble_store::{Store, partition};
 use sha2::{Digest, Sha256};
 
@@ -26,26 +25,6 @@ use super::view;
 use crate::graph::Graph;
 use crate::graph::load::LoadContext;
 use crate::plugin::Plugin;
-
-/// The most subgraphs that a user may ask for. Scheduling takes time in the square of the number
-/// of blocks.
-const MAX_SUBGRAPHS: u32 = 1024;
-
-/// The branch partition that an earlier run left beside the graph's store, if `options` ask for
-/// one and it suits them. Fails if they ask for an impossible number of subgraphs.
-pub(crate) fn kept_partition(graph: &Graph, options: PlanOptions) -> Result<Option<Store>> {
-    if let Some(count) = options.subgraphs
-        && !(1..=MAX_SUBGRAPHS).contains(&count)
-    {
-        fail!(Usage, "--subgraphs must be between 1 and {MAX_SUBGRAPHS}, not {count}");
-    }
-    if options.partitioner != Partitioner::Branch {
-        return Ok(None);
-    }
-
-    let blocks = options.subgraphs.map(|count| count * BLOCKS_PER_SUBGRAPH);
-    Ok(graph.path.as_deref().and_then(|path| partition::find_kept(graph.store(), path, blocks)))
-}
 
 /// A graph in the form that one job runs on.
 pub(crate) struct PreparedStore<'a> {
@@ -75,12 +54,19 @@ impl<'a> PreparedStore<'a> {
         if plan.footprint.is_some() && options.partitioner == Partitioner::Branch {
             prepared.partition_by_branches(plan, options, context)?;
         }
+        if matches!(plan.strategy, Strategy::Subgraphs(_))
+            && options.partitioner == Partitioner::Auto
+            && plugin.view.any_order
+            && let Some(copy) =
+                partition::with_locality(graph.store(), plan.spare, context.observer)?
+        {
+            prepared.is_renumbered = true;
+            prepared.adopt(copy);
+        }
         if let Some(view) = view::derive(prepared.store(), plugin, plan.mode(), context)? {
             prepared.adopt(view);
         }
-        if let Some(footprint) = plan.footprint {
-            prepared.cuts = prepared.cuts_that_fit(plugin, plan, footprint)?;
-        }
+        prepared.cut(plugin, plan, options)?;
 
         graph.store().container().release_pages();
         Ok(prepared)
@@ -97,14 +83,13 @@ impl<'a> PreparedStore<'a> {
         &mut self,
         plugin: &Description,
         plan: &MemoryPlan,
+        options: PlanOptions,
         context: LoadContext,
     ) -> Result<()> {
         self.adopt(view::in_degree_order(self.store(), context)?);
         self.is_renumbered = true;
         self.cuts.clear();
-        if let Some(footprint) = plan.footprint {
-            self.cuts = self.cuts_that_fit(plugin, plan, footprint)?;
-        }
+        self.cut(plugin, plan, options)?;
         self.graph.store().container().release_pages();
         Ok(())
     }
@@ -133,6 +118,23 @@ impl<'a> PreparedStore<'a> {
         Ok(Identity { graph, plugin, parameters, layout })
     }
 
+    /// Whether this is the store that a `saved` run had. If so, it takes that run's cuts, which may
+    /// have come from another budget or release.
+    pub fn resumes(
+        &mut self,
+        saved: &Checkpoint,
+        plugin: &Plugin,
+        arguments: &ResolvedArguments,
+    ) -> Result<bool> {
+        let saved_cuts = saved.cuts.clone().filter(|_| !self.cuts.is_empty());
+        let own_cuts = saved_cuts.map(|cuts| std::mem::replace(&mut self.cuts, cuts));
+        let is_same = self.identity(plugin, arguments)? == saved.identity;
+        if let Some(cuts) = own_cuts.filter(|_| !is_same) {
+            self.cuts = cuts;
+        }
+        Ok(is_same)
+    }
+
     /// Goes over to the store and the cuts of a branch partition, which is made unless one is kept.
     fn partition_by_branches(
         &mut self,
@@ -142,7 +144,8 @@ impl<'a> PreparedStore<'a> {
     ) -> Result<()> {
         let store = self.graph.store();
         let path = self.graph.path.as_deref();
-        let partitioned = match kept_partition(self.graph, options)? {
+        let blocks = options.subgraphs.map(|count| count * BLOCKS_PER_SUBGRAPH);
+        let partitioned = match path.and_then(|path| partition::find_kept(store, path, blocks)) {
             Some(kept) => kept,
             None => partition::by_branches(store, path, plan.blocks, plan.spare, context.observer)?,
         };
@@ -155,28 +158,27 @@ impl<'a> PreparedStore<'a> {
         Ok(())
     }
 
-    /// Starts from the cuts of the branch partition, or else from ranges of even size, and cuts
-    /// further wherever a block would take more memory than `plan` allows.
-    fn cuts_that_fit(
-        &self,
-        plugin: &Description,
-        plan: &MemoryPlan,
-        footprint: Footprint,
-    ) -> Result<Vec<u32>> {
+    /// Cuts the store into ranges of even size, unless a branch partition has cut it. A run by
+    /// subgraph starts from one range unless the user asked for more, since the engine cuts further.
+    fn cut(&mut self, plugin: &Description, plan: &MemoryPlan, options: PlanOptions) -> Result<()> {
+        let is_cut = plan.footprint.is_some() || plan.mode() == Mode::Subgraph;
+        if !is_cut || !self.cuts.is_empty() {
+            return Ok(());
+        }
         let store = self.store();
-        let ranges = Ranges { store, shards: &store.shards(plugin.view.in_edges)? };
-        let memory = |footprint: Footprint, range: RangeSize| {
-            footprint.total(BlockSize::at_worst(range.vertices, range.arcs))
+        let has_count = options.subgraphs.is_some() || matches!(plan.strategy, Strategy::Spread(_));
+        self.cuts = match plan.footprint.filter(|_| has_count) {
+            Some(footprint) => {
+                // Without a cap on the mirrors, memory grows in proportion to the range.
+                let linear = Footprint { all_vertices: u64::MAX, ..footprint };
+                let ranges = Ranges { store, shards: &store.shards(plugin.view.in_edges)? };
+                ranges.even(plan.blocks, |range| {
+                    linear.of(BlockSize::at_worst(range.vertices, range.arcs))
+                })
+            }
+            None => vec![0, store.vertices()],
         };
-
-        let cuts = if !self.cuts.is_empty() {
-            self.cuts.clone()
-        } else {
-            // Without a cap on the mirrors, memory grows in proportion to the range.
-            let linear = Footprint { all_vertices: u64::MAX, ..footprint };
-            ranges.even(plan.blocks, |range| memory(linear, range))
-        };
-        Ok(ranges.within(&cuts, |range| memory(footprint, range) <= plan.max_block_bytes))
+        Ok(())
     }
 
     /// Makes `store` the one to run on. It inherits the low-memory mode of the graph's own.

@@ -18,10 +18,10 @@ use crate::process::execute::{Outlets, execute};
 use crate::process::protocol::{PluginReply, PluginRequest};
 use crate::process::ulimits::blame_size_limits;
 
-/// The most pools of threads in a sandbox process: its own, and one for each executor.
-const MAX_THREAD_POOLS: usize = 6;
+/// The most pools of threads in a sandbox process: its own, that of its workers, and a pipeline.
+const MAX_THREAD_POOLS: usize = 3;
 
-/// An allowance for the threads outside those pools, such as the ones that move blocks.
+/// An allowance for the threads outside those pools, such as the one that reports progress.
 const SPARE_THREADS: usize = 16;
 
 impl Runtime {

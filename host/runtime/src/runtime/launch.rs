@@ -11,7 +11,9 @@ use anyhow::{Context, Result, bail};
 use pramble_core::error::fail;
 use pramble_core::machine::scratch_folder;
 use pramble_engine::fixpoint::{Checkpoint, Identity, Input, Task};
+use pramble_engine::schedule::{Partitioner, Strategy};
 use pramble_formats::write::Cells;
+use pramble_store::Version;
 
 use super::Runtime;
 use crate::cluster::JobFingerprint;
@@ -92,8 +94,9 @@ impl Runtime {
         let plugin = job.plugin;
         let started = Instant::now();
 
-        let saved = job.checkpoint_folder.as_deref().and_then(Checkpoint::saved_in);
-        let saved_graph = self.graph_as_saved(graph, saved.as_ref())?;
+        let saved = job.saved_run(&plugin.description, graph.store());
+        let saved_graph =
+            self.graph_as_saved(graph, saved.as_ref().map(|saved| &saved.identity))?;
         let running_on = saved_graph.as_ref().unwrap_or(graph);
 
         let plan = self.plan(job, running_on)?;
@@ -101,15 +104,25 @@ impl Runtime {
         let description = &job.description_for(plan.mode())?;
         let prepared = self.in_thread_pool(|context| {
             job.note_ignored_weights(description, graph, context.observer);
-            let options = self.plan_options();
+            let mut options = self.plan_options();
+            // A run that release 0.1.0 saved was cut into plain ranges.
+            if options.partitioner == Partitioner::Auto
+                && job.checkpoint_folder.is_some()
+                && running_on.store().version() == Version::One
+            {
+                options.partitioner = Partitioner::Range;
+            }
             let mut prepared =
                 PreparedStore::new(running_on, description, &plan.0, options, context)?;
             // Release 0.1.0 did not always keep the promise of degree order. A run that it saved
             // resumes in the order that it had.
-            let resumes_as_it_is =
-                saved.is_some() && saved == Some(prepared.identity(plugin, &arguments)?);
-            if !resumes_as_it_is && prepared.lacks_promised_order(description)? {
-                prepared.order_by_degree(description, &plan.0, context)?;
+            let resumes = |prepared: &mut PreparedStore| match &saved {
+                Some(saved) => prepared.resumes(saved, plugin, &arguments),
+                None => Ok(false),
+            };
+            if !resumes(&mut prepared)? && prepared.lacks_promised_order(description)? {
+                prepared.order_by_degree(description, &plan.0, options, context)?;
+                resumes(&mut prepared)?;
             }
             Ok(prepared)
         })?;
@@ -117,7 +130,11 @@ impl Runtime {
         // The identity takes digests of whole files, so it is worked out only where it is needed.
         let identity = || prepared.identity(plugin, &arguments);
         let checkpoint = match &job.checkpoint_folder {
-            Some(folder) => Some(Checkpoint { folder: folder.clone(), identity: identity()? }),
+            Some(folder) => {
+                let by_subgraph = matches!(plan.0.strategy, Strategy::Subgraphs(_));
+                let cuts = by_subgraph.then(|| prepared.cuts.clone());
+                Some(Checkpoint { folder: folder.clone(), identity: identity()?, cuts })
+            }
             None => None,
         };
 

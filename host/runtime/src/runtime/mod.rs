@@ -206,6 +206,7 @@ impl Runtime {
             budget: self.memory,
             partitioner: self.partitioner,
             subgraphs: self.subgraphs,
+            resumes_by_subgraph: None,
             granularity: self.granularity,
             processes: self.peers.as_ref().map_or(self.processes, |peers| peers.processes()),
             local_processes: if self.peers.is_some() { 1 } else { self.processes },

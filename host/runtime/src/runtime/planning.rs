@@ -6,6 +6,7 @@
 use anyhow::Result;
 use pramble_core::error::fail;
 use pramble_engine::schedule::{MemoryPlan, Mode, PlanOptions};
+use pramble_store::Version;
 
 use super::Runtime;
 use crate::cluster::MAX_LOCAL_PROCESSES;
@@ -13,11 +14,15 @@ use crate::graph::Graph;
 use crate::job::Job;
 use crate::job::estimate::estimate_memory;
 use crate::job::plan::Plan;
-use crate::job::prepare::kept_partition;
+use crate::job::release_one;
 
 /// A store enters low-memory mode if eight bytes for each vertex take more than one part in this
 /// many of the budget. Its index and ids are then not left in memory.
 const LOW_MEMORY_DIVISOR: u64 = 16;
+
+/// The most subgraphs that a user may ask for. Scheduling takes time in the square of the number
+/// of blocks.
+const MAX_SUBGRAPHS: u32 = 1024;
 
 impl Runtime {
     /// How a job would run on a graph.
@@ -37,8 +42,10 @@ impl Runtime {
 
     fn make_plan(&self, job: &Job, graph: &Graph) -> Result<Plan> {
         let store = graph.store();
-        let options = self.plan_options();
         let description = &job.description_for(self.mode)?;
+        let resumes_by_subgraph =
+            job.saved_run(description, store).map(|saved| saved.cuts.is_some());
+        let options = PlanOptions { resumes_by_subgraph, ..self.plan_options() };
         graph.check_weights_are_whole(description)?;
         self.check_settings(job, options)?;
 
@@ -48,10 +55,16 @@ impl Runtime {
 
         // The estimate counts the threads of the pool that it is made in.
         self.in_thread_pool(|_| {
-            let lacks_partition = kept_partition(graph, options)?.is_none();
             let edge_window = self.hooks.edge_window.into();
-            let estimate = estimate_memory(job, description, store, edge_window, lacks_partition)?;
-            MemoryPlan::new(estimate, options).map(Plan)
+            let estimate = estimate_memory(job, description, store, edge_window)?;
+            let mut plan = MemoryPlan::new(estimate, options)?;
+            if resumes_by_subgraph == Some(true)
+                && store.version() == Version::One
+                && options.subgraphs.is_none()
+            {
+                plan.blocks = release_one::blocks(description, store, &estimate, self.memory)?;
+            }
+            Ok(Plan(plan))
         })
     }
 
@@ -60,6 +73,11 @@ impl Runtime {
         let is_cluster = options.processes > 1;
         let needs_workers = is_cluster || self.mode == Mode::Async;
 
+        if let Some(count) = self.subgraphs
+            && !(1..=MAX_SUBGRAPHS).contains(&count)
+        {
+            fail!(Usage, "--subgraphs must be between 1 and {MAX_SUBGRAPHS}, not {count}");
+        }
         if !(1..=MAX_LOCAL_PROCESSES).contains(&self.processes) {
             fail!(
                 Usage,

@@ -1,12 +1,12 @@
 //! Shares an import's memory among its parts.
 //!
 //! ```text
-//! | overhead | ids and arrays over the vertices | spool | thread | thread | ... |
+//! | overhead | ids, or a window of a table      | spool | thread | thread | ... |
 //!            |<------ half of the usable ------>|<------- the other half ------>|
 //! ```
 //!
 //! A thread's share holds a chunk of text while the input is read, and later a run or a bucket of
-//! arcs. An import that cannot keep within its shares stops, and says how much memory it needs.
+//! arcs. A list is never split, so an import whose largest does not fit says how much memory it needs.
 //!
 //! Between the sort and the renumbering, the order of the vertices is computed. The spool is empty
 //! then and the threads need little, so its arrays may take most of the other half as well.
@@ -21,8 +21,14 @@ const OVERHEAD_BYTES: u64 = 24 << 20;
 /// What a thread needs at least, for its chunk of text or its bucket.
 const THREAD_BYTES: u64 = 4 << 20;
 
-/// The most that the arrays over the vertices take together, for each vertex.
+/// What a vertex that a header declares is reckoned to take.
 const BYTES_PER_VERTEX: u64 = 20;
+
+/// So many small integer ids may be their own keys, even if they need several windows.
+const WINDOWED_DIRECT_KEYS: u64 = 1 << 27;
+
+/// A smaller read of a run would cost more than its bytes.
+const LEAST_RUN_CHUNK: u64 = 4 << 10;
 
 /// Buckets are numbered by a u16.
 const MAX_BUCKETS: u64 = 1 << 15;
@@ -33,19 +39,6 @@ pub(super) struct ImportBudget {
     /// The bytes that are left after the overhead.
     usable: u64,
     threads: u64,
-}
-
-/// What a graph's ids take.
-#[derive(Clone, Copy)]
-pub(super) struct IdSizes {
-    /// The number of vertices.
-    pub vertices: u64,
-    /// The memory of their labels.
-    pub label_bytes: u64,
-    /// The memory of the ids that are hashed.
-    pub hashed_bytes: u64,
-    /// With so many [direct keys](ImportBudget::direct_keys), no id would be hashed.
-    pub direct_keys: Option<u64>,
 }
 
 /// What a graph's edges take.
@@ -94,24 +87,40 @@ impl ImportBudget {
         (self.thread_bytes() / 16).clamp(1 << 18, 1 << 21) as usize
     }
 
-    /// The most small integer ids that may index arrays directly.
+    /// The most small integer ids that may be their own keys.
     pub fn direct_keys(self) -> u64 {
-        self.usable / 32
+        (self.usable / 32).max(self.usable.min(WINDOWED_DIRECT_KEYS))
+    }
+
+    /// The memory for hashed ids.
+    pub fn dictionary_bytes(self) -> u64 {
+        self.usable / 2
+    }
+
+    /// The size of the chunks of so many `runs` of ids, each of which has a few in memory.
+    pub fn run_chunk_bytes(self, runs: usize) -> usize {
+        (self.usable / 16 / runs.max(1) as u64).max(LEAST_RUN_CHUNK) as usize
+    }
+
+    /// The entries of a table that are in memory at once.
+    pub fn window_size(self) -> usize {
+        (self.usable / 4 / size_of::<u32>() as u64) as usize
     }
 
     /// How many threads can each have an array with a count for so many `keys`.
     pub fn count_arrays(self, keys: usize) -> usize {
-        (self.usable / 4 / (4 * keys as u64).max(1)).clamp(1, self.threads) as usize
+        (2 * self.window_size() / keys.max(1)).clamp(1, self.threads as usize)
     }
 
-    /// Whether so many `vertices` fit beside `id_bytes` of dictionary.
-    pub fn holds_vertices(self, vertices: u64, id_bytes: u64) -> bool {
-        vertices * BYTES_PER_VERTEX + id_bytes <= self.usable / 2
+    /// The memory for computing an order.
+    pub fn ordering_bytes(self) -> u64 {
+        self.usable
     }
 
     /// Refuses the `vertices` that a header declares, if they do not fit beside `id_bytes`.
     pub fn check_declared(self, vertices: u64, id_bytes: u64) -> Result<()> {
-        match self.least_memory(|budget| budget.holds_vertices(vertices, id_bytes)) {
+        let bytes = vertices * BYTES_PER_VERTEX + id_bytes;
+        match self.least_memory(|budget| bytes <= budget.usable / 2) {
             Some(least) => {
                 fail!(Limit, "{vertices} vertices need --memory {} at least", size(least))
             }
@@ -119,28 +128,20 @@ impl ImportBudget {
         }
     }
 
-    /// Refuses a graph that does not fit, and names a budget in which all of its import does.
-    pub fn check_graph(self, ids: IdSizes, edges: EdgeSizes) -> Result<()> {
-        let fits = |budget: Self| {
-            // A larger budget may let the hashed ids index arrays directly.
-            let is_larger = budget.usable > self.usable;
-            let are_direct =
-                is_larger && ids.direct_keys.is_some_and(|keys| keys <= budget.direct_keys());
-            let id_bytes = ids.label_bytes + if are_direct { 0 } else { ids.hashed_bytes };
-            budget.holds_vertices(ids.vertices, id_bytes)
-                && budget.sort_sizes(ids.vertices, edges).is_some()
-        };
-        match self.least_memory(fits) {
-            Some(least) => fail!(
-                Limit,
-                "about {} vertices need --memory {} at least, to sort {} edges on {} threads",
-                ids.vertices,
-                size(least),
-                edges.count,
-                self.threads
-            ),
-            None => Ok(()),
+    /// Sizes for sorting the edges. If they cannot be sorted, it names a budget in which they can.
+    pub fn sort_sizes(self, vertices: u64, edges: EdgeSizes) -> Result<SortSizes> {
+        if let Some(sizes) = self.try_sort_sizes(vertices, edges) {
+            return Ok(sizes);
         }
+        let least = self.least_memory(|budget| budget.try_sort_sizes(vertices, edges).is_some());
+        fail!(
+            Limit,
+            "these vertices need --memory {} at least, or fewer --threads, to sort {} edges, of \
+             which {} meet at one vertex",
+            size(least.unwrap_or_default()),
+            edges.count,
+            edges.most_ends
+        )
     }
 
     /// The least memory, in whole mebibytes, whose budget `fits`, unless this one does.
@@ -156,7 +157,7 @@ impl ImportBudget {
     }
 
     /// Sizes for sorting the edges, unless they cannot be sorted within the budget.
-    pub fn sort_sizes(self, vertices: u64, edges: EdgeSizes) -> Option<SortSizes> {
+    fn try_sort_sizes(self, vertices: u64, edges: EdgeSizes) -> Option<SortSizes> {
         let EdgeSizes { count: edges, most_ends, arc_bytes } = edges;
         // An arc is in memory twice while it is sorted, and the allocator keeps as much again.
         let bytes_per_arc = 4 * arc_bytes as u64;

@@ -6,7 +6,7 @@
 use anyhow::Result;
 use pramble_core::spool::{Spool, Spooled};
 
-use super::keys::Key;
+use super::dictionary::Key;
 use crate::weights::WeightType;
 
 /// Edges as a reader found them.

@@ -4,19 +4,20 @@ use std::fs::File;
 use std::path::PathBuf;
 use std::sync::Mutex;
 
-use anyhow::{Result, ensure};
-use pramble_core::error::ErrorKind;
+use anyhow::Result;
 use pramble_core::os;
 use pramble_core::progress::Observer;
 use pramble_core::spool::Spool;
 use rayon::prelude::*;
 
-use super::budget::{EdgeSizes, ImportBudget};
+use super::budget::ImportBudget;
+use super::counts::EndCounter;
+use super::dictionary::Key;
 use super::edges::{BatchWeights, EdgeBatch, SpooledEdges};
-use super::keys::{Key, Keys};
-use super::labels::{BYTES_PER_LABEL, Labels};
+use super::keys::Keys;
+use super::labels::Labels;
 use super::numbering::Numbering;
-use super::shards::{RecordKind, ShardSorter};
+use super::shards::ShardSorter;
 use super::sort::Duplicates;
 use crate::container::Trust;
 use crate::format::Version;
@@ -24,8 +25,11 @@ use crate::order::choose::choose;
 use crate::order::degree::by_edge_ends;
 use crate::order::kind::Order;
 use crate::order::permutation::Permutation;
-use crate::order::renumber::{Renumbered, Workspace};
+use crate::order::renumber::Renumbered;
+use crate::order::workspace::Workspace;
+use crate::series::Series;
 use crate::store::Store;
+use crate::table::Windows;
 use crate::weights::NarrowWeights;
 use crate::writer::{Layout, StoreWriter};
 
@@ -75,7 +79,7 @@ impl<'a> Importer<'a> {
     ) -> Result<Self> {
         let budget = ImportBudget::new(memory, rayon::current_num_threads())?;
         Ok(Self {
-            keys: Keys::new(budget, input_bytes),
+            keys: Keys::new(budget, input_bytes, scratch.clone()),
             observer,
             labels: Mutex::default(),
             budget,
@@ -168,7 +172,7 @@ impl<'a> Importer<'a> {
         batches: Vec<SpooledEdges>,
         new_key: impl Fn(Key) -> Key + Sync,
     ) -> Result<Vec<SpooledEdges>> {
-        self.labels.lock().unwrap().rekey(&new_key);
+        self.labels.lock().unwrap().rekey(&new_key, &self.spool)?;
         let rekey = |batch: SpooledEdges| {
             let declared = self.spool.take(batch.declared)?.into_iter().map(&new_key);
             let declared = self.spool.put(declared.collect())?;
@@ -182,13 +186,16 @@ impl<'a> Importer<'a> {
     }
 
     /// Labels a vertex, unless the label is empty.
-    pub fn label(&self, key: Key, label: &str) {
-        if !label.is_empty() {
-            self.keys.charge(BYTES_PER_LABEL + 2 * label.len() as u64);
-            if !self.keys.is_over_budget() {
-                self.labels.lock().unwrap().push(key, label);
-            }
+    ///
+    /// # Errors
+    ///
+    /// Fails if the scratch file cannot be written.
+    pub fn label(&self, key: Key, label: &str) -> Result<()> {
+        if label.is_empty() {
+            return Ok(());
         }
+        self.keys.note_used(&[key]);
+        self.labels.lock().unwrap().push(key, label, &self.spool)
     }
 
     /// Writes the graph of `batches`, which are in the order of the input, to `file`. That must
@@ -199,19 +206,33 @@ impl<'a> Importer<'a> {
     /// Fails if the graph cannot be sorted within the budget, if a vertex has two labels, if
     /// parallel edges add up to infinity, or if `file` or the scratch file cannot be written.
     pub fn write(self, batches: Vec<SpooledEdges>, shape: Shape, file: &File) -> Result<()> {
-        let counts = self.count_ends(&batches)?;
-        self.check_budget(&batches, &counts, shape.duplicates)?;
-
         let Self { keys, observer, labels, budget, spool, scratch } = self;
         let Shape { directed, duplicates, layout, order, is_one_off } = shape;
+        let dictionary = keys.into_dictionary()?;
+        os::trim_heap();
+        let windows = Windows { size: budget.window_size(), spool: &spool };
+        let counter = EndCounter { positions: dictionary.positions, windows, budget, observer };
+        let counts = counter.count(&batches)?;
+
         let mut writer = StoreWriter::new(file, layout, &spool)?;
+        let mut numbering =
+            Numbering::new(dictionary, counts, budget, &spool, observer, &mut writer)?;
+        os::trim_heap();
         let labels = labels.into_inner().unwrap();
-        let numbering = Numbering::new(keys, labels, counts, observer, &mut writer)?;
+        let labels = labels.write(&numbering, budget.dictionary_bytes(), &spool, &mut writer)?;
         let after_ids = writer.bookmark();
-        let fixed_order = (layout.version == Version::One).then(|| by_edge_ends(&numbering.ends));
+
+        let mut fixed_order = None;
+        if layout.version == Version::One {
+            let ends = std::mem::replace(&mut numbering.ends, Series::new(&spool));
+            let ends = ends.into_chunks().collect::<Result<Vec<_>>>()?.concat();
+            numbering.ends.extend(&[&ends])?;
+            fixed_order = Some(by_edge_ends(&ends));
+        }
 
         let sorter = ShardSorter { spool: &spool, observer, budget, directed, duplicates };
         let mut catalog = sorter.write_shards(batches, numbering, &mut writer)?;
+        catalog.labels = labels;
         writer.finish(&catalog)?;
         drop(spool);
         if order == Order::File && fixed_order.is_none() {
@@ -222,9 +243,10 @@ impl<'a> Importer<'a> {
         observer.stage("ordering", None);
         os::trim_heap();
         let draft = Store::open(file.try_clone()?, "the new store", Trust::Fresh)?;
+        let workspace = Workspace::within(budget.ordering_bytes(), &draft, scratch);
         let (order, permutation) = match fixed_order {
-            Some(old_of_new) => (None, Permutation::new(old_of_new)?),
-            None => match choose(&draft, order, is_one_off)? {
+            Some(old_of_new) => (None, Permutation::new(&old_of_new, &workspace)?),
+            None => match choose(&draft, order, is_one_off, &workspace, observer)? {
                 Some(chosen) => (Some(chosen.order), chosen.permutation),
                 None => return Ok(()),
             },
@@ -232,8 +254,6 @@ impl<'a> Importer<'a> {
 
         observer.stage("renumbering", None);
         os::trim_heap();
-        let spool = Spool::new(budget.spool_bytes(), scratch);
-        let workspace = Workspace { spool, thread_bytes: budget.thread_bytes() };
         let renumbered = Renumbered::scatter(&draft, permutation, &workspace)?;
         // A file must not change while a store maps it.
         drop(draft);
@@ -244,62 +264,4 @@ impl<'a> Importer<'a> {
         catalog.order = order;
         writer.finish(&catalog)
     }
-
-    /// Refuses a graph that does not fit. `counts` is what [`Self::count_ends`] gives.
-    fn check_budget(
-        &self,
-        batches: &[SpooledEdges],
-        counts: &[u32],
-        duplicates: Duplicates,
-    ) -> Result<()> {
-        let in_use = counts.iter().filter(|&&count| count > 0).count() as u64;
-        // The first key has the ends of all ids that were only counted.
-        let true_counts = counts.iter().skip(self.keys.is_over_budget().into());
-        let edges = EdgeSizes {
-            count: batches.iter().map(SpooledEdges::edges).sum(),
-            most_ends: true_counts.max().map_or(0, |count| count.saturating_sub(1)),
-            arc_bytes: RecordKind::of(batches, duplicates).bytes(),
-        };
-        self.budget.check_graph(self.keys.sizes(in_use), edges)?;
-        ensure!(!self.keys.is_over_budget(), ErrorKind::Limit.error("the ids need more --memory"));
-        Ok(())
-    }
-
-    /// For each key: zero if it is no vertex, and otherwise one more than the edge ends there.
-    /// The extra one tells a vertex without edges from a key that is not in use.
-    fn count_ends(&self, batches: &[SpooledEdges]) -> Result<Vec<u32>> {
-        self.observer.stage("counting", Some(batches.iter().map(SpooledEdges::edges).sum()));
-
-        // Plain additions to an array for each thread are several times faster than atomic ones.
-        let arrays = self.budget.count_arrays(self.keys.end());
-        let shares = batches.par_chunks(batches.len().div_ceil(arrays).max(1));
-        let total = shares
-            .map(|share| self.count_ends_serially(share))
-            .try_reduce_with(|total, counts| Ok(add_counts(total, counts)));
-        total.unwrap_or_else(|| Ok(vec![0; self.keys.end()]))
-    }
-
-    fn count_ends_serially(&self, batches: &[SpooledEdges]) -> Result<Vec<u32>> {
-        let mut counts = vec![0u32; self.keys.end()];
-        for batch in batches {
-            for &key in &*self.spool.read_all(&batch.declared)? {
-                counts[key as usize] = counts[key as usize].max(1);
-            }
-            for &key in self.spool.read_all(&batch.ends)?.as_flattened() {
-                counts[key as usize] = counts[key as usize].max(1).saturating_add(1);
-            }
-            self.observer.advance(batch.edges());
-        }
-        Ok(counts)
-    }
-}
-
-/// Adds two threads' counts, in which a vertex has one more than its edge ends.
-fn add_counts(mut totals: Vec<u32>, counts: Vec<u32>) -> Vec<u32> {
-    for (total, count) in totals.iter_mut().zip(counts) {
-        if count > 0 {
-            *total = (*total).max(1).saturating_add(count - 1);
-        }
-    }
-    totals
 }

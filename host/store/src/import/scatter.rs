@@ -15,12 +15,13 @@ use std::ops::Range;
 use anyhow::Result;
 use pramble_core::progress::Observer;
 use pramble_core::spool::{Spool, Spooled};
-use pramble_core::vertex::StoreVertex;
 use rayon::prelude::*;
 
 use super::arcs::{ArcRecord, counting_sort};
+use super::dictionary::KeyPositions;
 use super::edges::SpooledEdges;
 use crate::buckets::SourceBuckets;
+use crate::table::Table;
 
 /// Copies `arcs` into `grouped` bucket by bucket, and returns where each bucket ends.
 fn group<A: ArcRecord>(buckets: &SourceBuckets, arcs: &[A], grouped: &mut [A]) -> Vec<u32> {
@@ -82,7 +83,9 @@ impl<A: ArcRecord> ScatteredArcs<A> {
 pub(super) struct Scatterer<'a> {
     pub spool: &'a Spool,
     pub buckets: &'a SourceBuckets,
-    pub vertex_of_key: Vec<StoreVertex>,
+    /// The vertex at the position of each key.
+    pub table: Table<'a>,
+    pub positions: KeyPositions,
     pub directed: bool,
 }
 
@@ -90,16 +93,32 @@ impl Scatterer<'_> {
     /// Scatters the out-edges in runs of about `run_edges`, and frees the batches as it goes.
     pub fn scatter<A: ArcRecord>(
         self,
-        batches: Vec<SpooledEdges>,
+        mut batches: Vec<SpooledEdges>,
         run_edges: u64,
         observer: &dyn Observer,
     ) -> Result<ScatteredArcs<A>> {
+        if self.table.resident().is_none() {
+            self.look_up_by_windows(&mut batches)?;
+        }
         let runs = group_into_runs(batches, run_edges).into_par_iter().map(|input| {
             observer.advance(input.edges);
             let arcs = self.arcs_of::<A>(input)?;
             ScatteredRun::new(&arcs, self.buckets, self.spool)
         });
         Ok(ScatteredArcs { runs: runs.collect::<Result<_>>()? })
+    }
+
+    /// Replaces the keys of all edges by their vertices, as a table on disk requires.
+    fn look_up_by_windows(&self, batches: &mut [SpooledEdges]) -> Result<()> {
+        let found = self.table.look_up(batches.len(), |batch| {
+            let mut ends = self.spool.read_all(&batches[batch].ends)?.into_owned();
+            self.positions.replace(ends.as_flattened_mut());
+            Ok(ends)
+        })?;
+        for (batch, ends) in batches.iter_mut().zip(found) {
+            self.spool.free(std::mem::replace(&mut batch.ends, ends));
+        }
+        Ok(())
     }
 
     /// The arcs of a run: one for a directed edge or a self loop, and two for any other edge.
@@ -110,8 +129,11 @@ impl Scatterer<'_> {
             let weights = batch.read_weights(self.spool)?;
             let mut ends = batch.into_ends(self.spool)?;
             // Keys turn into vertices in a loop of their own, so that its cache misses overlap.
-            for end in ends.as_flattened_mut() {
-                *end = self.vertex_of_key[*end as usize].0;
+            if let Some(vertices) = self.table.resident() {
+                self.positions.replace(ends.as_flattened_mut());
+                for end in ends.as_flattened_mut() {
+                    *end = vertices[*end as usize];
+                }
             }
 
             let forward = ends.iter().enumerate().map(|(edge, &[source, target])| {

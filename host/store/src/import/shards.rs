@@ -3,10 +3,11 @@
 //! The arcs are scattered only once. For a directed graph they are then reversed in place, so the
 //! in-edges need no more scratch space than the out-edges did.
 
-use anyhow::{Context, Result};
+use std::ops::Range;
+
+use anyhow::Result;
 use pramble_core::progress::Observer;
 use pramble_core::spool::Spool;
-use pramble_core::vertex::Rank;
 
 use super::arcs::{ArcRecord, PlainArc, WeightedArc};
 use super::budget::{EdgeSizes, ImportBudget};
@@ -17,6 +18,7 @@ use super::sort::{self, Duplicates};
 use crate::buckets::SourceBuckets;
 use crate::catalog::Catalog;
 use crate::order::kind::Order;
+use crate::table::chunks;
 use crate::weights::WeightType;
 use crate::writer::StoreWriter;
 
@@ -31,14 +33,14 @@ pub(super) struct ShardSorter<'a> {
 
 /// The smallest record of an arc that keeps a graph's weights exact.
 #[derive(Clone, Copy)]
-pub(super) enum RecordKind {
+enum RecordKind {
     Plain,
     Narrow,
     Wide,
 }
 
 impl RecordKind {
-    pub fn of(batches: &[SpooledEdges], duplicates: Duplicates) -> Self {
+    fn of(batches: &[SpooledEdges], duplicates: Duplicates) -> Self {
         let mut weights = batches.iter().filter_map(|batch| batch.weights.as_ref());
         let needs_f64 =
             weights.any(|weights| matches!(weights.weight_type, WeightType::U32 | WeightType::F64));
@@ -54,19 +56,10 @@ impl RecordKind {
             Self::Plain
         }
     }
-
-    /// The size of a record.
-    pub fn bytes(self) -> usize {
-        match self {
-            Self::Plain => size_of::<PlainArc>(),
-            Self::Narrow => size_of::<WeightedArc<f32>>(),
-            Self::Wide => size_of::<WeightedArc<f64>>(),
-        }
-    }
 }
 
 impl ShardSorter<'_> {
-    /// Writes the ranks and the shards, and returns the catalog of the whole store.
+    /// Writes the ranks and the shards, and returns the catalog of the store without labels.
     pub fn write_shards(
         &self,
         batches: Vec<SpooledEdges>,
@@ -91,17 +84,17 @@ impl ShardSorter<'_> {
         writer: &mut StoreWriter,
     ) -> Result<Catalog> {
         let Self { spool, observer, budget, directed, duplicates } = *self;
-        let Numbering { vertex_of_key, ends, ids, labels } = numbering;
-        let vertices = ends.len() as u32;
-        let ranks = writer.ranks((0..vertices).map(Rank))?;
+        let Numbering { vertices, table, positions, ends, most_ends, ids } = numbering;
+        let in_order =
+            |chunk: Range<usize>| Ok(Vec::from_iter(chunk.start as u32..chunk.end as u32));
+        let ranks = writer.array(chunks(vertices as usize).map(in_order))?;
         let edges = batches.iter().map(SpooledEdges::edges).sum();
-        let most_ends = ends.iter().copied().max().unwrap_or(0);
         let sizes = EdgeSizes { count: edges, most_ends, arc_bytes: size_of::<A>() };
-        let sizes = budget.sort_sizes(vertices.into(), sizes).context("the edges do not fit")?;
-        let buckets = SourceBuckets::cut(ends, sizes.bucket_arcs);
+        let sizes = budget.sort_sizes(vertices.into(), sizes)?;
+        let buckets = SourceBuckets::cut(vertices, ends.into_chunks(), sizes.bucket_arcs)?;
 
         observer.stage("partitioning", Some(edges));
-        let scatterer = Scatterer { spool, buckets: &buckets, vertex_of_key, directed };
+        let scatterer = Scatterer { spool, buckets: &buckets, table, positions, directed };
         let mut scattered = scatterer.scatter::<A>(batches, sizes.run_edges, observer)?;
 
         observer.stage("sorting", Some(2 * edges));
@@ -124,7 +117,7 @@ impl ShardSorter<'_> {
             vertices,
             merged_edges: edges - out_shard.edges(directed),
             ids,
-            labels,
+            labels: None,
             ranks,
             order: Some(Order::File),
             out_shard,

@@ -20,11 +20,11 @@ use anyhow::Result;
 use pramble_core::vertex::NO_VERTEX;
 use rayon::prelude::*;
 
-use super::array::HugeArray;
 use super::degree::by_degree;
 use super::hierarchy::{self, Link};
 use super::permutation::sort_by_small_key;
 use super::topology::{Topology, hash};
+use crate::array::HugeArray;
 
 const MAX_PASSES: u32 = 6;
 

@@ -8,6 +8,7 @@
 //! merged. In a directed graph it is the length of its out-list plus that of its in-list.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 use std::fs::File;
 
 use anyhow::Result;
@@ -15,9 +16,11 @@ use pramble_core::machine::scratch_folder;
 
 use super::kind::Order;
 use super::permutation::{Permutation, sort_by_small_key};
-use super::renumber::{Renumbered, Workspace};
+use super::renumber::Renumbered;
 use super::topology::Topology;
+use super::workspace::Workspace;
 use crate::store::Store;
+use crate::table::{Table, chunks};
 use crate::writer::Layout;
 
 /// The vertices by falling degree. Those of equal degree keep their order.
@@ -28,6 +31,54 @@ pub(crate) fn by_degree(topology: &Topology) -> Vec<u32> {
     let most = most.min(2 * u64::from(vertices.end));
     let key = |vertex| most.saturating_sub(topology.degree(vertex)) as usize;
     sort_by_small_key(vertices, most as usize + 1, key)
+}
+
+/// Degrees below this are counted in an array, and the few others in a map.
+const COMMON_DEGREES: usize = 1 << 16;
+
+/// A number for each degree.
+struct ByDegree {
+    common: Vec<u32>,
+    rare: BTreeMap<u64, u32>,
+}
+
+impl ByDegree {
+    /// Adds one to the number of `degree`, and returns what that was.
+    #[inline]
+    fn increment(&mut self, degree: u64) -> u32 {
+        let number = match self.common.get_mut(degree as usize) {
+            Some(number) => number,
+            None => self.rare.entry(degree).or_default(),
+        };
+        *number += 1;
+        *number - 1
+    }
+}
+
+/// The order of [`by_degree`], by a counting sort that takes two passes over the indexes.
+pub(crate) fn degree_permutation<'a>(
+    topology: &Topology,
+    workspace: &'a Workspace,
+) -> Result<Permutation<'a>> {
+    let vertices = topology.vertices() as usize;
+    let mut places = ByDegree { common: vec![0; COMMON_DEGREES], rare: BTreeMap::new() };
+    for chunk in chunks(vertices) {
+        for degree in topology.read_degrees(chunk)? {
+            places.increment(degree);
+        }
+    }
+    let mut start = 0;
+    for place in places.common.iter_mut().chain(places.rare.values_mut()).rev() {
+        start += std::mem::replace(place, start);
+    }
+
+    let mut new_of_old = Table::zeroed(vertices, workspace.windows())?;
+    for chunk in chunks(vertices) {
+        let degrees = topology.read_degrees(chunk.clone())?.into_iter();
+        new_of_old
+            .write(chunk.start, &Vec::from_iter(degrees.map(|degree| places.increment(degree))))?;
+    }
+    Ok(Permutation { new_of_old })
 }
 
 /// The order of version 1 of the format, for vertices with so many edge `ends` in the input.
@@ -46,24 +97,28 @@ impl Store {
     /// Fails if an index is damaged.
     pub fn is_in_degree_order(&self) -> Result<bool> {
         let topology = Topology::of(self)?;
-        let degrees = (0..self.vertices()).map(|vertex| topology.degree(vertex));
-        let is_falling = degrees.is_sorted_by(|earlier, later| earlier >= later);
-        self.container().release_pages();
-        Ok(is_falling)
+        for chunk in chunks(self.vertices() as usize) {
+            // Each chunk starts with the last vertex of the one before.
+            let degrees = topology.read_degrees(chunk.start.saturating_sub(1)..chunk.end)?;
+            if !degrees.is_sorted_by(|earlier, later| earlier >= later) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     /// Writes the same graph in degree order to `file`, as a derived store with plain lists.
     /// Vertices of equal degree keep their order, and so whatever locality they have.
     ///
-    /// It keeps within `memory` if that leaves a few megabytes for each thread beside 24 bytes for
-    /// each vertex. Lists that do not fit wait in the temporary folder.
+    /// It keeps within `memory` if that has a few megabytes for each thread. What does not fit
+    /// waits in the temporary folder.
     ///
     /// # Errors
     ///
     /// Fails if this store is damaged, or if `file` or the scratch file cannot be written.
     pub fn write_in_degree_order(&self, file: &File, memory: u64) -> Result<()> {
-        let permutation = Permutation::new(by_degree(&Topology::of(self)?))?;
-        let workspace = Workspace::within(memory, self.vertices(), scratch_folder());
+        let workspace = Workspace::within(memory, self, scratch_folder());
+        let permutation = degree_permutation(&Topology::of(self)?, &workspace)?;
         let renumbered = Renumbered::scatter(self, permutation, &workspace)?;
         renumbered.write_copy(self, file, Layout::default(), |catalog| {
             catalog.order = Some(Order::Degree);

@@ -18,13 +18,13 @@
 //! orders from the draft, and compares them on a `sample` of its arcs. If one is better, `renumber`
 //! sorts the lists into that order, and they are written over the draft's.
 //!
-//! An order depends on the graph alone, and never on the threads or the memory. It takes a few
-//! arrays over the vertices, and reads the lists in passes from front to back (`topology`).
+//! An order depends on the graph alone, and never on the threads. It reads the lists in passes from
+//! front to back (`topology`). Only the order by clusters needs its arrays over the vertices to fit in
+//! memory (`workspace`), and degree order takes its place where they do not.
 //!
 //! Balaji and Lucia, "When is Graph Reordering an Optimization?" (IISWC 2018), study when a cheap
 //! order repays its cost.
 
-mod array;
 mod blobs;
 pub(crate) mod choose;
 mod clusters;
@@ -37,5 +37,6 @@ mod sample;
 #[cfg(test)]
 mod tests;
 pub(crate) mod topology;
+pub(crate) mod workspace;
 
 pub use kind::Order;

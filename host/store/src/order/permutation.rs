@@ -2,21 +2,29 @@
 
 use anyhow::Result;
 
-use super::array::HugeArray;
+use super::workspace::Workspace;
+use crate::table::{Table, chunks};
 
-/// Translates between the *old* numbers that a store has for its vertices, and *new* ones.
-pub(crate) struct Permutation {
-    /// The old vertices, in their new order.
-    pub old_of_new: Vec<u32>,
-    pub new_of_old: HugeArray,
+/// Translates the *old* numbers that a store has for its vertices to *new* ones.
+pub(crate) struct Permutation<'a> {
+    pub new_of_old: Table<'a>,
 }
 
-impl Permutation {
+impl<'a> Permutation<'a> {
     /// The permutation that numbers the vertices as they come in `old_of_new`, which has each once.
-    pub fn new(old_of_new: Vec<u32>) -> Result<Self> {
-        let mut new_of_old = HugeArray::zeroed(old_of_new.len())?;
-        invert(&old_of_new, &mut new_of_old);
-        Ok(Self { old_of_new, new_of_old })
+    pub fn new(old_of_new: &[u32], workspace: &'a Workspace) -> Result<Self> {
+        let mut table = Table::zeroed(old_of_new.len(), workspace.windows())?;
+        table.write(0, old_of_new)?;
+        Ok(Self { new_of_old: table.inverted()? })
+    }
+
+    /// The permutation that leaves so many `vertices` as they are.
+    pub fn identity(vertices: u32, workspace: &'a Workspace) -> Result<Self> {
+        let mut new_of_old = Table::zeroed(vertices as usize, workspace.windows())?;
+        for chunk in chunks(vertices as usize) {
+            new_of_old.write(chunk.start, &Vec::from_iter(chunk.start as u32..chunk.end as u32))?;
+        }
+        Ok(Self { new_of_old })
     }
 }
 

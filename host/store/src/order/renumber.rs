@@ -16,27 +16,24 @@
 
 use std::fs::File;
 use std::ops::Range;
-use std::path::PathBuf;
 
 use anyhow::Result;
 use bytemuck::{cast_slice, cast_slice_mut};
 use pramble_core::spool::{Spool, Spooled};
-use pramble_core::vertex::Rank;
 use rayon::prelude::*;
 
 use super::permutation::Permutation;
 use super::topology::cut_evenly;
+use super::workspace::Workspace;
 use crate::buckets::SourceBuckets;
 use crate::catalog::{Catalog, ShardEntry};
 use crate::index::arcs_in;
 use crate::lists::Lists;
 use crate::shard::Shard;
 use crate::store::Store;
+use crate::table::{Table, chunks};
 use crate::weights::WeightType;
 use crate::writer::{Layout, StoreWriter};
-
-/// The most that the arrays over the vertices take together, for each vertex.
-const BYTES_PER_VERTEX: u64 = 24;
 
 /// The most that a thread holds for an arc or a vertex, with what the allocator keeps.
 const BYTES_PER_ARC: u64 = 48;
@@ -57,23 +54,7 @@ const MAX_PARTS: u64 = 1 << 14;
 /// The u32s of a record before its targets.
 const HEADER: usize = 2;
 
-/// What renumbering may use, besides its arrays over the vertices.
-pub(crate) struct Workspace {
-    /// Holds the runs between the passes.
-    pub spool: Spool,
-    /// The memory for each thread's run or bucket.
-    pub thread_bytes: u64,
-}
-
 impl Workspace {
-    /// Shares what so many `vertices` leave of `memory` between the threads and the spool, which
-    /// spills to the folder `scratch`.
-    pub fn within(memory: u64, vertices: u32, scratch: PathBuf) -> Self {
-        let half = memory.saturating_sub(BYTES_PER_VERTEX * u64::from(vertices)) / 2;
-        let threads = rayon::current_num_threads() as u64;
-        Self { spool: Spool::new(half, scratch), thread_bytes: half / threads }
-    }
-
     /// The arcs and vertices of a run or a bucket of `shard`.
     fn part_size(&self, shard: &Shard) -> u64 {
         let total = shard.entry.arcs + u64::from(shard.vertices());
@@ -90,7 +71,7 @@ impl Workspace {
 /// The graph of a store under new numbers, between the two passes.
 pub(crate) struct Renumbered<'a> {
     /// The rank of each new vertex.
-    ranks: Vec<Rank>,
+    ranks: Table<'a>,
     /// The out-edges, and then the in-edges if the graph is directed.
     shards: Vec<ScatteredLists>,
     spool: &'a Spool,
@@ -100,7 +81,7 @@ impl<'a> Renumbered<'a> {
     /// Takes the first pass over `store`. Fails if that is damaged, or if the spool is full.
     pub fn scatter(
         store: &Store,
-        permutation: Permutation,
+        permutation: Permutation<'a>,
         workspace: &'a Workspace,
     ) -> Result<Self> {
         let mut shards = Vec::new();
@@ -109,15 +90,15 @@ impl<'a> Renumbered<'a> {
             store.container().release();
         }
 
-        let old_ranks = store.ranks()?;
-        let ranks = permutation.old_of_new.par_iter().map(|&old| old_ranks[old as usize]).collect();
-        store.container().release();
+        let ranks = permutation.new_of_old.permute(|vertices| store.raw_ranks(vertices))?;
         Ok(Self { ranks, shards, spool: &workspace.spool })
     }
 
     /// Takes the second pass: writes the ranks and the shards, and puts them in `catalog`.
     pub fn write(self, writer: &mut StoreWriter, catalog: &mut Catalog) -> Result<()> {
-        catalog.ranks = writer.ranks(self.ranks.into_iter())?;
+        catalog.ranks =
+            writer.array(chunks(self.ranks.len()).map(|chunk| self.ranks.read(chunk)))?;
+        drop(self.ranks);
         write_shards(&self.shards, self.spool, writer, catalog)
     }
 
@@ -131,10 +112,16 @@ impl<'a> Renumbered<'a> {
         describe: impl FnOnce(&mut Catalog),
     ) -> Result<()> {
         let Self { ranks, shards, spool } = self;
-        original.write_copy(file, layout, spool, ranks.into_iter(), |writer, catalog| {
-            describe(catalog);
-            write_shards(&shards, spool, writer, catalog)
-        })
+        original.write_renumbered_copy(
+            file,
+            layout,
+            spool,
+            |chunk| ranks.read(chunk),
+            |writer, catalog| {
+                describe(catalog);
+                write_shards(&shards, spool, writer, catalog)
+            },
+        )
     }
 }
 
@@ -168,14 +155,36 @@ struct Run {
 impl ScatteredLists {
     fn new(shard: &Shard, permutation: &Permutation, workspace: &Workspace) -> Result<Self> {
         let size = workspace.part_size(shard);
-        let degrees = permutation.old_of_new.par_iter().map(|&old| shard.degree(old)).collect();
-        let buckets = SourceBuckets::cut(degrees, size);
+        let new_of_old = &permutation.new_of_old;
+        let degrees = new_of_old.permute(|vertices| shard.read_degrees(vertices))?;
+        let in_chunks = chunks(degrees.len()).map(|chunk| degrees.read(chunk));
+        let buckets = SourceBuckets::cut(shard.vertices(), in_chunks, size)?;
+        drop(degrees);
 
         let parts = cut_evenly(std::slice::from_ref(shard), 0..shard.vertices(), size);
-        let runs = parts.into_par_iter().map(|vertices| {
-            Run::new(shard, vertices, &permutation.new_of_old, &buckets, &workspace.spool)
-        });
-        let runs = runs.collect::<Result<_>>()?;
+        let old_targets = |part: usize| shard.checked_targets(parts[part].clone());
+        let spool = &workspace.spool;
+        let make_run = |part: usize, targets: Vec<u32>| {
+            let vertices = parts[part].clone();
+            let sources = new_of_old.read(vertices.start as usize..vertices.end as usize)?;
+            Run::new(shard, vertices, &sources, &targets, &buckets, spool)
+        };
+
+        let runs: Result<_> = if let Some(new_of_old) = new_of_old.resident() {
+            let renumber = |part| {
+                let mut targets = old_targets(part)?;
+                // The targets are looked up in a loop of their own, so that its cache misses overlap.
+                for target in &mut targets {
+                    *target = new_of_old[*target as usize];
+                }
+                make_run(part, targets)
+            };
+            (0..parts.len()).into_par_iter().map(renumber).collect()
+        } else {
+            let found = new_of_old.look_up(parts.len(), old_targets)?.into_par_iter().enumerate();
+            found.map(|(part, targets)| make_run(part, spool.take(targets)?)).collect()
+        };
+        let runs = runs?;
         Ok(Self { buckets, runs, weight_type: shard.entry.weight_type() })
     }
 
@@ -219,24 +228,20 @@ impl ScatteredLists {
 }
 
 impl Run {
-    /// Renumbers the lists of the old `vertices`, and spools them.
+    /// Spools the lists of the old `vertices`, which have these new `sources` and `targets`.
     fn new(
         shard: &Shard,
         vertices: Range<u32>,
-        new_of_old: &[u32],
+        sources: &[u32],
+        targets: &[u32],
         buckets: &SourceBuckets,
         spool: &Spool,
     ) -> Result<Self> {
         let width = weight_width(shard.entry.weight_type());
-        let mut targets = shard.checked_targets(vertices.clone())?;
+        shard.release_pages();
         let mut weights = vec![0; targets.len() * width];
         shard.read_weights(vertices.start, &mut weights)?;
 
-        // The targets are looked up in a loop of their own, so that its cache misses overlap.
-        for target in &mut targets {
-            *target = new_of_old[*target as usize];
-        }
-        let sources = &new_of_old[vertices.start as usize..vertices.end as usize];
         let bucket_of_list: Vec<usize> = sources.iter().map(|&new| buckets.of(new)).collect();
         let index = &shard.index[..];
         let degrees = vertices.map(|old| arcs_in(index, old..old + 1) as usize);
@@ -251,7 +256,7 @@ impl Run {
 
         let mut records = vec![0; bucket_starts[buckets.len()]];
         let mut places = bucket_starts.clone();
-        let mut sorter = ListSorter { targets: &targets, weights: &weights, keys: Vec::new() };
+        let mut sorter = ListSorter { targets, weights: &weights, keys: Vec::new() };
         for ((degree, bucket), &source) in degrees.zip(bucket_of_list).zip(sources) {
             if degree == 0 {
                 continue;

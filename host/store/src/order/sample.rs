@@ -44,8 +44,11 @@ impl ArcSample {
             let arc = start + u64::from(hash(draw as u32, 0)) % (end - start);
 
             if arc >= shard.first_arc(source) + list.len() as u64 {
-                let ends_later = |vertex| shard.first_arc(vertex + 1) > arc;
-                source = first_where(source..shard.vertices(), ends_later);
+                // Only the index of one block is searched, so that little of it is mapped.
+                let next_block = shard.blocks.partition_point(|block| block.first_arc <= arc);
+                let [first, end] =
+                    [next_block - 1, next_block].map(|at| shard.blocks[at].first_vertex as u32);
+                source = first_where(first..end, |vertex| shard.first_arc(vertex + 1) > arc);
                 list = shard.checked_targets(source..source + 1)?;
             }
             arcs.push([source, list[(arc - shard.first_arc(source)) as usize]]);
@@ -54,14 +57,15 @@ impl ArcSample {
     }
 
     /// The score of the order that gives each vertex this `number`. Each arc is read both ways.
-    pub fn far_share(&self, number: impl Fn(u32) -> u32) -> f64 {
+    pub fn far_share(&self, number: impl Fn(u32) -> Result<u32>) -> Result<f64> {
         let mut far_reads = 0;
         for arc in &self.arcs {
-            let [source, target] = arc.map(&number);
+            let source = number(arc[0])?;
+            let target = number(arc[1])?;
             if source.abs_diff(target) >= self.window {
                 far_reads += u32::from(source >= self.window) + u32::from(target >= self.window);
             }
         }
-        f64::from(far_reads) / (2 * self.arcs.len()).max(1) as f64
+        Ok(f64::from(far_reads) / (2 * self.arcs.len()).max(1) as f64)
     }
 }

@@ -313,8 +313,10 @@ fn a_branch_partition_keeps_the_graph_in_any_order() {
     let input = Input::scattered(500, 2).shuffled().weighted(1.0);
     let input = input.with(|shape| shape.directed = true);
     for order in ORDERS {
-        let copy = by_branches(&input.import_in(order), None, 4, 0, &Silent).unwrap();
-        assert_same_graph(&copy, &input);
+        for memory in [0, PLENTY] {
+            let copy = by_branches(&input.import_in(order), None, 4, memory, &Silent).unwrap();
+            assert_same_graph(&copy, &input);
+        }
     }
 }
 
@@ -323,7 +325,7 @@ fn a_catalog_may_leave_its_order_out_but_not_leave_it_open() {
     let store = Input::grid(3).import_in(Order::File);
     let unsaid = written(|file| {
         let spool = Spool::new(PLENTY, std::env::temp_dir());
-        store.write_copy(file, Layout::default(), &spool, std::iter::empty(), |_, catalog| {
+        store.write_copy(file, Layout::default(), &spool, |_, catalog| {
             catalog.order = None;
             Ok(())
         })

@@ -46,6 +46,17 @@ impl Topology {
         self.shards.iter().map(|shard| u64::from(shard.degree(vertex))).sum()
     }
 
+    /// The degrees of `vertices`, which leaves the indexes unmapped.
+    pub(super) fn read_degrees(&self, vertices: Range<usize>) -> Result<Vec<u64>> {
+        let mut sums = vec![0; vertices.len()];
+        for shard in &self.shards {
+            for (sum, degree) in sums.iter_mut().zip(shard.read_degrees(vertices.clone())?) {
+                *sum += u64::from(degree);
+            }
+        }
+        Ok(sums)
+    }
+
     /// Cuts `vertices` into the parts that a pass reads.
     pub(super) fn parts(&self, vertices: Range<u32>) -> Vec<Range<u32>> {
         cut_evenly(&self.shards, vertices, PART_SIZE)
@@ -105,7 +116,9 @@ pub(super) fn cut_evenly(shards: &[Shard], vertices: Range<u32>, size: u64) -> V
     while first < vertices.end {
         let is_too_far =
             |last: u32| u64::from(last + 1 - first) + size_of_lists(shards, first..last + 1) > size;
-        let end = first_where(first + 1..vertices.end, is_too_far);
+        let furthest = u64::from(vertices.end).min(u64::from(first) + size.max(1)) as u32;
+        let end = first_where(first + 1..furthest, is_too_far);
+        shards[0].release_pages();
         ranges.push(first..end);
         first = end;
     }

@@ -9,6 +9,8 @@
 //! 2. `adjust` moves each vertex to the block that has most of its neighbours.
 //! 3. `renumber` merges small blocks, and writes the copy.
 //!
+//! Ranges are as good where the store has locality. [`with_locality`] gives that to a store that lacks it.
+//!
 //! The copy is costly, so it is kept beside the store as `STORE.partition` for later runs. These
 //! blocks are unrelated to those of a shard's index.
 
@@ -25,15 +27,25 @@ use anyhow::{Context, Result};
 use pramble_core::atomic_file::{AtomicFile, folder_of};
 use pramble_core::machine::{scratch_folder, temporary_file};
 use pramble_core::progress::Observer;
+use pramble_core::text::size;
 
 use crate::catalog::PartitionEntry;
 use crate::container::Trust;
 use crate::format::Version;
+use crate::order::choose::geometric_order;
 use crate::order::degree::by_degree;
-use crate::order::renumber::Workspace;
+use crate::order::kind::Order;
+use crate::order::permutation::Permutation;
+use crate::order::renumber::Renumbered;
 use crate::order::topology::Topology;
+use crate::order::workspace::Workspace;
 use crate::store::Store;
+use crate::writer::Layout;
 use reader::ListReader;
+use renumber::Arrangement;
+
+/// What the tree and the assignment take for each vertex.
+const BYTES_PER_VERTEX: u64 = 32;
 
 /// The branch partition that is kept beside `store`, whose file is at `path`.
 ///
@@ -52,10 +64,35 @@ pub fn find_kept(store: &Store, path: &Path, blocks: Option<u32>) -> Option<Stor
     (covers_vertices && is_current && is_as_asked).then_some(kept)
 }
 
+/// A temporary copy of `store` whose ranges are compact patches of the graph, if the graph has a
+/// geometry and the store does not follow it. Making it takes about `memory`.
+///
+/// # Errors
+///
+/// Fails if the store is damaged, or if the copy cannot be written.
+pub fn with_locality(store: &Store, memory: u64, observer: &dyn Observer) -> Result<Option<Store>> {
+    if store.order() == Order::Locality {
+        return Ok(None);
+    }
+    let scratch = scratch_folder();
+    let workspace = Workspace::within(memory, store, scratch.clone());
+    let Some(permutation) = geometric_order(store, &workspace)? else { return Ok(None) };
+
+    observer.note("the graph is copied into an order with locality; to save that, import it with `--order locality`");
+    observer.stage("renumbering", None);
+    let file = temporary_file(&scratch)?;
+    let renumbered = Renumbered::scatter(store, permutation, &workspace)?;
+    renumbered.write_copy(store, &file, Layout::default(), |catalog| {
+        catalog.order = catalog.order.and(Some(Order::Locality));
+    })?;
+    Store::open(file, store.container().name(), Trust::Verify).map(Some)
+}
+
 /// Partitions `store` into about so many `blocks`, and returns the renumbered copy.
 ///
-/// Up to `cache_budget` bytes of the store's lists stay in memory meanwhile. The copy is kept
-/// beside the store if that has a `path` whose folder can be written, and is otherwise temporary.
+/// That takes about `memory`. If the arrays over the vertices do not fit in it, the copy is one block
+/// with as much locality as can be found without them. The copy is kept beside the store if that has
+/// a `path` whose folder can be written, and is otherwise temporary.
 ///
 /// # Errors
 ///
@@ -64,25 +101,14 @@ pub fn by_branches(
     store: &Store,
     path: Option<&Path>,
     blocks: u32,
-    cache_budget: u64,
+    memory: u64,
     observer: &dyn Observer,
 ) -> Result<Store> {
     observer.stage("partitioning", None);
-    let shards = store.shards(true)?;
-    let cache_per_shard = cache_budget / shards.len() as u64;
-    let readers = shards.into_iter().map(|shard| ListReader::new(shard, cache_per_shard));
-    let readers = readers.collect::<Result<Vec<_>>>()?;
-
-    let roots = match store.version() {
-        Version::One => (0..store.vertices()).collect(),
-        Version::Two => by_degree(&Topology::of(store)?),
-    };
-    let mut assignment = branch::decompose(&readers, roots, blocks)?;
-    let is_border = adjust::adjust(&readers, &mut assignment)?;
-    drop(readers);
     let write = |file: &File, scratch: &Path| {
-        let workspace = Workspace::within(cache_budget, store.vertices(), scratch.into());
-        renumber::write(store, assignment, &is_border, blocks, &workspace, file)
+        let workspace = Workspace::within(memory, store, scratch.into());
+        let arrangement = arrange(store, blocks, memory, &workspace, observer)?;
+        renumber::write(store, arrangement, blocks, &workspace, file)
     };
 
     if let Some(path) = path.map(kept_path)
@@ -102,6 +128,50 @@ pub fn by_branches(
     let file = temporary_file(&scratch)?;
     write(&file, &scratch).context("cannot write the partition")?;
     Store::open(file, store.container().name(), Trust::Verify)
+}
+
+/// Finds about so many `blocks`, and the order in which they are ranges.
+fn arrange<'a>(
+    store: &Store,
+    blocks: u32,
+    memory: u64,
+    workspace: &'a Workspace,
+    observer: &dyn Observer,
+) -> Result<Arrangement<'a>> {
+    // Release 0.1.0 may have saved a run on the partition of a store of version 1.
+    let is_version_one = store.version() == Version::One;
+    let geometry = if is_version_one { None } else { geometric_order(store, workspace)? };
+    if !workspace.holds_vertices() && !is_version_one {
+        observer.note(&format!(
+            "the graph is cut into ranges, since branches take {} more of --memory",
+            size(workspace.shortfall)
+        ));
+        let unchanged = || Permutation::identity(store.vertices(), workspace);
+        let permutation = geometry.map_or_else(unchanged, Ok)?;
+        return Ok(Arrangement { permutation, cuts: vec![0, store.vertices()] });
+    }
+
+    let shards = store.shards(true)?;
+    let for_lists = memory.saturating_sub(BYTES_PER_VERTEX * u64::from(store.vertices()));
+    let cache_per_shard = for_lists / shards.len() as u64;
+    let readers = shards.into_iter().map(|shard| ListReader::new(shard, cache_per_shard));
+    let readers = readers.collect::<Result<Vec<_>>>()?;
+
+    let roots = if is_version_one {
+        (0..store.vertices()).collect()
+    } else {
+        by_degree(&Topology::of(store)?)
+    };
+    let mut assignment = branch::decompose(&readers, roots, blocks)?;
+    let is_border = adjust::adjust(&readers, &mut assignment)?;
+    drop(readers);
+
+    let places = geometry.as_ref().and_then(|geometry| geometry.new_of_old.resident());
+    renumber::arrange(assignment, workspace, |old| match places {
+        Some(places) => places[old as usize].into(),
+        None if is_version_one => u64::from(!is_border.get(old)) << 32 | u64::from(old),
+        None => old.into(),
+    })
 }
 
 /// Where the branch partition of the store at `path` is kept.

@@ -45,22 +45,6 @@ impl Ranges<'_> {
         [vec![0], ends].concat()
     }
 
-    /// Adds to `cuts` until each block `fits` or is a single vertex.
-    pub fn within(&self, cuts: &[u32], fits: impl Fn(RangeSize) -> bool) -> Vec<u32> {
-        let mut finer = vec![0];
-        for &[mut first, end] in cuts.array_windows() {
-            while first < end {
-                first = self.furthest_end(first..end, &fits);
-                finer.push(first);
-            }
-        }
-        // A graph without vertices still has a block, for PEval and Assemble to run on.
-        if finer.len() == 1 {
-            finer.push(0);
-        }
-        finer
-    }
-
     fn size(&self, vertices: Range<u32>) -> RangeSize {
         RangeSize { vertices: vertices.len() as u64, arcs: size_of_lists(self.shards, vertices) }
     }

@@ -5,14 +5,14 @@
 use std::fs::File;
 
 use anyhow::Result;
-use pramble_core::bits::Bitmap;
 use rayon::prelude::*;
 
 use super::branch::Assignment;
 use crate::catalog::PartitionEntry;
 use crate::order::kind::Order;
 use crate::order::permutation::Permutation;
-use crate::order::renumber::{Renumbered, Workspace};
+use crate::order::renumber::Renumbered;
+use crate::order::workspace::Workspace;
 use crate::store::Store;
 use crate::writer::{Compression, Layout};
 
@@ -22,14 +22,13 @@ const SMALL_FRACTION: u64 = 4;
 /// Writes the copy to `file`.
 pub(super) fn write(
     store: &Store,
-    assignment: Assignment,
-    is_border: &Bitmap,
+    arrangement: Arrangement,
     aimed_at: u32,
     workspace: &Workspace,
     file: &File,
 ) -> Result<()> {
-    let Arrangement { order, cuts } = arrange(assignment, is_border);
-    let renumbered = Renumbered::scatter(store, Permutation::new(order)?, workspace)?;
+    let Arrangement { permutation, cuts } = arrangement;
+    let renumbered = Renumbered::scatter(store, permutation, workspace)?;
 
     let compressed = store.catalog().out_shard.is_delta_encoded();
     let compression = if compressed { Compression::Delta } else { Compression::None };
@@ -42,19 +41,21 @@ pub(super) fn write(
 }
 
 /// The vertices, block by block.
-struct Arrangement {
-    /// The store's vertices, in the order of the copy.
-    order: Vec<u32>,
-    /// Where each block starts in `order`, and then where the last ends.
-    cuts: Vec<u32>,
+pub(super) struct Arrangement<'a> {
+    pub permutation: Permutation<'a>,
+    /// Where each block starts in the copy, and then where the last ends.
+    pub cuts: Vec<u32>,
 }
 
-/// Sorts the vertices by block, and merges small blocks. Border vertices lead each block, so that
-/// their status takes few pages.
-fn arrange(assignment: Assignment, is_border: &Bitmap) -> Arrangement {
+/// Sorts the vertices by block, and merges small blocks. Within a block they go by `place`.
+pub(super) fn arrange<'a>(
+    assignment: Assignment,
+    workspace: &'a Workspace,
+    place: impl Fn(u32) -> u64 + Sync,
+) -> Result<Arrangement<'a>> {
     let Assignment { blocks, loads, share, .. } = assignment;
     let mut order: Vec<_> = (0..blocks.len() as u32).collect();
-    order.par_sort_unstable_by_key(|&old| (blocks[old as usize], !is_border.get(old), old));
+    order.par_sort_unstable_by_key(|&old| (blocks[old as usize], place(old)));
 
     let mut cuts = vec![0];
     let mut filled = 0;
@@ -68,5 +69,5 @@ fn arrange(assignment: Assignment, is_border: &Bitmap) -> Arrangement {
     if filled > 0 || cuts.len() == 1 {
         cuts.push(order.len() as u32);
     }
-    Arrangement { order, cuts }
+    Ok(Arrangement { permutation: Permutation::new(&order, workspace)?, cuts })
 }

@@ -27,6 +27,8 @@ pub struct Plugin {
     pub(crate) takes_any_order: bool,
     /// The position of the parameter that turns the weights on.
     pub(crate) weights_flag: Option<u32>,
+    /// The arcs of each list that a run by subgraph may start with.
+    pub(crate) sampled_arcs: Option<u32>,
     asynchronous: bool,
     arguments: Vec<Option<Value>>,
     arrays: Vec<Array>,
@@ -69,6 +71,7 @@ impl Plugin {
             graph,
             takes_any_order: false,
             weights_flag: None,
+            sampled_arcs: None,
             asynchronous,
             arguments,
             arrays,

@@ -1,57 +1,25 @@
-//! The adjacency lists of a block in memory, and their encoding in a scratch file.
-//!
-//! In memory the lists are in compressed sparse row form, with the store's numbers for vertices.
-//! Lists that a plugin replaced must be saved when their block leaves memory, as these bytes:
-//!
-//! ```text
-//! │ index │ weights │ targets, delta-encoded as in a store │ padding │
-//! ```
+//! Some consecutive adjacency lists in memory, with the store's numbers for their targets.
 
 use std::iter::once;
 use std::ops::Range;
 
-use anyhow::Result;
 use bytemuck::{cast_slice, pod_collect_to_vec};
-use pramble_store::{Codec, Lists, PADDING, Shard};
+use pramble_store::Lists;
 
-use super::source::{BlockSource, WeightEncoding};
-
-/// The lists of a block's vertices on one side: their out-edges, or their in-edges.
+/// The lists of a range of vertices on one side, in compressed sparse row form.
 pub(crate) struct BlockLists {
     /// The first arc of each vertex, counted from 0, and then the number of arcs.
     pub index: Vec<u32>,
-    /// The store's number for the target of each arc. Each list ascends.
+    /// The target of each arc. Each list ascends.
     pub targets: Vec<u32>,
-    /// The weight of each arc, in the run's [`WeightEncoding`].
+    /// The weight of each arc, in the run's encoding.
     pub weights: Vec<u8>,
 }
 
 impl BlockLists {
-    /// Reads the lists of `vertices` from a store.
-    pub fn read(shard: &Shard, vertices: Range<u32>, encoding: WeightEncoding) -> Result<Self> {
-        let index = &shard.index[vertices.start as usize..=vertices.end as usize];
-        let targets = shard.checked_targets(vertices.clone())?;
-
-        let read_weights = |width: usize| -> Result<Vec<u8>> {
-            let mut weights = vec![0; targets.len() * width];
-            shard.read_weights(vertices.start, &mut weights)?;
-            Ok(weights)
-        };
-        let stored_type = shard.entry.weights.map(|weights| weights.weight_type);
-        let weights = match (encoding, stored_type) {
-            (WeightEncoding::Wide { constant: None }, Some(stored_type)) => {
-                let stored = read_weights(stored_type.width() as usize)?;
-                cast_slice(&stored_type.decode(&stored)).into()
-            }
-            (WeightEncoding::Wide { constant: Some(weight) }, _) => {
-                weight.to_le_bytes().repeat(targets.len())
-            }
-            _ => read_weights(encoding.width())?,
-        };
-
-        // A store's index holds only the low 32 bits of each arc's number.
-        let index = index.iter().map(|arc| arc.wrapping_sub(index[0])).collect();
-        Ok(Self { index, targets, weights })
+    /// The lists of no vertex.
+    pub fn empty() -> Self {
+        Self { index: vec![0], targets: Vec::new(), weights: Vec::new() }
     }
 
     /// Copies the `lists` at these `positions`, the first of which starts at `first_arc`.
@@ -78,30 +46,35 @@ impl BlockLists {
         Lists { first_vertex, degrees, targets: self.targets, weights }
     }
 
-    /// Encodes the lists of a block whose range starts at `first_vertex`.
-    pub fn encode(&self, first_vertex: u32) -> Vec<u8> {
-        let codec = Codec::new();
-        let mut bytes = [cast_slice(&self.index), &self.weights[..]].concat();
-        for (vertex, &[start, end]) in (first_vertex..).zip(self.index.array_windows()) {
-            codec.encode(vertex, &self.targets[start as usize..end as usize], &mut bytes);
-        }
-        bytes.extend([0; PADDING]);
-        bytes
+    /// Appends the lists of the vertices that follow its own.
+    pub fn append(&mut self, later: Self) {
+        let arcs_before = self.targets.len() as u32;
+        self.index.extend(later.index[1..].iter().map(|arc| arcs_before + arc));
+        self.targets.extend(later.targets);
+        self.weights.extend(later.weights);
     }
 
-    /// Decodes the lists of `vertices`, or returns `None` if the bytes are malformed. They may have
-    /// come from a checkpoint, so they are not trusted.
-    pub fn decode(mut bytes: &[u8], vertices: Range<u32>, source: &BlockSource) -> Option<Self> {
-        let index: Vec<u32> = pod_collect_to_vec(bytes.split_off(..4 * (vertices.len() + 1))?);
-        if index[0] != 0 || !index.is_sorted() {
-            return None;
+    /// A copy in which each list has at most the arcs that `limit` gives for its position.
+    pub fn truncated(&self, limit: impl Fn(usize) -> u32) -> Self {
+        let width = self.weights.len().checked_div(self.targets.len()).unwrap_or(0);
+        let mut kept = Self::empty();
+        for (position, &[start, end]) in self.index.array_windows().enumerate() {
+            let arcs = start as usize..start as usize + (end - start).min(limit(position)) as usize;
+            kept.weights.extend_from_slice(&self.weights[arcs.start * width..arcs.end * width]);
+            kept.targets.extend_from_slice(&self.targets[arcs]);
+            kept.index.push(kept.targets.len() as u32);
         }
-        let arcs = index[vertices.len()] as usize;
-        let weights = bytes.split_off(..arcs * source.weight_encoding.width())?.into();
+        kept
+    }
 
-        let mut targets = vec![0; arcs];
-        Codec::new().decode_lists(vertices.start, &index, bytes, &mut targets)?;
-        let in_range = targets.iter().all(|&target| target < source.store.vertices());
-        in_range.then_some(Self { index, targets, weights })
+    /// Whether these are the lists of so many `vertices` in a graph of `all_vertices`, with weights
+    /// of this `width`. Lists from a checkpoint are not trusted to be.
+    pub fn are_sound(&self, vertices: usize, all_vertices: u32, width: usize) -> bool {
+        self.index.len() == vertices + 1
+            && self.index[0] == 0
+            && self.index.is_sorted()
+            && self.index[vertices] as usize == self.targets.len()
+            && self.weights.len() == self.targets.len() * width
+            && self.targets.iter().all(|&target| target < all_vertices)
     }
 }

@@ -9,17 +9,27 @@
 //! - The owned vertices lie in a few ranges, which a binary search finds.
 
 use std::ops::Range;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 
-use anyhow::Result;
-use bytemuck::{Zeroable, cast_slice, zeroed_vec};
+use anyhow::{Result, ensure};
+use bytemuck::{Zeroable, zeroed_vec};
 use pramble_core::manifest::Scalar;
 use pramble_core::vertex::{FragmentVertex, StoreVertex};
+use pramble_store::Store;
+use rayon::prelude::*;
+
+/// The targets that a thread marks at a time.
+const TARGETS_PER_TASK: usize = 1 << 15;
+
+/// So many targets are tested at once for any that is not owned.
+const TARGETS_PER_TEST: usize = 64;
 
 /// What is known of 32 consecutive vertices of the store. One load from memory finds both fields.
-#[derive(Clone, Copy, Zeroable)]
+#[derive(Zeroable)]
 struct MirrorWord {
     /// A bit for each of the vertices, which is set if it is a mirror.
-    mirrors: u32,
+    mirrors: AtomicU32,
     /// The fragment's number for the first of those mirrors.
     first: FragmentVertex,
 }
@@ -31,23 +41,83 @@ struct OwnedRange {
     first: FragmentVertex,
 }
 
-/// The set of vertices that a fragment's lists and arguments name. Those of them that it does not
-/// own become its mirrors.
-pub(crate) struct Targets(Vec<MirrorWord>);
+/// The set of vertices that some lists and the arguments name. Those of them that a fragment does
+/// not own become its mirrors.
+pub(crate) struct Targets<'a> {
+    store: &'a Store,
+    words: Vec<MirrorWord>,
+}
 
-impl Targets {
-    /// The set of the `named` vertices, in a store that has so many `vertices`.
-    pub fn new(vertices: u32, named: &[StoreVertex]) -> Self {
-        let mut targets = Self(zeroed_vec(vertices.div_ceil(32) as usize));
-        targets.add(cast_slice(named));
-        targets
+impl<'a> Targets<'a> {
+    /// An empty set.
+    pub fn new(store: &'a Store) -> Self {
+        Self { store, words: zeroed_vec(store.vertices().div_ceil(32) as usize) }
     }
 
-    /// Adds the targets of some lists, which have the store's numbers.
-    pub fn add(&mut self, targets: &[u32]) {
-        for &target in targets {
-            self.0[target as usize / 32].mirrors |= 1 << (target % 32);
+    /// Adds those `targets` that are not `owned`, on all threads, and returns how many were new.
+    /// Fails if one is no vertex of the store.
+    pub fn add(&self, targets: &[u32], owned: Range<u32>) -> Result<u64> {
+        let is_outside = |target: u32| target.wrapping_sub(owned.start) >= owned.len() as u32;
+        let add_some = |targets: &[u32]| {
+            let mut added = 0;
+            for group in targets.chunks(TARGETS_PER_TEST) {
+                if group.iter().fold(false, |any, &target| any | is_outside(target)) {
+                    for &target in group.iter().filter(|&&target| is_outside(target)) {
+                        added += u64::from(self.insert(target)?);
+                    }
+                }
+            }
+            Ok(added)
+        };
+        targets.par_chunks(TARGETS_PER_TASK).map(add_some).sum()
+    }
+
+    #[inline]
+    fn insert(&self, target: u32) -> Result<bool> {
+        ensure!(
+            target < self.store.vertices(),
+            self.store.container().damaged("an edge leads to no vertex")
+        );
+        let word = &self.words[target as usize / 32].mirrors;
+        let bit = 1 << (target % 32);
+        Ok(word.load(Relaxed) & bit == 0 && word.fetch_or(bit, Relaxed) & bit == 0)
+    }
+
+    /// Removes a range of `vertices`, and returns how many were members.
+    pub fn remove(&mut self, vertices: Range<u32>) -> u64 {
+        let mut removed = 0;
+        for position in vertices.start / 32..vertices.end.div_ceil(32) {
+            let word = self.words[position as usize].mirrors.get_mut();
+            let first_bit = vertices.start.saturating_sub(32 * position);
+            let end_bit = (vertices.end - 32 * position).min(32);
+            let members = *word & ((1u64 << end_bit) - (1 << first_bit)) as u32;
+            // Writing to the empty words would make the kernel back all their pages.
+            if members != 0 {
+                *word &= !members;
+                removed += u64::from(members.count_ones());
+            }
         }
+        removed
+    }
+
+    /// Empties the set, and returns its members in ascending order.
+    pub fn drain(&mut self) -> Vec<StoreVertex> {
+        let mut members = Vec::new();
+        for (position, word) in (0..).zip(&mut self.words) {
+            if *word.mirrors.get_mut() != 0 {
+                push_members(position, std::mem::take(word.mirrors.get_mut()), &mut members);
+            }
+        }
+        members
+    }
+}
+
+/// Appends the vertices whose `bits` are set in the word at this `position`.
+#[inline]
+fn push_members(position: u32, mut bits: u32, members: &mut Vec<StoreVertex>) {
+    while bits != 0 {
+        members.push(StoreVertex(32 * position + bits.trailing_zeros()));
+        bits &= bits - 1;
     }
 }
 
@@ -64,51 +134,42 @@ pub(crate) struct Local {
 
 impl Local {
     /// Numbers a fragment that owns the vertices of `blocks`, which must ascend.
-    pub fn new(blocks: impl Iterator<Item = Range<u32>>, targets: Targets) -> Self {
-        let mut vertices = Vec::new();
+    pub fn new(blocks: impl Iterator<Item = Range<u32>>, mut targets: Targets) -> Self {
         let mut ranges = Vec::<OwnedRange>::new();
+        let mut owned = 0;
         for block in blocks {
+            // A target that is owned is no mirror.
+            targets.remove(block.clone());
             match ranges.last_mut() {
                 Some(last) if last.vertices.end == block.start => last.vertices.end = block.end,
-                _ => {
-                    let first = FragmentVertex(vertices.len() as u32);
-                    ranges.push(OwnedRange { vertices: block.clone(), first });
-                }
+                _ => ranges
+                    .push(OwnedRange { vertices: block.clone(), first: FragmentVertex(owned) }),
             }
-            vertices.extend(block.map(StoreVertex));
-        }
-        let owned = vertices.len() as u32;
-
-        // A target that is owned is no mirror.
-        let Targets(mut words) = targets;
-        for vertex in &vertices {
-            words[vertex.index() / 32].mirrors &= !(1 << (vertex.0 % 32));
+            owned += block.len() as u32;
         }
 
-        vertices.reserve_exact(words.iter().map(|word| word.mirrors.count_ones() as usize).sum());
+        let mut words = targets.words;
+        let mirrors: u32 = words.iter_mut().map(|word| word.mirrors.get_mut().count_ones()).sum();
+        let mut vertices = Vec::with_capacity((owned + mirrors) as usize);
+        for range in &ranges {
+            vertices.extend(range.vertices.clone().map(StoreVertex));
+        }
         for (position, word) in (0..).zip(&mut words) {
-            // Writing to the empty words would make the kernel back all their pages.
-            if word.mirrors == 0 {
-                continue;
-            }
-            word.first = FragmentVertex(vertices.len() as u32);
-            let mut left = word.mirrors;
-            while left != 0 {
-                vertices.push(StoreVertex(32 * position + left.trailing_zeros()));
-                left &= left - 1;
+            let bits = *word.mirrors.get_mut();
+            if bits != 0 {
+                word.first = FragmentVertex(vertices.len() as u32);
+                push_members(position, bits, &mut vertices);
             }
         }
         Self { vertices, owned, ranges, words }
     }
 
-    /// The ranges of the store's vertices that the fragment owns, in ascending order.
-    pub fn owned_ranges(&self) -> impl Iterator<Item = Range<u32>> {
-        self.ranges.iter().map(|range| range.vertices.clone())
-    }
-
-    /// The vertices that the fragment owns, in ascending order.
-    pub fn owned_vertices(&self) -> &[StoreVertex] {
-        &self.vertices[..self.owned as usize]
+    /// The ranges of the store's vertices that the fragment owns, in ascending order, each with the
+    /// places of its entries in the fragment's arrays.
+    pub fn owned_ranges(&self) -> impl Iterator<Item = (Range<u32>, Range<usize>)> {
+        self.ranges.iter().map(|OwnedRange { vertices, first }| {
+            (vertices.clone(), first.index()..first.index() + vertices.len())
+        })
     }
 
     /// The vertices that the fragment has mirrors of, in ascending order.
@@ -128,15 +189,22 @@ impl Local {
         self.vertices[vertex.index()]
     }
 
+    /// The fragment's number for a vertex of the store, if that is a mirror here.
+    #[inline]
+    pub fn mirror(&self, vertex: StoreVertex) -> Option<FragmentVertex> {
+        let word = &self.words[vertex.index() / 32];
+        let mirrors = word.mirrors.load(Relaxed);
+        let bit = 1 << (vertex.0 % 32);
+        (mirrors & bit != 0)
+            .then(|| FragmentVertex(word.first.0 + (mirrors & (bit - 1)).count_ones()))
+    }
+
     /// The fragment's number for a vertex of the store, which it must own or mirror.
     #[inline]
     pub fn number(&self, vertex: StoreVertex) -> FragmentVertex {
-        let word = self.words[vertex.index() / 32];
-        let bit = 1 << (vertex.0 % 32);
-        if word.mirrors & bit != 0 {
-            return FragmentVertex(word.first.0 + (word.mirrors & (bit - 1)).count_ones());
+        if let Some(mirror) = self.mirror(vertex) {
+            return mirror;
         }
-
         let position = self.ranges.partition_point(|range| range.vertices.end <= vertex.0);
         let range = &self.ranges[position];
         FragmentVertex(range.first.0 + (vertex.0 - range.vertices.start))

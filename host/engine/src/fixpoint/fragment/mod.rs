@@ -1,7 +1,7 @@
 //! Makes fragments: the parts of a graph that a plugin sees one at a time.
 //!
-//! The store's vertices are cut into ranges, and a [`Block`] is one range with its lists and its
-//! status. A fragment *owns* the vertices of some blocks. It also has a *mirror*, with status but
+//! The store's vertices are cut into ranges, and a [`Block`] is one range with its lists.
+//! A fragment *owns* the vertices of some blocks. It also has a *mirror*, with status but
 //! without edges, of every other vertex that their lists or the plugin's arguments name.
 //!
 //! ```text
@@ -12,20 +12,25 @@
 //!                     owned       │ mirrors
 //! ```
 //!
-//! Subgraphs and workers both make their fragments in these steps:
+//! Subgraphs and workers both [`stage`] their fragments, in these steps:
 //!
-//! 1. They load the blocks from a [`BlockSource`].
-//! 2. They collect the [`Targets`] of the lists, which decide the [`Local`] numbering.
-//! 3. They [`stage`] the fragment, which writes it in those numbers into an engine's windows.
-//! 4. After a phase that made new edges, they [`replace_edges`] in the blocks.
+//! 1. The lists of the blocks are read from a [`BlockSource`], straight into an engine's windows.
+//! 2. Their [`Targets`] decide the [`Local`] numbering.
+//! 3. The lists are renumbered where they are.
+//!
+//! After a phase that made new edges, they [`replace_edges`] in the blocks.
 
 mod block;
 mod lists;
 mod local;
+mod mutation;
+mod renumber;
 mod source;
 mod staging;
 
-pub(crate) use block::{Block, BlockStatistics, replace_edges};
+pub(crate) use block::Block;
+pub(crate) use lists::BlockLists;
 pub(crate) use local::{Local, Targets};
+pub(crate) use mutation::{IncomingEdges, replace_edges};
 pub(crate) use source::BlockSource;
-pub(crate) use staging::{StagedFragment, stage, write_lists};
+pub(crate) use staging::{StageRequest, StagedFragment, stage};

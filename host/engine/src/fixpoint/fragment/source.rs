@@ -1,21 +1,20 @@
-//! Where blocks come from, and where their changes go.
-//!
-//! The store is never written. A block reads its lists from there until the plugin replaces them.
-//! Its status and its new edges go to a spool, which is a scratch file or memory.
+//! Where the lists of blocks come from: the store, or a spool once they have their own.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use anyhow::Result;
-use pramble_core::manifest::{Status, Weights};
+use bytemuck::cast_slice;
+use pramble_core::manifest::Weights;
 use pramble_core::spool::Spool;
-use pramble_core::vertex::StoreVertex;
 use pramble_sandbox::bindings::windows::WeightType;
-use pramble_store::{Shard, Store};
+use pramble_store::{Shard, Store, arcs_in};
+use rayon::prelude::*;
 
 use crate::fixpoint::context::RunContext;
 use crate::lockstep::whole_fragment;
 
-/// How the weights of arcs are held in a loaded block, and in a fragment made of such blocks.
+/// How the weights of arcs are held in a block's own lists, and in a fragment.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum WeightEncoding {
     /// There are none, because the plugin ignores them or they are all equal.
@@ -56,32 +55,21 @@ impl WeightEncoding {
     }
 }
 
-/// What all blocks of a run are read from and written to.
+/// What all blocks of a run read their lists from.
 pub(crate) struct BlockSource<'a> {
     pub store: &'a Store,
     /// The store's lists on each *side*: the out-edges, and then any in-edges.
     pub shards: Vec<Shard>,
-    /// The first vertex of each block, and then the number of vertices.
-    pub cuts: &'a [u32],
     pub weight_encoding: WeightEncoding,
-    /// The status arrays that the plugin declares.
-    pub status: &'a [Status],
-    /// Holds the status and the new edges of blocks that are not loaded.
+    /// Holds the blocks' own lists.
     pub spool: Arc<Spool>,
 }
 
 impl<'a> BlockSource<'a> {
-    /// The source of the blocks that `cuts` defines.
-    pub fn new(context: &RunContext<'a>, cuts: &'a [u32], spool: Arc<Spool>) -> Result<Self> {
+    pub fn new(context: &RunContext<'a>, spool: Arc<Spool>) -> Result<Self> {
         let RunContext { store, plugin, .. } = *context;
-        Ok(Self {
-            store,
-            shards: store.shards(plugin.view.in_edges)?,
-            cuts,
-            weight_encoding: WeightEncoding::of(context),
-            status: &plugin.status,
-            spool,
-        })
+        let shards = store.shards(plugin.view.in_edges)?;
+        Ok(Self { store, shards, weight_encoding: WeightEncoding::of(context), spool })
     }
 
     /// The number of sides that a block has lists on in this `round`.
@@ -89,8 +77,52 @@ impl<'a> BlockSource<'a> {
         if context.has_mutated(round) { 1 } else { self.shards.len() }
     }
 
-    /// The number of the block that has `vertex`.
-    pub fn block_of(&self, vertex: StoreVertex) -> usize {
-        self.cuts.partition_point(|&first| first <= vertex.0) - 1
+    /// The number of arcs that the store has for `vertices` on one side.
+    pub fn arcs(&self, side: usize, vertices: Range<u32>) -> usize {
+        let shard = &self.shards[side];
+        (shard.first_arc(vertices.end) - shard.first_arc(vertices.start)) as usize
+    }
+
+    /// Fills `targets` and `weights` with those arcs, which all threads read and decode.
+    pub fn read_arcs(
+        &self,
+        side: usize,
+        vertices: Range<u32>,
+        mut targets: &mut [u32],
+        mut weights: &mut [u8],
+    ) -> Result<()> {
+        let shard = &self.shards[side];
+        let mut reads = Vec::new();
+        for piece in shard.pieces(vertices) {
+            let arcs = arcs_in(&shard.index, piece.clone()) as usize;
+            let targets = targets.split_off_mut(..arcs).expect("each arc has room");
+            let bytes = arcs * self.weight_encoding.width();
+            reads.push((
+                piece,
+                targets,
+                weights.split_off_mut(..bytes).expect("each arc has room"),
+            ));
+        }
+        reads.into_par_iter().try_for_each(|(piece, targets, weights)| {
+            shard.read_targets(piece.start, piece.end, targets)?;
+            self.read_weights(shard, piece.start, weights)
+        })
+    }
+
+    /// Fills `weights`, in the run's encoding, from the first arc of `vertex` on.
+    fn read_weights(&self, shard: &Shard, vertex: u32, weights: &mut [u8]) -> Result<()> {
+        match (self.weight_encoding, shard.entry.weights) {
+            (WeightEncoding::Wide { constant: Some(weight) }, _) => {
+                weights.as_chunks_mut().0.fill(weight.to_le_bytes());
+            }
+            (WeightEncoding::Wide { constant: None }, Some(stored)) => {
+                let arcs = weights.len() / size_of::<f64>();
+                let mut narrow = vec![0; arcs * stored.weight_type.width() as usize];
+                shard.read_weights(vertex, &mut narrow)?;
+                weights.copy_from_slice(cast_slice(&stored.weight_type.decode(&narrow)));
+            }
+            _ => shard.read_weights(vertex, weights)?,
+        }
+        Ok(())
     }
 }

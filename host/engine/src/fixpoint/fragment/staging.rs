@@ -1,26 +1,36 @@
-//! Stages a fragment: writes it into the windows through which a plugin's instances see the graph.
+//! Stages a fragment: puts it in the windows through which a plugin's instances see the graph.
 //!
-//! A block's lists have the store's numbers for their targets, and a plugin needs the fragment's.
-//! So staging copies every arc and renumbers it. A plugin may rely on ascending lists, and
-//! renumbering moves the mirrors behind the owned vertices, so staging also restores that order.
+//! The lists are read straight to where the plugin will see them, so they are in memory only once.
 
 use anyhow::Result;
-use pramble_core::vertex::{FragmentVertex, Rank, StoreVertex};
+use bytemuck::cast_slice;
+use pramble_core::vertex::{FragmentVertex, Rank};
 use pramble_sandbox::bindings::windows::{Fragment, WeightType};
-use rayon::prelude::*;
 
 use super::block::Block;
-use super::lists::BlockLists;
-use super::local::Local;
-use super::source::WeightEncoding;
+use super::local::{Local, Targets};
+use super::renumber::renumber;
+use super::source::{BlockSource, WeightEncoding};
 use crate::fixpoint::context::{ArgumentValues, RunContext, renumber_arguments};
-use crate::lockstep::{Engine, StagedLists, whole_fragment};
+use crate::lockstep::{ALIGNMENT, Arena, Engine, SharedArray, StagedLists, whole_fragment};
 
 /// The bits that a few frontiers take for each vertex.
 const FRONTIER_BITS: usize = 8;
 
-/// About the number of arcs that a thread renumbers at a time.
-const ARCS_PER_CHUNK: u32 = 1 << 15;
+/// What an error calls the arrays on stage.
+const WHAT: &str = "a subgraph";
+
+/// A fragment to stage.
+pub(crate) struct StageRequest<'a> {
+    /// The blocks that it owns, in ascending order.
+    pub blocks: Vec<&'a Block>,
+    /// The number of sides that it has lists on.
+    pub sides: usize,
+    /// About how many mirrors it has. The engine keeps memory for so many.
+    pub mirrors: usize,
+    /// The bytes of the last fragment's memory that the engine may keep beyond this one's needs.
+    pub slack: usize,
+}
 
 /// What the host keeps of a fragment that is on stage.
 pub(crate) struct StagedFragment {
@@ -29,163 +39,137 @@ pub(crate) struct StagedFragment {
     pub arguments: ArgumentValues<FragmentVertex>,
 }
 
-/// Stages the fragment that `local` numbers in `engine`, with all status at its initial value.
-/// Returns the plugin's arguments in the fragment's numbers.
-///
-/// `arcs` has the number of arcs on each side. The engine may keep `slack` bytes of the last
-/// fragment's memory beyond what this one needs. `fill` must write the rank of each vertex, and
-/// [`write_lists`] for each block.
+/// The arcs of one side on stage, which still have the store's numbers.
+struct StagedArcs {
+    targets: SharedArray<u32>,
+    weights: SharedArray<u8>,
+}
+
+/// Stages a fragment in `engine`, with all status at its initial value. `rank_mirrors` must write
+/// the rank of each mirror. Fails if the fragment cannot be read, or does not fit in the windows.
 pub(crate) fn stage(
     context: &RunContext,
     engine: &mut Engine,
-    local: &Local,
-    arcs: &[usize],
-    slack: usize,
-    fill: impl FnOnce(&mut [Rank], &mut [StagedLists]) -> Result<()>,
-) -> Result<ArgumentValues<FragmentVertex>> {
-    let plugin = context.plugin;
-    let encoding = WeightEncoding::of(context);
-    let whole = whole_fragment(context.store, plugin.view);
-    let weight_type = match encoding {
+    source: &BlockSource,
+    request: &StageRequest,
+    rank_mirrors: impl FnOnce(&Local, &mut [Rank]) -> Result<()>,
+) -> Result<StagedFragment> {
+    let StageRequest { blocks, sides, .. } = request;
+    let store = context.store;
+    let arcs_on = |side| blocks.iter().map(|block| block.arcs(side, source)).sum();
+    let arcs: Vec<usize> = (0..*sides).map(arcs_on).collect();
+    let stage = clear_stage(context, engine, source, request, &arcs)?;
+
+    let targets = Targets::new(store);
+    targets.add(cast_slice(&context.setting.named), 0..0)?;
+    let mut staged_arcs = Vec::new();
+    for (side, &arcs) in arcs.iter().enumerate() {
+        staged_arcs.push(read_arcs(blocks, side, arcs, source, &targets, stage)?);
+    }
+    store.container().release_pages();
+    let local = Local::new(blocks.iter().map(|block| block.vertices.clone()), targets);
+
+    let mut lists = Vec::new();
+    for (side, StagedArcs { targets, weights }) in staged_arcs.into_iter().enumerate() {
+        let index = read_index(blocks, side, local.vertices.len(), source, stage)?;
+        let mut side = StagedLists { index, targets, weights, arcs_to_mirrors: 0 };
+        renumber(&mut side, &local, source.weight_encoding.width());
+        lists.push(side);
+    }
+
+    let mut ranks = stage.allocate_unzeroed(local.vertices.len(), WHAT)?;
+    for (vertices, places) in local.owned_ranges() {
+        store.read_ranks_into(vertices.start, &mut ranks[places])?;
+    }
+    rank_mirrors(&local, &mut ranks[local.owned as usize..])?;
+
+    let whole = whole_fragment(store, context.plugin.view);
+    let weight_type = match source.weight_encoding {
         WeightEncoding::Wide { .. } => WeightType::Float64,
         _ => whole.weight_type,
     };
-    let vertices = local.vertices.len();
-    let fragment = Fragment { vertices: vertices as u32, owned: local.owned, weight_type, ..whole };
+    let vertices = local.vertices.len() as u32;
+    let fragment =
+        Fragment { vertices, owned: local.owned, weight_type, ids: ranks.address, ..whole };
+    engine.present(fragment, lists);
+    engine.allocate_status(&context.plugin.status)?;
+
+    let arguments = renumber_arguments(&context.arguments, |vertex| Ok(local.number(vertex)))?;
+    Ok(StagedFragment { local, arguments })
+}
+
+/// Empties the engine's stage, which keeps memory for a fragment with so many `arcs` on each side.
+fn clear_stage<'a>(
+    context: &RunContext,
+    engine: &'a mut Engine,
+    source: &BlockSource,
+    request: &StageRequest,
+    arcs: &[usize],
+) -> Result<&'a mut Arena> {
+    let plugin = context.plugin;
+    let owned: usize = request.blocks.iter().map(|block| block.vertices.len()).sum();
+    let vertices = (owned + request.mirrors).min(context.store.vertices() as usize);
+
+    let arc_bytes = size_of::<u32>() + source.weight_encoding.width();
+    let side_bytes = |arcs: &usize| size_of::<u32>() * vertices + arc_bytes * arcs + 4 * ALIGNMENT;
+    let rank_bytes = size_of::<Rank>() * vertices + ALIGNMENT;
+    let graph_bytes = rank_bytes + arcs.iter().map(side_bytes).sum::<usize>();
 
     let most_arcs = arcs.iter().copied().max().unwrap_or(0) as u64;
     let workspace_bytes = plugin.workspace.bytes(vertices as u64, most_arcs)? as usize;
     let status_bytes = vertices * (8 * plugin.status_bytes() + FRONTIER_BITS) / 8 + workspace_bytes;
-
-    engine.stage(fragment, arcs, encoding.width(), status_bytes, slack, fill)?;
-    engine.allocate_status(&plugin.status)?;
-    renumber_arguments(&context.arguments, |vertex| Ok(local.number(vertex)))
+    Ok(engine.clear_stage(graph_bytes, status_bytes, request.slack))
 }
 
-/// Writes the lists of a loaded block to the `staged` ones on each side. The fragment's earlier
-/// blocks must have been written. A weight takes `width` bytes.
-pub(crate) fn write_lists(block: &Block, local: &Local, width: usize, staged: &mut [StagedLists]) {
-    for (lists, staged) in block.sides().iter().zip(staged) {
-        let first = if block.vertices.is_empty() {
-            FragmentVertex(0)
-        } else {
-            local.number(StoreVertex(block.vertices.start))
-        };
-        write_side(lists, first, local, width, staged);
+/// Reads the `arcs` that `blocks` have on one side, and adds to the `targets` of the fragment.
+fn read_arcs(
+    blocks: &[&Block],
+    side: usize,
+    arcs: usize,
+    source: &BlockSource,
+    targets: &Targets,
+    stage: &mut Arena,
+) -> Result<StagedArcs> {
+    let width = source.weight_encoding.width();
+    let mut staged = StagedArcs {
+        targets: stage.allocate_unzeroed(arcs, WHAT)?,
+        weights: stage.allocate_unzeroed(arcs * width, WHAT)?,
+    };
+
+    let mut first = 0;
+    for block in blocks {
+        let end = first + block.arcs(side, source);
+        let own_targets = &mut staged.targets[first..end];
+        block.read_arcs(
+            side,
+            own_targets,
+            &mut staged.weights[first * width..end * width],
+            source,
+        )?;
+        targets.add(own_targets, block.vertices.clone())?;
+        first = end;
     }
+    Ok(staged)
 }
 
-/// Writes `lists` as those of the vertices from `first` on.
-fn write_side(
-    lists: &BlockLists,
-    first: FragmentVertex,
-    local: &Local,
-    width: usize,
-    staged: &mut StagedLists,
-) {
-    // The block before this one wrote where its own lists end.
-    let first_arc = if first.0 == 0 { 0 } else { staged.index[first.index()] };
-    let (index, later_index) = staged.index[first.index()..].split_at_mut(lists.index.len());
-    for (entry, arc) in index.iter_mut().zip(&lists.index) {
-        *entry = first_arc + arc;
+/// Reads the index of one side, for a fragment of so many `vertices`.
+fn read_index(
+    blocks: &[&Block],
+    side: usize,
+    vertices: usize,
+    source: &BlockSource,
+    stage: &mut Arena,
+) -> Result<SharedArray<u32>> {
+    let mut index = stage.allocate_unzeroed(vertices + 1, WHAT)?;
+    let mut first = 0;
+    let mut arcs = 0;
+    for block in blocks {
+        let end = first + block.vertices.len();
+        block.read_index(side, arcs, &mut index[first..=end], source)?;
+        first = end;
+        arcs = index[end];
     }
-
     // The mirrors follow the last block, and their lists are empty.
-    let is_last_block = first.index() + lists.index.len() > local.owned as usize;
-    if is_last_block {
-        later_index.fill(first_arc + lists.targets.len() as u32);
-    }
-
-    let targets = &mut staged.targets[first_arc as usize..];
-    let weights = &mut staged.weights[first_arc as usize * width..];
-    cut_into_chunks(&lists.index, targets, weights, width)
-        .into_par_iter()
-        .for_each(|chunk| chunk.write(lists, local, width));
-}
-
-/// Some consecutive lists of a block, with the place on stage that one thread writes them to.
-struct ListChunk<'a> {
-    /// The part of the block's index that bounds the lists.
-    index: &'a [u32],
-    targets: &'a mut [u32],
-    weights: &'a mut [u8],
-}
-
-/// Cuts the lists that `index` bounds into chunks of about [`ARCS_PER_CHUNK`] arcs, and gives each
-/// its part of `targets` and `weights`. No list is split.
-fn cut_into_chunks<'a>(
-    mut index: &'a [u32],
-    mut targets: &'a mut [u32],
-    mut weights: &'a mut [u8],
-    width: usize,
-) -> Vec<ListChunk<'a>> {
-    let mut chunks = Vec::new();
-    while index.len() > 1 {
-        let lists = index.partition_point(|&arc| arc - index[0] < ARCS_PER_CHUNK);
-        let lists = lists.clamp(1, index.len() - 1);
-        let arcs = (index[lists] - index[0]) as usize;
-        chunks.push(ListChunk {
-            index: &index[..=lists],
-            targets: targets.split_off_mut(..arcs).expect("each arc has room"),
-            weights: weights.split_off_mut(..arcs * width).expect("each arc has room"),
-        });
-        index = &index[lists..];
-    }
-    chunks
-}
-
-impl ListChunk<'_> {
-    /// Copies the chunk's arcs from the block's `lists`, renumbered and in ascending order.
-    fn write(self, lists: &BlockLists, local: &Local, width: usize) {
-        let Self { index, targets, weights } = self;
-        let arcs = index[0] as usize..index[index.len() - 1] as usize;
-        let stored_weights = &lists.weights[arcs.start * width..arcs.end * width];
-        for (staged, &target) in targets.iter_mut().zip(&lists.targets[arcs]) {
-            *staged = local.number(StoreVertex(target)).0;
-        }
-        weights.copy_from_slice(stored_weights);
-
-        let mut scratch = Vec::new();
-        for bounds in index.array_windows() {
-            let [start, end] = bounds.map(|arc| (arc - index[0]) as usize);
-            let list = &mut targets[start..end];
-            let bytes = start * width..end * width;
-            let stored_weights = &stored_weights[bytes.clone()];
-            sort_list(list, stored_weights, &mut weights[bytes], local, width, &mut scratch);
-        }
-    }
-}
-
-/// Makes a renumbered `list` ascend again, and moves its `weights` along. `stored_weights` is a
-/// copy of those.
-///
-/// The owned targets still ascend among themselves, as do the mirrors. So it is enough to move the
-/// runs of owned targets to the front, and there are few such runs.
-fn sort_list(
-    list: &mut [u32],
-    stored_weights: &[u8],
-    weights: &mut [u8],
-    local: &Local,
-    width: usize,
-    scratch: &mut Vec<u32>,
-) {
-    let is_owned = |&target: &u32| local.owns(FragmentVertex(target));
-    let owned = list.iter().filter(|target| is_owned(target)).count();
-    if list[..owned].iter().all(is_owned) {
-        return;
-    }
-
-    scratch.clear();
-    scratch.extend_from_slice(list);
-    let mut from = 0;
-    let mut next_owned = 0;
-    let mut next_mirror = owned;
-    for run in scratch.chunk_by(|one, other| is_owned(one) == is_owned(other)) {
-        let to = if is_owned(&run[0]) { &mut next_owned } else { &mut next_mirror };
-        let bytes = run.len() * width;
-        list[*to..][..run.len()].copy_from_slice(run);
-        weights[*to * width..][..bytes].copy_from_slice(&stored_weights[from * width..][..bytes]);
-        from += run.len();
-        *to += run.len();
-    }
+    index[first..].fill(arcs);
+    Ok(index)
 }

@@ -8,8 +8,8 @@ use pramble_core::vertex::{FragmentVertex, StoreVertex};
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
+use crate::fixpoint::batch::UpdateBatch;
 use crate::fixpoint::trace::{Counters, GranularityStats};
-use crate::lockstep::NewEdge;
 
 /// A message with the numbers of the workers at its two ends.
 #[derive(Clone, Serialize, Deserialize)]
@@ -22,30 +22,18 @@ pub(super) struct Envelope {
 /// What one worker tells another. Only the first two kinds pass in a round without barriers.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) enum Message {
-    /// Status for the receiver to merge.
-    Entries(Entries),
+    /// Status for the receiver to merge, or new edges whose sources it owns.
+    Updates(UpdateBatch),
     /// The sender has run out of work. This message does not keep a round going.
     Idle,
     /// Vertices of the receiver that the sender has mirrors of, and wants to see the changes of.
     Subscribe(Vec<StoreVertex>),
-    /// New edges whose sources the receiver owns.
-    Edges(Vec<NewEdge>),
     /// The sender's share of an all-reduce.
     Contribution(Box<Contribution>),
     /// The entries of the sender's owned vertices in a column of the result.
     Column(ByteBuf),
     /// Emitted rows, for the first worker. The others get none, and learn that more may follow.
     Rows(Vec<u64>),
-}
-
-/// Some entries of one status array: updates to owners, updates to mirrors, or both.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub(super) struct Entries {
-    /// The array's position among those that have an aggregator.
-    pub array: usize,
-    pub vertices: Vec<StoreVertex>,
-    /// The bits of the entry of each of those vertices.
-    pub values: Vec<u64>,
 }
 
 /// How a round or Assemble went at one worker, or, once merged, at all of them.

@@ -11,8 +11,8 @@
 //! |---|---|
 //! | [`worker`] | Runs the phases, and agrees with the others on when to stop |
 //! | [`partition`] | Stages the worker's blocks as a fragment |
-//! | [`exchange`] | Decides when status is sent and merged |
-//! | [`mirrors`], [`mirrored_array`] | Decide what is sent to whom, and merge what arrives |
+//! | [`messenger`] | Decides when the border sends and merges status |
+//! | [`outbox`] | Decides whom each change is sent to |
 //! | [`transport`], [`message`] | Carry messages, and detect that a round is over |
 //! | [`link`] | Connects the workers of all processes |
 //!
@@ -20,13 +20,12 @@
 //! measure a run, and [`faults`] disturbs one for tests.
 
 mod bounds;
-mod exchange;
 mod faults;
 mod gather;
 mod link;
 mod message;
-mod mirrored_array;
-mod mirrors;
+mod messenger;
+mod outbox;
 mod partition;
 mod staleness;
 mod transport;

@@ -242,5 +242,5 @@ impl Transport {
 /// Whether receiving `envelopes` in this `kind` of session gives an idle worker work again.
 fn brings_work(kind: SessionKind, envelopes: &[Envelope]) -> bool {
     kind == SessionKind::Asynchronous
-        && envelopes.iter().any(|envelope| matches!(envelope.message, Message::Entries(_)))
+        && envelopes.iter().any(|envelope| matches!(envelope.message, Message::Updates(_)))
 }

@@ -21,26 +21,27 @@ use std::time::Instant;
 
 use anyhow::Result;
 use pramble_core::error::fail;
-use pramble_core::manifest::{Execution, Scalar, Staleness, Verdict, merge_scalars};
+use pramble_core::manifest::{Scalar, Verdict, merge_scalars};
 use pramble_core::timeline::Activity;
 use pramble_core::vertex::{FragmentVertex, StoreVertex};
 use pramble_sandbox::EmittedRows;
 
 use super::bounds::BoundHistory;
-use super::exchange::Exchange;
 use super::gather::{gather_column, gather_rows};
-use super::message::{Contribution, Message};
-use super::mirrors::Mirrors;
+use super::message::Contribution;
+use super::messenger::{Messenger, NewFragment};
 use super::partition::{Partition, owned_entries};
 use super::transport::Transport;
+use crate::fixpoint::batch::UpdateBatch;
 use crate::fixpoint::columns::Sink;
 use crate::fixpoint::context::{ArgumentValues, RunContext};
 use crate::fixpoint::evaluator::{Evaluator, PhaseInput, PhaseOutput};
+use crate::fixpoint::exchange::Border;
 use crate::fixpoint::fragment::StagedFragment;
 use crate::fixpoint::rounds::{RoundState, Rounds};
 use crate::fixpoint::task::Task;
 use crate::fixpoint::trace::{Counters, GranularityStats};
-use crate::lockstep::{NewEdge, NewEdges, with_step_listener};
+use crate::lockstep::{NewEdges, with_step_listener};
 use crate::schedule::{Granularity, Spread};
 
 /// Runs the rounds on one partition of the graph, in step with the workers that have the others.
@@ -51,7 +52,7 @@ pub(super) struct Worker<'a> {
     evaluator: Evaluator,
     arguments: ArgumentValues<FragmentVertex>,
     /// The engine calls this too, between the steps of a phase.
-    exchange: Rc<RefCell<Exchange>>,
+    messenger: Rc<RefCell<Messenger>>,
     /// Whether every fragment must run in the next round, even if no message has changed it.
     is_forced: bool,
     /// The times that PEval or IncEval has run here.
@@ -78,19 +79,16 @@ impl<'a> Worker<'a> {
 
         let started = Instant::now();
         let mut evaluator = Evaluator::on_stage(context)?;
-        let mut partition = Partition::new(context, &task.cuts, index, workers)?;
+        let partition = Partition::new(context, &task.cuts, index, workers)?;
         let engine = evaluator.engine()?;
         let StagedFragment { local, arguments } = partition.stage(0, engine)?;
-        let mirrors = Mirrors::new(context.plugin, local, &task.cuts, workers, &mut engine.status);
         context.setting.timeline.record(Activity::Load, started);
 
         let granularity = spread.granularity.unwrap_or(Granularity::Barrier);
-        let category = match context.plugin.execution {
-            Execution::Monotone(category) => category,
-            _ => Staleness::Never,
-        };
-        let mut exchange = Exchange::new(transport, mirrors, granularity, category, task.hooks);
-        exchange.subscribe()?;
+        let status = &mut engine.status;
+        let fragment = NewFragment { plugin: context.plugin, local, status, cuts: &task.cuts };
+        let mut messenger = Messenger::new(transport, fragment, granularity, task.hooks);
+        messenger.subscribe()?;
 
         let mut worker = Self {
             context,
@@ -98,7 +96,7 @@ impl<'a> Worker<'a> {
             partition,
             evaluator,
             arguments,
-            exchange: Rc::new(RefCell::new(exchange)),
+            messenger: Rc::new(RefCell::new(messenger)),
             is_forced: true,
             evaluations: 0,
             own_totals: Vec::new(),
@@ -107,7 +105,7 @@ impl<'a> Worker<'a> {
         };
         worker.all_reduce(Contribution::default())?;
         // The times of the bounds count from the start of PEval.
-        worker.exchange.borrow_mut().bounds = BoundHistory::start(index);
+        worker.messenger.borrow_mut().bounds = BoundHistory::start(index);
         Ok(worker)
     }
 
@@ -118,19 +116,25 @@ impl<'a> Worker<'a> {
         let engine = self.evaluator.engine()?;
         if !self.partition.has_blocks() {
             // It still mirrors the vertices that arguments name, but has no use for their changes.
-            self.exchange.borrow_mut().mirrors.take_refreshed();
+            self.messenger.borrow_mut().refreshed.take();
             return Ok(None);
         }
         if self.context.has_mutated(state.round) {
             engine.drop_in_edges();
         }
 
-        let changed = self.exchange.borrow_mut().begin_phase(&mut engine.status);
+        Border::begin_phase(
+            self.context.plugin,
+            &self.messenger.borrow().local,
+            &mut engine.status,
+        );
+        let changed = self.messenger.borrow_mut().begin_phase();
         let changed = (self.evaluations > 0).then_some(changed);
         let input = PhaseInput { context: self.context, state, arguments: &self.arguments };
-        let PhaseOutput { verdict, new_edges } = with_step_listener(self.exchange.clone(), || {
-            self.evaluator.evaluate(input, changed, self.partition.spool())
-        })?;
+        let PhaseOutput { verdict, new_edges } =
+            with_step_listener(self.messenger.clone(), || {
+                self.evaluator.evaluate(input, changed, self.partition.spool())
+            })?;
         self.evaluations += 1;
         self.context.setting.timeline.record(Activity::Evaluate, started);
 
@@ -142,14 +146,14 @@ impl<'a> Worker<'a> {
 
     /// Whether this fragment must run a phase at the start of a round.
     fn is_due(&self) -> bool {
-        self.is_forced || self.exchange.borrow().is_active()
+        self.is_forced || self.messenger.borrow().is_active()
     }
 
     /// Runs phases for as long as any worker has work. Returns the contributions of all, merged.
     fn run_without_barriers(&mut self, state: &RoundState) -> Result<Contribution> {
         let mut own = Contribution::default();
         let mut has_work = self.is_due();
-        self.exchange.borrow_mut().begin_asynchronous_round();
+        self.messenger.borrow_mut().begin_asynchronous_round();
 
         loop {
             if has_work && self.evaluate(state, &mut own)?.is_some() {
@@ -160,7 +164,7 @@ impl<'a> Worker<'a> {
                 );
             }
             let status = &mut self.evaluator.engine()?.status;
-            has_work = self.exchange.borrow_mut().await_work(status)?;
+            has_work = self.messenger.borrow_mut().await_work(status)?;
             if !has_work {
                 break;
             }
@@ -173,7 +177,7 @@ impl<'a> Worker<'a> {
     /// Runs a phase if one is due, and passes its changes at a barrier. Returns the contributions
     /// of all workers, merged.
     fn run_to_barrier(&mut self, state: &RoundState) -> Result<Contribution> {
-        self.exchange.borrow_mut().end_wait();
+        self.messenger.borrow_mut().end_wait();
         let mut own = Contribution::default();
         let new_edges = if self.is_due() { self.evaluate(state, &mut own)? } else { None };
         if new_edges.is_some() {
@@ -182,13 +186,12 @@ impl<'a> Worker<'a> {
 
         self.synchronize()?;
         // A second barrier takes what the owners merged at the first on to their mirrors.
-        if self.exchange.borrow().mirrors.relays() {
+        if self.messenger.borrow().needs.relays {
             self.synchronize()?;
         }
 
-        own.is_active = self.exchange.borrow().is_active();
-        own.has_updates_to_mirrors =
-            take(&mut self.exchange.borrow_mut().mirrors.has_updates_to_mirrors);
+        own.is_active = self.messenger.borrow().is_active();
+        own.has_updates_to_mirrors = take(&mut self.messenger.borrow_mut().has_updates_to_mirrors);
         own.has_new_edges = new_edges.is_some();
         own.totals = if self.context.asynchronous {
             self.own_totals.clone()
@@ -205,7 +208,7 @@ impl<'a> Worker<'a> {
             drop(incoming);
 
             // Incoming edges make their sources active, which the first all-reduce could not know.
-            let is_active = self.exchange.borrow().is_active();
+            let is_active = self.messenger.borrow().is_active();
             let own = Contribution { is_active, ..Contribution::default() };
             all.is_active = self.all_reduce(own)?.is_active;
         }
@@ -213,29 +216,18 @@ impl<'a> Worker<'a> {
     }
 
     fn synchronize(&mut self) -> Result<()> {
-        self.exchange.borrow_mut().synchronize(&mut self.evaluator.engine()?.status)
+        self.messenger.borrow_mut().synchronize(&mut self.evaluator.engine()?.status)
     }
 
     /// A barrier, at which each worker hands its `new_edges` to the owners of their sources, which
     /// put them in their partitions. Returns the edges that came from other workers.
-    fn move_edges(&mut self, new_edges: Option<NewEdges>) -> Result<Vec<NewEdge>> {
-        let exchange = &mut *self.exchange.borrow_mut();
+    fn move_edges(&mut self, new_edges: Option<NewEdges>) -> Result<Vec<UpdateBatch>> {
+        let messenger = &mut *self.messenger.borrow_mut();
         let outgoing = match new_edges {
-            Some(edges) => self.partition.replace_edges(&edges, &exchange.mirrors.local)?,
+            Some(edges) => self.partition.replace_edges(&edges, &messenger.local)?,
             None => Vec::new(),
         };
-        let envelopes = exchange.transport.barrier(|transport| {
-            for (worker, edges) in outgoing.into_iter().enumerate() {
-                transport.send(worker, Message::Edges(edges));
-            }
-        })?;
-
-        let mut incoming = Vec::new();
-        for envelope in envelopes {
-            if let Message::Edges(edges) = envelope.message {
-                incoming.extend(edges);
-            }
-        }
+        let incoming = messenger.pass_edges(outgoing)?;
         self.partition.add_edges(&incoming)?;
         Ok(incoming)
     }
@@ -248,42 +240,39 @@ impl<'a> Worker<'a> {
     fn restage(
         &mut self,
         round: u32,
-        incoming: &[NewEdge],
+        incoming: &[UpdateBatch],
         has_updates_to_mirrors: bool,
     ) -> Result<()> {
-        let exchange = &mut *self.exchange.borrow_mut();
-
-        // The owned vertices keep their numbers, but the mirrors do not.
-        let refreshed = exchange.mirrors.take_refreshed().into_iter();
-        let refreshed: Vec<StoreVertex> =
-            refreshed.map(|mirror| exchange.mirrors.local.store_vertex(mirror)).collect();
-
+        let messenger = &mut *self.messenger.borrow_mut();
         let engine = self.evaluator.engine()?;
         let StagedFragment { local, arguments } = self.partition.stage(round, engine)?;
         self.arguments = arguments;
-        exchange.active.extend(incoming.iter().map(|edge| local.number(StoreVertex(edge.source))));
+        let sources = incoming.iter().flat_map(|batch| &batch.vertices);
+        messenger.active.extend(sources.map(|&source| local.number(source)));
 
         let plugin = self.context.plugin;
-        let cuts = self.partition.cuts();
-        let workers = exchange.transport.workers();
-        exchange.mirrors = Mirrors::new(plugin, local, cuts, workers, &mut engine.status);
-        exchange.subscribe()?;
+        let fragment =
+            NewFragment { plugin, local, status: &mut engine.status, cuts: self.partition.cuts };
+        let refreshed = messenger.change_fragment(fragment);
+        messenger.subscribe()?;
 
         // The new mirrors learn all that their owners hold. That must not count as a change unless
         // some owner made one, or else the rounds would never end.
-        exchange.synchronize(&mut engine.status)?;
-        exchange.mirrors.has_updates_to_mirrors = false;
+        messenger.synchronize(&mut engine.status)?;
+        messenger.has_updates_to_mirrors = false;
         if !has_updates_to_mirrors {
-            exchange.mirrors.take_refreshed();
+            messenger.refreshed.take();
         }
-        exchange.mirrors.mark_refreshed(&refreshed);
+        for mirror in refreshed.into_iter().filter_map(|vertex| messenger.local.mirror(vertex)) {
+            messenger.refreshed.insert(mirror);
+        }
         Ok(())
     }
 
     /// Whether this worker speaks for what the workers of its process share: the store and the
     /// emitted rows.
     fn is_first_of_process(&self) -> bool {
-        let index = self.exchange.borrow().transport.index();
+        let index = self.messenger.borrow().transport.index();
         index.is_multiple_of(self.spread.workers_per_process as usize)
     }
 
@@ -295,18 +284,18 @@ impl<'a> Worker<'a> {
         } else {
             0
         };
-        let exchange = &mut *self.exchange.borrow_mut();
+        let messenger = &mut *self.messenger.borrow_mut();
         own.counters = Counters {
             subgraphs: self.evaluations,
             locksteps: self.evaluator.engine()?.locksteps,
             bytes_read,
-            messages: exchange.entries_sent,
-            work: exchange.staleness.work,
-            stale_work: exchange.staleness.stale_work(),
+            messages: messenger.entries_sent,
+            work: messenger.staleness.work,
+            stale_work: messenger.staleness.stale_work(),
             ..Counters::default()
         };
 
-        let all = exchange.all_reduce(&own)?;
+        let all = messenger.all_reduce(&own)?;
         self.counters = all.counters;
         Ok(all)
     }
@@ -329,14 +318,18 @@ impl Rounds for Worker<'_> {
     fn assemble(&mut self, state: &RoundState) -> Result<Vec<Scalar<StoreVertex>>> {
         let engine = self.evaluator.engine()?;
         engine.hide_edges();
-        self.exchange.borrow().mirrors.begin_phase(&mut engine.status);
+        Border::begin_phase(
+            self.context.plugin,
+            &self.messenger.borrow().local,
+            &mut engine.status,
+        );
 
         let input = PhaseInput { context: self.context, state, arguments: &self.arguments };
         let summary =
             if self.partition.has_blocks() { self.evaluator.assemble(input)? } else { Vec::new() };
-        let summary = self.exchange.borrow().mirrors.local.summary_in_store(summary)?;
+        let summary = self.messenger.borrow().local.summary_in_store(summary)?;
 
-        let bounds = self.exchange.borrow_mut().bounds.take();
+        let bounds = self.messenger.borrow_mut().bounds.take();
         let all = self.all_reduce(Contribution { summary, bounds, ..Contribution::default() })?;
         self.bounds = all.bounds;
         self.evaluator.engine()?.release_stage();
@@ -344,16 +337,16 @@ impl Rounds for Worker<'_> {
     }
 
     fn write_column(&mut self, status: usize, sink: Sink) -> Result<()> {
-        let Exchange { transport, mirrors, .. } = &mut *self.exchange.borrow_mut();
+        let Messenger { transport, local, .. } = &mut *self.messenger.borrow_mut();
         let array = &self.evaluator.engine()?.status[status];
-        let entries = owned_entries(array, &mirrors.local);
+        let entries = owned_entries(array, local.owned);
         gather_column(transport, array.element, entries, &self.partition, self.context.store, sink)
     }
 
     fn write_rows(self: Box<Self>, rows: &EmittedRows, sink: Sink) -> Result<()> {
-        let is_first = self.exchange.borrow().transport.index() == 0;
+        let is_first = self.messenger.borrow().transport.index() == 0;
         let is_first_of_process = self.is_first_of_process();
-        gather_rows(&mut self.exchange.borrow_mut().transport, rows, is_first_of_process)?;
+        gather_rows(&mut self.messenger.borrow_mut().transport, rows, is_first_of_process)?;
 
         drop(self);
         if is_first { rows.drain(sink) } else { Ok(()) }

@@ -6,17 +6,22 @@ use anyhow::Result;
 use pramble_core::error::fail;
 use pramble_core::text::size;
 
-use super::estimate::{MAX_SUBGRAPH_BYTES, MemoryEstimate, Requirement};
-use super::options::{Mode, Partitioner, PlanOptions};
+use super::estimate::{Holding, MemoryEstimate, Requirement};
+use super::options::{Mode, PlanOptions};
 use super::spread::SpreadLayout;
-use super::strategy::{Spread, Strategy, SubgraphBudget};
-use crate::schedule::blocks::{BlockSize, Footprint};
+use super::strategy::{Strategy, SubgraphBudget, WholeBudget};
+use super::subgraphs::SubgraphLayout;
+use crate::schedule::blocks::Footprint;
 
 /// The most that a stream's two slots take beyond their usual share of its buffer.
 const SMALL_SLOTS_BYTES: u64 = 16 << 20;
 
 /// The edges in memory may grow by this much through mutation, if the budget allows.
 const GROWTH_BYTES: u64 = 64 << 20;
+
+/// If the status is paged, the edges get one part in this many of the memory. They are read in
+/// order, and the status is not.
+const PAGED_EDGE_FRACTION: u64 = 4;
 
 /// How a job will run. It displays as an explanation.
 #[derive(Clone, Copy, Debug)]
@@ -25,17 +30,15 @@ pub struct MemoryPlan {
     pub strategy: Strategy,
     /// If the graph is cut, the number of blocks to aim at.
     pub blocks: u32,
-    /// The most bytes that one of those may take.
-    pub max_block_bytes: u64,
     /// What the parts of a fragment take, if the graph is cut.
     pub footprint: Option<Footprint>,
     /// The bytes up to which the result and the ids can stay in memory, unless they do not fit.
     pub result_budget: Option<u64>,
-    /// The bytes beyond the run's least needs, which the work before the run may use.
+    /// The bytes beyond what the processes take in any mode, which the work before the run may use.
     pub spare: u64,
+    mode: Mode,
     /// Whether the user asked for the mode.
     forced: bool,
-    partitioner: Partitioner,
     pub(super) budget: u64,
     /// The bytes that the explanation gives for all but the edges.
     fixed: u64,
@@ -50,22 +53,31 @@ impl MemoryPlan {
     /// Fails with a usage error if the plugin does not permit the mode or a cluster. Fails with a
     /// limit error if the job does not fit, and then says what would help.
     pub fn new(estimate: MemoryEstimate, options: PlanOptions) -> Result<Self> {
-        let plan = if options.mode == Mode::Async || options.processes > 1 {
-            Self::on_workers(&estimate, options)?
-        } else {
-            Self::without_workers(&estimate, options)?
-        };
-        Ok(plan.with_result(estimate.result))
+        if options.mode == Mode::Async || options.processes > 1 {
+            return Self::on_workers(&estimate, options);
+        }
+        let (holding, requirement) = choose(&estimate, options)?;
+        if holding != Holding::Subgraphs {
+            return Ok(Self::on_whole_graph(&estimate, options, holding, requirement));
+        }
+
+        // A graph that fits is one subgraph, which needs no renumbering and can be mapped.
+        let may_be_whole = options.subgraphs.is_none() && options.resumes_by_subgraph != Some(true);
+        match (estimate.requirement(Holding::Memory), estimate.footprint) {
+            (Some(whole), _) if may_be_whole && whole.least <= options.budget => {
+                let plan = Self::on_whole_graph(&estimate, options, Holding::Memory, whole);
+                Ok(Self { mode: Mode::Subgraph, ..plan })
+            }
+            (_, Some(footprint)) => {
+                Ok(Self::by_subgraph(&estimate, options, footprint, requirement))
+            }
+            (_, None) => unreachable!("a plugin without fragments has no requirement for them"),
+        }
     }
 
     /// The mode that was chosen, which is never [`Mode::Auto`].
     pub fn mode(&self) -> Mode {
-        match self.strategy {
-            Strategy::Edges(_) => Mode::Memory,
-            Strategy::Buffer(_) => Mode::Stream,
-            Strategy::Spread(Spread { granularity: Some(_), .. }) => Mode::Async,
-            Strategy::Subgraphs(_) | Strategy::Spread(_) => Mode::Subgraph,
-        }
+        self.mode
     }
 
     /// An estimate of the most memory that the run will use, in bytes.
@@ -73,80 +85,95 @@ impl MemoryPlan {
         self.peak
     }
 
-    fn without_workers(estimate: &MemoryEstimate, options: PlanOptions) -> Result<Self> {
-        let PlanOptions { budget, partitioner, .. } = options;
-        let (mode, Requirement { fixed, least }) = choose_mode(estimate, options)?;
-        let available = budget - fixed;
-        let footprint = estimate.footprint.filter(|_| mode == Mode::Subgraph);
-
-        let mut blocks = 1;
-        let mut max_block_bytes = 0;
-        let strategy;
-        let used;
-        if let Some(footprint) = footprint {
-            let layout = estimate.subgraph_layout(footprint, available, options.subgraphs);
-            blocks = layout.blocks;
-            max_block_bytes = layout.max_block_bytes;
-            strategy = Strategy::Subgraphs(layout.budget);
-
-            let graph = footprint.total(BlockSize::at_worst(estimate.vertices, estimate.arcs));
-            let borders = estimate.vertices * estimate.border_per_vertex;
-            used = available.min(graph.min(MAX_SUBGRAPH_BYTES) + borders);
-        } else if mode == Mode::Memory {
-            strategy = Strategy::Edges(available.min(estimate.edges + GROWTH_BYTES));
-            used = estimate.mapped();
-        } else {
-            used = buffer_bytes(estimate, available);
-            strategy = Strategy::Buffer(used);
-        }
-
-        // Edges that are held anyway are part of `fixed`, but the explanation names them as edges.
-        let held_edges = if mode == Mode::Memory { estimate.edges - estimate.mapped() } else { 0 };
-        Ok(Self {
+    /// What all plans share. It has no blocks, and takes no memory yet.
+    fn with(
+        strategy: Strategy,
+        mode: Mode,
+        estimate: &MemoryEstimate,
+        options: PlanOptions,
+    ) -> Self {
+        Self {
             strategy,
-            blocks,
-            max_block_bytes,
-            footprint,
+            blocks: 1,
+            footprint: None,
             result_budget: None,
-            spare: budget - least,
+            spare: options.budget - estimate.base(),
+            mode,
             forced: options.mode != Mode::Auto,
-            partitioner,
-            budget,
-            fixed: fixed.saturating_sub(held_edges),
-            edges: estimate.edges,
-            peak: (fixed + used).max(least),
-        })
-    }
-
-    fn on_workers(estimate: &MemoryEstimate, options: PlanOptions) -> Result<Self> {
-        let layout = SpreadLayout::new(estimate, options)?;
-        Ok(Self {
-            strategy: Strategy::Spread(layout.spread),
-            blocks: layout.blocks,
-            max_block_bytes: u64::MAX,
-            footprint: Some(layout.footprint),
-            result_budget: None,
-            spare: options.budget - layout.least,
-            forced: true,
-            partitioner: options.partitioner,
             budget: options.budget,
             fixed: estimate.base(),
             edges: estimate.edges,
-            peak: layout.peak,
-        })
+            peak: 0,
+        }
     }
 
-    /// Keeps a result of so many `bytes` in memory, if the run leaves enough of the budget.
-    fn with_result(mut self, bytes: u64) -> Self {
-        if self.peak + bytes <= self.budget {
-            self.result_budget = Some(self.budget - self.peak);
-            self.peak += bytes;
+    fn on_whole_graph(
+        estimate: &MemoryEstimate,
+        options: PlanOptions,
+        holding: Holding,
+        Requirement { fixed, .. }: Requirement,
+    ) -> Self {
+        let available = options.budget - fixed;
+        let is_paged = holding == Holding::Paged;
+        let edge_bytes = match holding {
+            Holding::Memory => {
+                available.min(estimate.mapped() + GROWTH_BYTES) + estimate.edges - estimate.mapped()
+            }
+            Holding::Paged => buffer_bytes(estimate, available / PAGED_EDGE_FRACTION),
+            _ => buffer_bytes(estimate, available),
+        };
+        let is_streamed = holding != Holding::Memory;
+        let window_bytes = estimate.window.unwrap_or(0);
+        let strategy =
+            Strategy::Whole(WholeBudget { edge_bytes, window_bytes, is_streamed, is_paged });
+
+        let mut plan = Self::with(strategy, holding.mode(), estimate, options);
+        if is_paged {
+            return Self { peak: options.budget, ..plan };
+        }
+        // Edges that are held anyway are part of `fixed`, but the explanation names them as edges.
+        let held_edges = if is_streamed { 0 } else { estimate.edges - estimate.mapped() };
+        plan.fixed = fixed.saturating_sub(held_edges);
+        plan.peak = fixed + if is_streamed { edge_bytes } else { estimate.mapped() };
+        // The edges are gone by the time that the result is written.
+        plan.with_result(estimate.result, fixed)
+    }
+
+    fn by_subgraph(
+        estimate: &MemoryEstimate,
+        options: PlanOptions,
+        footprint: Footprint,
+        Requirement { fixed, least }: Requirement,
+    ) -> Self {
+        let layout =
+            SubgraphLayout::new(estimate, footprint, options.budget - fixed, options.subgraphs);
+        let plan =
+            Self::with(Strategy::Subgraphs(layout.budget), Mode::Subgraph, estimate, options);
+        let peak = (fixed + layout.peak).max(least);
+        let plan = Self { blocks: layout.blocks, footprint: Some(footprint), fixed, peak, ..plan };
+        plan.with_result(estimate.result, peak)
+    }
+
+    fn on_workers(estimate: &MemoryEstimate, options: PlanOptions) -> Result<Self> {
+        let SpreadLayout { spread, footprint, blocks, peak } =
+            SpreadLayout::new(estimate, options)?;
+        let mode = if spread.granularity.is_some() { Mode::Async } else { Mode::Subgraph };
+        let plan = Self::with(Strategy::Spread(spread), mode, estimate, options);
+        let plan = Self { blocks, footprint: Some(footprint), peak, ..plan };
+        Ok(plan.with_result(estimate.result, peak))
+    }
+
+    /// Keeps a result of so many `bytes` in memory, if it fits beside what is `in_use` by then.
+    fn with_result(mut self, bytes: u64, in_use: u64) -> Self {
+        if in_use + bytes <= self.budget {
+            self.result_budget = Some(self.budget - in_use);
+            self.peak = self.peak.max(in_use + bytes);
         }
         self
     }
 }
 
-/// The size of a stream's buffer. It needs two slots, and caches edges in what it has beyond those.
+/// The memory of a stream. It needs two slots, and keeps edges in what it has beyond those.
 fn buffer_bytes(estimate: &MemoryEstimate, available: u64) -> u64 {
     let edges = estimate.edges;
     let slots = 2 * estimate.largest_block;
@@ -154,17 +181,21 @@ fn buffer_bytes(estimate: &MemoryEstimate, available: u64) -> u64 {
     available.min(estimate.window.unwrap_or(0)).min(caches_all).max(slots)
 }
 
-/// The first mode that the options allow and that fits the budget.
-fn choose_mode(estimate: &MemoryEstimate, options: PlanOptions) -> Result<(Mode, Requirement)> {
-    let PlanOptions { mode: asked, budget, partitioner, .. } = options;
-    let possible = || {
-        let modes = [Mode::Memory, Mode::Stream, Mode::Subgraph].into_iter();
-        modes.filter_map(|mode| Some((mode, estimate.requirement(mode, partitioner)?)))
+/// The first way of holding the graph that the options allow and that fits the budget.
+fn choose(estimate: &MemoryEstimate, options: PlanOptions) -> Result<(Holding, Requirement)> {
+    let PlanOptions { mode: asked, budget, resumes_by_subgraph, .. } = options;
+    let is_allowed = |holding: Holding| match asked {
+        Mode::Auto => resumes_by_subgraph.is_none_or(|was| was == (holding == Holding::Subgraphs)),
+        _ => holding.mode() == asked,
     };
-    let allowed = || possible().filter(|&(mode, _)| asked == Mode::Auto || mode == asked);
-    let fits = |requirement: &Requirement| requirement.least <= budget;
-
-    if let Some(found) = allowed().find(|(_, requirement)| fits(requirement)) {
+    let possible = || {
+        Holding::ALL
+            .into_iter()
+            .filter_map(|holding| Some((holding, estimate.requirement(holding)?)))
+    };
+    let allowed = || possible().filter(|&(holding, _)| is_allowed(holding));
+    let fits = |(_, requirement): &(Holding, Requirement)| requirement.least <= budget;
+    if let Some(found) = allowed().find(fits) {
         return Ok(found);
     }
 
@@ -177,27 +208,17 @@ fn choose_mode(estimate: &MemoryEstimate, options: PlanOptions) -> Result<(Mode,
                  pass `--mode stream`"
             );
         }
-        let Some(window) = estimate.window else {
-            fail!(
-                Limit,
-                "the status of {} vertices is more than a plugin can see at once; \
-                 only `--mode subgraph` with a plugin that has an IncEval can hold it",
-                estimate.vertices
-            )
-        };
         fail!(
             Limit,
-            "{} of edges are more than the {} that a plugin can see at once; pass `--mode stream`",
-            size(estimate.edges),
-            size(window)
+            "the status of {} vertices is more than a plugin can see at once; \
+             only `--mode subgraph` with a plugin that has an IncEval can hold it",
+            estimate.vertices
         )
     };
 
-    let fits_in_ranges = estimate.requirement(asked, Partitioner::Range).as_ref().is_some_and(fits);
-    let remedy = match possible().find(|(_, requirement)| fits(requirement)) {
-        Some((Mode::Stream, _)) => ", or `--mode stream`",
-        Some((Mode::Subgraph, _)) => ", or `--mode subgraph`",
-        _ if fits_in_ranges => ", or `--partitioner range`",
+    let remedy = match possible().find(fits).map(|(holding, _)| holding.mode()) {
+        Some(Mode::Stream) => ", or `--mode stream`",
+        Some(Mode::Subgraph) => ", or `--mode subgraph`",
         _ => "",
     };
     fail!(
@@ -214,25 +235,34 @@ impl fmt::Display for MemoryPlan {
         let edges = size(self.edges);
         let peak = size(self.peak);
 
+        let mut rest = "vertices and the rest";
         let reason = match self.strategy {
-            Strategy::Edges(_) => {
+            Strategy::Whole(WholeBudget { is_paged: true, edge_bytes, .. }) => {
+                return write!(
+                    out,
+                    "stream {edges} of edges through {}, and page the status from a scratch file, \
+                     since the vertices do not fit in {budget}; that is slow when memory is short",
+                    size(edge_bytes)
+                );
+            }
+            Strategy::Whole(WholeBudget { is_streamed: true, edge_bytes, .. }) => {
+                write!(out, "stream {edges} of edges through {}", size(edge_bytes))?;
+                "since they do not fit"
+            }
+            Strategy::Whole(_) if self.mode == Mode::Subgraph => {
+                write!(out, "keep {edges} of edges in memory as one subgraph")?;
+                "since they fit"
+            }
+            Strategy::Whole(_) => {
                 write!(out, "keep {edges} of edges in memory")?;
                 "since they fit"
             }
-            Strategy::Buffer(bytes) => {
-                write!(out, "stream {edges} of edges through {}", size(bytes))?;
-                "since they do not fit"
-            }
-            Strategy::Subgraphs(SubgraphBudget { bytes, border_bytes, .. }) => {
-                let blocks = self.blocks;
-                let kind = if self.partitioner == Partitioner::Branch { "branch" } else { "range" };
-                write!(
-                    out,
-                    "group about {blocks} {kind} blocks into subgraphs in at most {}, \
-                     with {} for borders",
-                    size(bytes),
-                    size(border_bytes)
-                )?;
+            Strategy::Subgraphs(SubgraphBudget { bytes, hubs, .. }) => {
+                write!(out, "evaluate subgraphs of at most {}", size(bytes))?;
+                if hubs > 0 {
+                    write!(out, ", beside the border values of {hubs} vertices")?;
+                }
+                rest = "the rest";
                 "since the vertices do not fit"
             }
             Strategy::Spread(spread) => {
@@ -244,8 +274,6 @@ impl fmt::Display for MemoryPlan {
         };
 
         let reason = if self.forced { "as asked" } else { reason };
-        let fixed = size(self.fixed);
-        let rest = if self.mode() == Mode::Subgraph { "the rest" } else { "vertices and the rest" };
-        write!(out, ", {reason}; with {fixed} for {rest}, about {peak} of {budget}")
+        write!(out, ", {reason}; with {} for {rest}, about {peak} of {budget}", size(self.fixed))
     }
 }

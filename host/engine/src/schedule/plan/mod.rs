@@ -6,8 +6,9 @@
 //! | Mode | Always in memory | The rest of the budget holds |
 //! |---|---|---|
 //! | memory | the status and the indexes | all edges |
-//! | stream | the status and the indexes | a buffer that the edges pass through |
-//! | subgraph | a few bits for each vertex | some blocks with their status, and the borders |
+//! | stream | the status and the indexes | some spans of the edges |
+//! | subgraph | a few bits for each vertex | one subgraph with its status, and the hubs |
+//! | stream, *paged* | nothing for each vertex | some spans, and the pages of status in use |
 //!
 //! The plan takes the first that fits, and its [`Strategy`] says how the memory is divided. A run
 //! without barriers or on a cluster is instead [`Spread`] over workers.
@@ -17,10 +18,12 @@ mod memory_plan;
 mod options;
 mod spread;
 mod strategy;
+mod subgraphs;
 #[cfg(test)]
 mod tests;
 
-pub use estimate::{BLOCKS_PER_SUBGRAPH, MemoryEstimate};
+pub use estimate::MemoryEstimate;
 pub use memory_plan::MemoryPlan;
 pub use options::{Mode, Partitioner, PlanOptions};
-pub use strategy::{Spread, Strategy, SubgraphBudget};
+pub use strategy::{Spread, Strategy, SubgraphBudget, WholeBudget};
+pub use subgraphs::BLOCKS_PER_SUBGRAPH;

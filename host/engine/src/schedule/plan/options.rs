@@ -12,12 +12,12 @@ use crate::schedule::granularity::Granularity;
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Mode {
-    /// The first of memory, stream and subgraph that fits.
+    /// The first of memory, stream and subgraph that fits, or else stream with the status paged.
     #[default]
     Auto,
-    /// All edges mapped at once.
+    /// All edges in memory.
     Memory,
-    /// Edges read block by block for each lockstep, keeping the blocks that fit.
+    /// Edges read span by span for each lockstep; status that does not fit is paged from disk.
     Stream,
     /// A subgraph at a time, with the status on disk; for plugins that have an IncEval.
     Subgraph,
@@ -31,10 +31,12 @@ pub enum Mode {
 #[non_exhaustive]
 pub enum Partitioner {
     /// Consecutive vertices of the store, which costs nothing.
-    #[default]
     Range,
     /// Branches of a breadth-first tree. It writes a copy of the edges, kept beside the store.
     Branch,
+    /// Ranges. A road map or a mesh whose store has no locality is first copied into an order that has.
+    #[default]
+    Auto,
 }
 
 /// What the user asked for, which a plan must respect.
@@ -48,6 +50,8 @@ pub struct PlanOptions {
     pub partitioner: Partitioner,
     /// The least number of subgraphs, if the user gave one.
     pub subgraphs: Option<u32>,
+    /// Whether the run that is resumed went by subgraph, if one is.
+    pub resumes_by_subgraph: Option<bool>,
     /// How often workers pass messages, in [`Mode::Async`].
     pub granularity: Granularity,
     /// The number of processes in the cluster, or 1 without one.

@@ -29,16 +29,14 @@ pub(super) struct SpreadLayout {
     pub footprint: Footprint,
     /// The number of blocks to aim at.
     pub blocks: u32,
-    /// The bytes that the run needs even if no fragment has mirrors.
-    pub least: u64,
-    /// The bytes that it takes if they have as many as can be, or the budget if that is less.
+    /// The bytes that the run takes if the fragments have as many mirrors as can be, or the budget if that is less.
     pub peak: u64,
 }
 
 impl SpreadLayout {
     /// Fails if the mode or the plugin does not permit workers, or if the budget is too small.
     pub fn new(estimate: &MemoryEstimate, options: PlanOptions) -> Result<Self> {
-        let PlanOptions { mode, budget, processes, local_processes, partitioner, .. } = options;
+        let PlanOptions { mode, budget, processes, local_processes, .. } = options;
         if mode == Mode::Stream {
             fail!(
                 Usage,
@@ -59,21 +57,18 @@ impl SpreadLayout {
             gathering_bytes: 2 * size_of::<f64>() as u64 * estimate.vertices,
         };
 
-        // Each worker is taken to have an equal share, which it loads one block at a time.
+        // Each worker is taken to have an equal share.
         let vertices = estimate.vertices.div_ceil(spread.workers().into());
         let arcs = estimate.arcs.div_ceil(spread.workers().into());
         let memory_with = |mirrors: u64| {
-            let share = BlockSize { vertices, mirrors, arcs };
-            let border = (vertices + mirrors).min(estimate.vertices) * estimate.border_per_vertex;
-            let loading = footprint.held(share) / u64::from(BLOCKS_PER_WORKER);
-            let worker = footprint.staged(share) + border + loading;
+            let worker = footprint.of(BlockSize { vertices, mirrors, arcs });
             let process = estimate.base() + workers_per_process * worker;
             u64::from(local_processes) * process + spread.gathering_bytes
         };
 
         // The mirrors are not known before the lists are read. So they count towards the peak, but
         // a run is not refused for them.
-        let least = memory_with(0).max(estimate.preparation(Mode::Subgraph, partitioner));
+        let least = memory_with(0);
         if least > budget {
             fail!(
                 Limit,
@@ -84,6 +79,6 @@ impl SpreadLayout {
         }
         let peak = memory_with(arcs).clamp(least, budget);
 
-        Ok(Self { spread, footprint, blocks: spread.workers() * BLOCKS_PER_WORKER, least, peak })
+        Ok(Self { spread, footprint, blocks: spread.workers() * BLOCKS_PER_WORKER, peak })
     }
 }

@@ -6,37 +6,71 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::hooks::Hooks;
 use crate::schedule::blocks::Footprint;
 use crate::schedule::granularity::Granularity;
 
 /// What is in memory during a run, besides the part that its mode always needs.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub enum Strategy {
-    /// All edges, which mutation may grow to so many bytes.
-    Edges(u64),
-    /// A buffer of so many bytes, which the edges pass through.
-    Buffer(u64),
+    /// The whole graph as one fragment.
+    Whole(WholeBudget),
     /// Some blocks at a time, which are grouped into subgraphs.
     Subgraphs(SubgraphBudget),
     /// A fragment for each worker.
     Spread(Spread),
 }
 
+/// How a run on the whole graph holds its edges and its status.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct WholeBudget {
+    /// The memory for edges.
+    pub(crate) edge_bytes: u64,
+    /// The most edges that a plugin can see at once.
+    pub(crate) window_bytes: u64,
+    /// Whether the edges pass through their memory, instead of all being there.
+    pub(crate) is_streamed: bool,
+    /// Whether the status is in a scratch file, which the kernel pages.
+    pub(crate) is_paged: bool,
+}
+
 /// How a run by subgraph divides its memory.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct SubgraphBudget {
-    /// The bytes for blocks, both loaded and staged.
+    /// The bytes for the subgraph that is on stage.
     pub(crate) bytes: u64,
-    /// The bytes for the status of border vertices, which other blocks mirror.
-    pub(crate) border_bytes: u64,
+    /// The most of those that one block takes without its mirrors.
+    pub(crate) block_bytes: u64,
+    /// The number of vertices whose entries stay in memory for their mirrors.
+    pub(crate) hubs: u32,
+    /// The bytes that a log of updates buffers.
+    pub(crate) log_bytes: u64,
+    /// The bytes of an array that are read at once between rounds.
+    pub(crate) chunk_bytes: u64,
+    /// The bytes for the status and the lists of blocks that are not on stage.
+    pub(crate) spool_bytes: u64,
     /// The bytes for the edges that a plugin adds, until they are sorted.
     pub(crate) new_edge_bytes: u64,
-    /// What the parts of a block take.
+    /// What the parts of a subgraph take.
     pub(crate) footprint: Footprint,
     /// The most blocks in one subgraph.
     pub(crate) most_blocks: u32,
-    /// The most subgraphs that are evaluated at once, each by an executor of its own.
-    pub(crate) most_executors: usize,
+}
+
+impl SubgraphBudget {
+    /// The budget without what `hooks` take away.
+    pub(crate) fn disturbed_by(self, hooks: &Hooks) -> Self {
+        let entries = hooks.border_entries;
+        let bytes = u64::from(entries).saturating_mul(size_of::<u64>() as u64);
+        Self {
+            hubs: self.hubs.min(entries),
+            log_bytes: self.log_bytes.min(bytes),
+            chunk_bytes: self.chunk_bytes.min(bytes),
+            spool_bytes: if hooks.policies.shortcuts { self.spool_bytes } else { 0 },
+            most_blocks: if hooks.policies.grouping { self.most_blocks } else { 1 },
+            ..self
+        }
+    }
 }
 
 /// How a job is spread over workers, each of which keeps one fragment in memory.

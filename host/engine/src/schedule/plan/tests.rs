@@ -3,10 +3,11 @@
 use anyhow::Result;
 use pramble_core::error::ErrorKind;
 
-use super::estimate::{MAX_SUBGRAPH_BYTES, MemoryEstimate};
+use super::estimate::MemoryEstimate;
 use super::memory_plan::MemoryPlan;
 use super::options::{Mode, Partitioner, PlanOptions};
 use super::strategy::Strategy;
+use super::subgraphs::MAX_SUBGRAPH_BYTES;
 use crate::schedule::blocks::Footprint;
 use crate::schedule::granularity::Granularity;
 
@@ -17,25 +18,17 @@ const ESTIMATE: MemoryEstimate = MemoryEstimate {
     threads: 2,
     per_vertex: 20,
     result: 64 * MIB,
-    text: 0,
+    kept_per_vertex: 8,
     workspace: 0,
     held: 0,
     edges: 250 * MIB,
     edges_are_held: false,
     window: Some(u64::MAX),
     largest_block: 2 * MIB,
-    longest_list: MIB / 4,
-    derives_view: false,
-    lacks_partition: true,
-    footprint: Some(Footprint {
-        all_vertices: 4 * MIB,
-        held_arc: 4,
-        held_vertex: 16,
-        staged_arc: 4,
-        staged_vertex: 30,
-        staged_owned: 0,
-    }),
-    border_per_vertex: 12,
+    longest_list: MIB / 8,
+    footprint: Some(Footprint { all_vertices: 4 * MIB, arc: 4, owned: 30, mirror: 38 }),
+    per_hub: 12,
+    has_hubs_first: true,
     mutates: true,
 };
 
@@ -52,6 +45,7 @@ fn plan(
             budget,
             partitioner,
             subgraphs: None,
+            resumes_by_subgraph: None,
             granularity: Granularity::Adaptive,
             processes: 1,
             local_processes: 1,
@@ -102,7 +96,10 @@ fn what_a_plugin_cannot_see_at_once_is_cut_up_however_much_memory_there_is() {
             .unwrap()
             .strategy
     };
-    assert!(matches!(strategy(Some(100 * MIB)), Strategy::Buffer(bytes) if bytes == 100 * MIB));
+    assert!(matches!(
+        strategy(Some(100 * MIB)),
+        Strategy::Whole(budget) if !budget.is_streamed && budget.window_bytes == 100 * MIB
+    ));
     assert!(matches!(
         strategy(None),
         Strategy::Subgraphs(budget) if budget.bytes == MAX_SUBGRAPH_BYTES

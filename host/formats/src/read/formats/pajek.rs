@@ -236,7 +236,7 @@ fn read_label(line: &[u8], vertices: NumberedVertices, collector: &Collector) ->
     let label = collector.text(label.unwrap_or_default())?;
     let label = decode_html_entities(&label);
     note_numeric_label(number.unwrap_or_default(), &label, collector);
-    collector.importer.label(vertices.parse(number, collector)?, &label);
+    collector.importer.label(vertices.parse(number, collector)?, &label)?;
     Ok(())
 }
 

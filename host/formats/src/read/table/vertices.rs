@@ -5,6 +5,7 @@
 //! header, and whether `New York` is one id or an id and a label.
 
 use anyhow::{Result, anyhow, ensure};
+use pramble_core::bits::Bitmap;
 use pramble_core::text::quoted;
 use pramble_store::import::{EdgeBatch, Key};
 
@@ -132,7 +133,7 @@ impl<'a> VertexReader<'a> {
                 let plain = integer.map_or(id.to_vec(), |integer| integer.to_string().into());
                 let key =
                     collector.importer.keys.find(&[prefix(column).as_bytes(), &plain].concat());
-                key.is_some_and(|key| ends.get(key as usize) == Some(&true))
+                key.is_some_and(|key| key as usize / 64 < ends.0.len() && ends.get(key))
             };
             let found = IdColumn::find(names, rows, is_vertex);
             let name = names
@@ -141,7 +142,7 @@ impl<'a> VertexReader<'a> {
                 collector.note(format_args!(
                     "column {name} has the ids of the edges, so it is taken for the ids"
                 ));
-            } else if found.known_ids == 0 && ends.contains(&true) {
+            } else if found.known_ids == 0 && !ends.0.is_empty() {
                 collector.note(format_args!(
                     "none of the first ids in column {name} is in an edge; if that is wrong, check \
                      how they are spelled, or name the right column `id`"
@@ -199,7 +200,7 @@ impl<'a> VertexReader<'a> {
         let end = if self.label_takes_rest { width } else { width.min(self.label_column + 1) };
         let words: Vec<_> = (self.label_column..end).map(|column| fields.get(column)).collect();
         let label = words.join(&b' ');
-        self.collector.importer.label(key, &self.collector.text(&label)?);
+        self.collector.importer.label(key, &self.collector.text(&label)?)?;
         Ok(())
     }
 
@@ -221,14 +222,14 @@ impl<'a> VertexReader<'a> {
 }
 
 /// Whether each key is an end of one of `edges`, up to the last that is.
-fn ends_of(edges: &[OrientedEdges], collector: &Collector) -> Result<Vec<bool>> {
-    let mut is_end = Vec::new();
+fn ends_of(edges: &[OrientedEdges], collector: &Collector) -> Result<Bitmap> {
+    let mut is_end = Bitmap::default();
     for batch in edges.iter().flat_map(|group| &group.batches) {
         for &key in collector.importer.read(batch)?.ends.as_flattened() {
-            if is_end.len() <= key as usize {
-                is_end.resize(key as usize + 1, false);
+            if is_end.0.len() <= key as usize / 64 {
+                is_end.0.resize(key as usize / 64 + 1, 0);
             }
-            is_end[key as usize] = true;
+            is_end.set(key);
         }
     }
     Ok(is_end)

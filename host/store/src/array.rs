@@ -1,4 +1,4 @@
-//! An array for the numbers that ordering reads at random.
+//! An array for the numbers that importing and ordering read at random.
 
 use std::ops::{Deref, DerefMut};
 
@@ -15,7 +15,7 @@ impl HugeArray {
     /// Fails if the system has no memory for `len` entries.
     pub fn zeroed(len: usize) -> Result<Self> {
         let map = MmapMut::map_anon(len * size_of::<u32>())
-            .context("cannot get the memory to order the vertices")?;
+            .context("cannot get the memory for an array over the vertices")?;
         // Ordinary pages serve if the kernel declines.
         let _ = map.advise(memmap2::Advice::HugePage);
         Ok(Self(map))

@@ -1,11 +1,11 @@
 //! Decides when a worker sends and merges status.
 //!
-//! [`Mirrors`] knows what to send, and the [`Transport`] carries it. The exchange joins the two at
-//! three kinds of moment:
+//! The [`Border`] knows what to send, the [`Outbox`] to whom, and the [`Transport`] carries it. The
+//! messenger joins them at three kinds of moment:
 //!
-//! - At a barrier, all workers pass all their changes: [`Exchange::synchronize`].
+//! - At a barrier, all workers pass all their changes: [`Messenger::synchronize`].
 //! - In a round without barriers, a worker whose phase has ended sends all its changes, and waits
-//!   for new work: [`Exchange::await_work`].
+//!   for new work: [`Messenger::await_work`].
 //! - In such a round, it may also pass messages between the steps of a phase, for which it is the
 //!   engine's [`StepListener`]. Doing so often costs time for messages, and doing so seldom costs
 //!   stale work. Argan's [`Indicators`] decide, by the run's [`Granularity`].
@@ -14,32 +14,81 @@ use std::mem::take;
 use std::time::Instant;
 
 use anyhow::Result;
-use pramble_core::manifest::Staleness;
-use pramble_core::vertex::FragmentVertex;
+use pramble_core::manifest::{Aggregator, Description, Execution, Staleness};
+use pramble_core::vertex::{FragmentVertex, StoreVertex};
 
 use super::bounds::BoundHistory;
 use super::faults::Straggler;
-use super::message::{Contribution, Entries, Envelope, Message};
-use super::mirrors::Mirrors;
+use super::message::{Contribution, Envelope, Message};
+use super::outbox::{Outbox, VertexSet};
 use super::staleness::StalenessEstimator;
 use super::transport::{SessionKind, Transport};
+use crate::fixpoint::batch::{Topic, UpdateBatch};
+use crate::fixpoint::exchange::{Baseline, Border};
+use crate::fixpoint::fragment::Local;
 use crate::hooks::Hooks;
 use crate::lockstep::{FinishedStep, StatusArray, StepListener};
 use crate::schedule::{Adjustment, Granularity, Indicators};
 
+/// What follows for the workers from a plugin's aggregators.
+#[derive(Clone)]
+pub(super) struct Needs {
+    /// For each status array, whether its aggregator is `owner`.
+    is_owners: Vec<bool>,
+    /// Whether an owner must pass on to all mirrors what it merges from one of them.
+    pub relays: bool,
+    /// Whether any array is a sum, whose rounding shows the order in which entries were merged.
+    has_sums: bool,
+}
+
+impl Needs {
+    fn of(plugin: &Description) -> Self {
+        let aggregators = || plugin.status.iter().map(|status| status.aggregator);
+        let has = |aggregator| aggregators().any(|other| other == Some(aggregator));
+        Self {
+            is_owners: aggregators().map(|other| other == Some(Aggregator::Owner)).collect(),
+            relays: !plugin.is_monotone() && (has(Aggregator::Min) || has(Aggregator::Max)),
+            has_sums: has(Aggregator::Sum),
+        }
+    }
+
+    /// Whether owners send any updates to mirrors, and so must know who has mirrors of what.
+    fn publishes(&self) -> bool {
+        self.relays || self.is_owners.contains(&true)
+    }
+}
+
+/// A fragment that has just been staged, so that its mirrors have their initial status.
+pub(super) struct NewFragment<'a> {
+    pub plugin: &'a Description,
+    pub local: Local,
+    pub status: &'a mut [StatusArray],
+    /// The first vertex of each block of the graph, and then the number of vertices.
+    pub cuts: &'a [u32],
+}
+
 /// Passes status between one worker's fragment and the others.
-pub(super) struct Exchange {
+pub(super) struct Messenger {
     pub transport: Transport,
-    pub mirrors: Mirrors,
+    /// The fragment's numbering.
+    pub local: Local,
+    border: Border,
+    outbox: Outbox,
+    /// What the plugin's aggregators call for.
+    pub needs: Needs,
     pub staleness: StalenessEstimator,
     /// Says when messages pass between steps, or is `None` if they never do.
     indicators: Option<Indicators>,
     /// Whether a round without barriers is under way.
     in_asynchronous_round: bool,
-    /// The entries that have been received, and are yet to be merged.
-    inbox: Vec<Entries>,
+    /// The batches that have been received, and are yet to be merged.
+    inbox: Vec<UpdateBatch>,
     /// The owned vertices that messages changed, which the next step or phase is given.
     pub active: Vec<FragmentVertex>,
+    /// The mirrors that their owners have changed, and that IncEval has not been given yet.
+    pub refreshed: VertexSet,
+    /// Whether an owned vertex has changed in an array whose aggregator is `owner`.
+    pub has_updates_to_mirrors: bool,
     /// The number of entries that it has sent.
     pub entries_sent: u64,
     pub bounds: BoundHistory,
@@ -47,15 +96,20 @@ pub(super) struct Exchange {
     straggler: Option<Straggler>,
 }
 
-impl Exchange {
-    /// An exchange at this `granularity`, for a plugin of this staleness `category`.
+impl Messenger {
+    /// The messenger of a `fragment`, at this `granularity`.
     pub fn new(
         transport: Transport,
-        mirrors: Mirrors,
+        fragment: NewFragment,
         granularity: Granularity,
-        category: Staleness,
         hooks: Hooks,
     ) -> Self {
+        let NewFragment { plugin, local, status, cuts } = fragment;
+        let category = match plugin.execution {
+            Execution::Monotone(category) => category,
+            _ => Staleness::Never,
+        };
+        let needs = Needs::of(plugin);
         let worker = transport.index();
         let workers = transport.workers();
         let indicators = match granularity {
@@ -67,7 +121,12 @@ impl Exchange {
         };
         Self {
             transport,
-            mirrors,
+            border: Border::new(plugin, &local, status, Baseline::Initial, needs.relays),
+            outbox: Outbox::new(&local, cuts, workers),
+            refreshed: VertexSet::new(local.vertices.len() as u32),
+            has_updates_to_mirrors: false,
+            local,
+            needs,
             staleness: StalenessEstimator::new(category),
             indicators,
             in_asynchronous_round: false,
@@ -82,32 +141,62 @@ impl Exchange {
 
     /// Whether messages have changed a vertex that no phase has been given yet.
     pub fn is_active(&self) -> bool {
-        !self.active.is_empty() || self.mirrors.has_refreshed()
+        !self.active.is_empty() || !self.refreshed.is_empty()
     }
 
-    /// Readies `status` for a phase, and returns the vertices that messages have changed.
-    pub fn begin_phase(&mut self, status: &mut [StatusArray]) -> Vec<FragmentVertex> {
-        self.mirrors.begin_phase(status);
+    /// Goes over to the `fragment` that new edges have made. Its owned vertices have the same numbers
+    /// as before, but its mirrors do not. Returns those that were refreshed.
+    pub fn change_fragment(&mut self, fragment: NewFragment) -> Vec<StoreVertex> {
+        let NewFragment { plugin, local, status, cuts } = fragment;
+        let refreshed = self.refreshed.take().into_iter();
+        let refreshed = refreshed.map(|mirror| self.local.store_vertex(mirror)).collect();
+
+        self.border = Border::new(plugin, &local, status, Baseline::Initial, self.needs.relays);
+        self.outbox = Outbox::new(&local, cuts, self.transport.workers());
+        self.refreshed = VertexSet::new(local.vertices.len() as u32);
+        self.local = local;
+        refreshed
+    }
+
+    /// Starts a phase, and returns the vertices that messages have changed.
+    pub fn begin_phase(&mut self) -> Vec<FragmentVertex> {
         self.step_started = Instant::now();
-        [take(&mut self.active), self.mirrors.take_refreshed()].concat()
+        [take(&mut self.active), self.refreshed.take()].concat()
     }
 
     /// A barrier, at which each worker tells the owners which mirrors it has, if they need to know.
     pub fn subscribe(&mut self) -> Result<()> {
+        let outbox = &self.outbox;
+        let mirrors = if self.needs.publishes() { self.local.mirrors() } else { &[] };
         let envelopes = self.transport.barrier(|transport| {
-            if self.mirrors.publishes() {
-                for (owner, vertices) in self.mirrors.by_owner() {
-                    transport.send(owner, Message::Subscribe(vertices.into()));
-                }
+            for run in mirrors.chunk_by(|&one, &other| outbox.owner(one) == outbox.owner(other)) {
+                transport.send(outbox.owner(run[0]), Message::Subscribe(run.into()));
             }
         })?;
 
         for Envelope { sender, message, .. } in envelopes {
             if let Message::Subscribe(vertices) = message {
-                self.mirrors.subscribe(sender, &vertices);
+                self.outbox.subscribe(sender, &vertices, &self.local);
             }
         }
         Ok(())
+    }
+
+    /// A barrier, at which each worker sends its batches of new `edges` to the owners of their
+    /// sources. Returns the batches that came from the others.
+    pub fn pass_edges(&mut self, edges: Vec<UpdateBatch>) -> Result<Vec<UpdateBatch>> {
+        let envelopes = self.transport.barrier(|transport| {
+            for (worker, part) in
+                edges.into_iter().flat_map(|batch| self.outbox.route(&batch, &self.local))
+            {
+                transport.send(worker, Message::Updates(part));
+            }
+        })?;
+        let batches = envelopes.into_iter().filter_map(|envelope| match envelope.message {
+            Message::Updates(batch) => Some(batch),
+            _ => None,
+        });
+        Ok(batches.collect())
     }
 
     /// A barrier, at which each worker gives its `own` contribution and gets all of them merged.
@@ -132,7 +221,7 @@ impl Exchange {
         self.transport.open(SessionKind::Barrier);
         self.send_all_changes(status)?;
 
-        if self.mirrors.has_sums() {
+        if self.needs.has_sums {
             // Sums must be merged in the order of their senders, so all must arrive first.
             for envelope in self.transport.close_barrier()? {
                 self.accept(envelope);
@@ -212,26 +301,38 @@ impl Exchange {
         self.transport.become_idle()
     }
 
+    /// Sends every change, so that no answer depends on what the steps reported.
     fn send_all_changes(&mut self, status: &mut [StatusArray]) -> Result<()> {
-        self.mirrors.scan(status);
-        for worker in 0..self.transport.workers() {
-            self.send_buffer(worker, status)?;
-        }
+        self.outbox.clear();
+        self.send_changes(None, status)?;
         self.end_work();
         Ok(())
     }
 
-    /// Sends what is buffered for `worker`. Each message leaves as soon as it is written, so that
-    /// few are in memory at once.
-    fn send_buffer(&mut self, worker: usize, status: &mut [StatusArray]) -> Result<()> {
-        self.mirrors.flush(worker, status, |entries| {
-            self.entries_sent += entries.values.len() as u64;
-            if let Some(indicators) = &mut self.indicators {
-                indicators.idle[worker] = false;
+    /// Sends the changes to some ascending `vertices`, or to all. Each message leaves as soon as it
+    /// is written, so that few are in memory at once.
+    fn send_changes(
+        &mut self,
+        vertices: Option<&[FragmentVertex]>,
+        status: &mut [StatusArray],
+    ) -> Result<()> {
+        let send = |batch: UpdateBatch| {
+            if let Topic::ToMirrors(array) = batch.topic {
+                self.has_updates_to_mirrors |= self.needs.is_owners[array];
             }
-            self.transport.send(worker, Message::Entries(entries));
+            for (worker, part) in self.outbox.route(&batch, &self.local) {
+                self.entries_sent += part.len() as u64;
+                if let Some(indicators) = &mut self.indicators {
+                    indicators.idle[worker] = false;
+                }
+                self.transport.send(worker, Message::Updates(part));
+            }
             self.transport.poll()
-        })
+        };
+        match vertices {
+            Some(vertices) => self.border.send_some(vertices, &self.local, status, send),
+            None => self.border.send_all(&self.local, status, send),
+        }
     }
 
     /// Accepts the messages that have arrived.
@@ -247,17 +348,23 @@ impl Exchange {
         if let Some(indicators) = &mut self.indicators {
             indicators.idle[envelope.sender] = matches!(envelope.message, Message::Idle);
         }
-        if let Message::Entries(entries) = envelope.message {
-            self.inbox.push(entries);
+        if let Message::Updates(batch) = envelope.message {
+            self.inbox.push(batch);
         }
     }
 
     /// Merges the inbox into `status`, and returns the number of its entries.
     fn merge_inbox(&mut self, status: &mut [StatusArray]) -> u64 {
         let mut merged = 0;
-        for entries in self.inbox.drain(..) {
-            self.mirrors.merge(&entries, status, &mut self.active);
-            merged += entries.values.len() as u64;
+        for batch in self.inbox.drain(..) {
+            self.border.merge(&batch, &self.local, status, |vertex| {
+                if self.local.owns(vertex) {
+                    self.active.push(vertex);
+                } else {
+                    self.refreshed.insert(vertex);
+                }
+            });
+            merged += batch.len() as u64;
         }
         merged
     }
@@ -266,7 +373,7 @@ impl Exchange {
     /// LocalEval.
     fn pass_messages(&mut self, step: FinishedStep) -> Result<()> {
         let FinishedStep { status, variable, done, next, .. } = step;
-        let buffered = self.buffer_step(done, next, status);
+        let buffered = self.buffer_step(done, next);
         self.transport.poll()?;
         self.receive();
 
@@ -296,39 +403,38 @@ impl Exchange {
 
     /// Buffers the vertices that a step may have changed: those that it selected for the `next`,
     /// and those that it has `done` if their mirrors must know. Returns how many the buffers grew.
-    fn buffer_step(
-        &mut self,
-        done: &[FragmentVertex],
-        next: &[FragmentVertex],
-        status: &[StatusArray],
-    ) -> u64 {
-        let before = self.mirrors.buffered;
-        if self.mirrors.publishes() {
-            for &vertex in done {
-                self.mirrors.buffer(vertex, status);
-            }
-        }
-        for &vertex in next {
-            self.mirrors.buffer(vertex, status);
-        }
-        self.mirrors.buffered - before
+    fn buffer_step(&mut self, done: &[FragmentVertex], next: &[FragmentVertex]) -> u64 {
+        let publishes = self.needs.publishes();
+        let done = if publishes { done } else { &[] };
+        let candidates = done.iter().chain(next);
+        let candidates = candidates.filter(|&&vertex| publishes || !self.local.owns(vertex));
+        candidates.map(|&vertex| u64::from(self.outbox.buffer(vertex, &self.local))).sum()
     }
 
     /// Sends the buffers that the indicators say are due, and returns the number of their entries.
+    /// The owned vertices go to all their subscribers as soon as any worker is due.
     fn send_due_buffers(&mut self, status: &mut [StatusArray]) -> Result<u64> {
         let before = self.entries_sent;
-        for worker in 0..self.transport.workers() {
-            if self.indicators.as_ref().is_some_and(|indicators| indicators.forwards_to(worker)) {
-                self.send_buffer(worker, status)?;
-            }
+        let is_due = |&worker: &usize| {
+            worker != self.transport.index()
+                && self.indicators.as_ref().is_some_and(|indicators| indicators.forwards_to(worker))
+        };
+        let due = Vec::from_iter((0..self.transport.workers()).filter(is_due));
+        for &worker in &due {
+            let mirrors = self.outbox.mirrors[worker].take();
+            self.send_changes(Some(&mirrors), status)?;
+        }
+        if !due.is_empty() {
+            let owned = self.outbox.owned.take();
+            self.send_changes(Some(&owned), status)?;
         }
         Ok(self.entries_sent - before)
     }
 }
 
-impl StepListener for Exchange {
+impl StepListener for Messenger {
     fn end_step(&mut self, step: FinishedStep) -> Result<Vec<FragmentVertex>> {
-        self.staleness.record(&step, self.mirrors.local.owned);
+        self.staleness.record(&step, self.local.owned);
         self.end_work();
         if self.in_asynchronous_round && self.indicators.is_some() {
             self.pass_messages(step)?;
