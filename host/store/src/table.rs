@@ -26,6 +26,11 @@ pub(crate) fn chunks(len: usize) -> impl Iterator<Item = Range<usize>> {
     ranges(len, ENTRIES_PER_CHUNK)
 }
 
+/// The numbers in a `chunk`, which are its entries in the permutation that moves nothing.
+pub(crate) fn numbers_in(chunk: Range<usize>) -> Vec<u32> {
+    Vec::from_iter(chunk.start as u32..chunk.end as u32)
+}
+
 fn ranges(len: usize, size: usize) -> impl Iterator<Item = Range<usize>> {
     (0..len).step_by(size).map(move |start| start..len.min(start.saturating_add(size)))
 }
@@ -182,7 +187,7 @@ impl<'a> Table<'a> {
 
     /// The inverse of this permutation.
     pub fn inverted(self) -> Result<Self> {
-        self.permute(|chunk| Ok(Vec::from_iter(chunk.start as u32..chunk.end as u32)))
+        self.permute(|chunk| Ok(numbers_in(chunk)))
     }
 }
 

@@ -3,8 +3,6 @@
 //! The arcs are scattered only once. For a directed graph they are then reversed in place, so the
 //! in-edges need no more scratch space than the out-edges did.
 
-use std::ops::Range;
-
 use anyhow::Result;
 use pramble_core::progress::Observer;
 use pramble_core::spool::Spool;
@@ -18,7 +16,7 @@ use super::sort::{self, Duplicates};
 use crate::buckets::SourceBuckets;
 use crate::catalog::Catalog;
 use crate::order::kind::Order;
-use crate::table::chunks;
+use crate::table::{chunks, numbers_in};
 use crate::weights::WeightType;
 use crate::writer::StoreWriter;
 
@@ -85,9 +83,7 @@ impl ShardSorter<'_> {
     ) -> Result<Catalog> {
         let Self { spool, observer, budget, directed, duplicates } = *self;
         let Numbering { vertices, table, positions, ends, most_ends, ids } = numbering;
-        let in_order =
-            |chunk: Range<usize>| Ok(Vec::from_iter(chunk.start as u32..chunk.end as u32));
-        let ranks = writer.array(chunks(vertices as usize).map(in_order))?;
+        let ranks = writer.array(chunks(vertices as usize).map(numbers_in).map(Ok))?;
         let edges = batches.iter().map(SpooledEdges::edges).sum();
         let sizes = EdgeSizes { count: edges, most_ends, arc_bytes: size_of::<A>() };
         let sizes = budget.sort_sizes(vertices.into(), sizes)?;

@@ -80,9 +80,11 @@ pub(crate) fn geometric_order<'a>(
     store: &Store,
     workspace: &'a Workspace,
 ) -> Result<Option<Permutation<'a>>> {
+    if store.vertices() < TINY_VERTICES || !is_sparse(&Topology::of(store)?) {
+        return Ok(None);
+    }
     let orders = Orders::of(store, workspace)?;
-    let is_small = store.vertices() < TINY_VERTICES;
-    if is_small || !orders.are_blobs_quick() || orders.sample.far_share(Ok)? <= GOOD_SHARE {
+    if !orders.are_blobs_quick() || orders.sample.far_share(Ok)? <= GOOD_SHARE {
         return Ok(None);
     }
     Ok(orders.by_blobs(GOOD_SHARE)?.map(|blobs| blobs.permutation))

@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::workspace::Workspace;
-use crate::table::{Table, chunks};
+use crate::table::{Table, chunks, numbers_in};
 
 /// Translates the *old* numbers that a store has for its vertices to *new* ones.
 pub(crate) struct Permutation<'a> {
@@ -22,7 +22,7 @@ impl<'a> Permutation<'a> {
     pub fn identity(vertices: u32, workspace: &'a Workspace) -> Result<Self> {
         let mut new_of_old = Table::zeroed(vertices as usize, workspace.windows())?;
         for chunk in chunks(vertices as usize) {
-            new_of_old.write(chunk.start, &Vec::from_iter(chunk.start as u32..chunk.end as u32))?;
+            new_of_old.write(chunk.start, &numbers_in(chunk))?;
         }
         Ok(Self { new_of_old })
     }
